@@ -1,0 +1,1 @@
+"""What every layer needs: errors, limits, result formatting, files, progress and devices."""

@@ -1,0 +1,12 @@
+"""Sizes past which a request is refused before any work is done. `docs/inputs.md` lists them."""
+
+MAX_FILE_BYTES = 16 * 2**30  # after decompression
+MAX_EVENTS = 200_000_000
+MAX_INPUT_BINS = 200_000_000
+MAX_DETECTORS = 16
+MAX_SEARCH_BINS = 2**23  # summed over detectors; 550 s of one detector at 2500 Hz
+MAX_TEMPLATES = 200_000_000
+MAX_HARMONICS = 8
+MAX_TRIALS = 100_000_000
+MIN_EVENTS = 10
+MIN_BINS = 16

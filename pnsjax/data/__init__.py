@@ -1,0 +1,1 @@
+"""Bursts: their form in memory, the simulator, and the readers."""

@@ -1,0 +1,307 @@
+"""A burst: what one or more detectors recorded."""
+
+import dataclasses
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pnsjax.base import limits
+from pnsjax.base.errors import InputError, check_number, check_range
+from pnsjax.base.result import Result, Rows, plain, seconds
+from pnsjax.data.clock import as_floats, as_seconds
+from pnsjax.data.detector import Detector
+
+PerDetector = float | Mapping[str, float] | Sequence[float]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Burst(Result):
+    """Build one with `from_times`, `from_counts`, `combine`, `pnsjax.read` or `pnsjax.simulate`.
+
+    reference: the UTC instant of 0 s as ISO text, if the input was dated.
+    provenance: what a reader understood: file, format, column and unit.
+    """
+
+    detectors: tuple[Detector, ...]
+    reference: str | None = None
+    provenance: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def from_times(
+        cls,
+        times: Any,
+        *,
+        start: float | None = None,
+        stop: float | None = None,
+        unit: str | None = None,
+        weights: Any = None,
+        background: float | None = None,
+        live: Any = None,
+        name: str = "detector",
+    ) -> "Burst":
+        """Arrival times, in any order, in `unit` (s, ms, us or ns; default s).
+
+        start, stop: the span observed [s]; by default that of `live`, or else of the events.
+        weights: one for each event, such as the chance that it is signal.
+        background: the steady rate of events not from the star [Hz], summed over weights if there are any.
+        live: (start, stop) pairs [s] in which the detector was recording.
+        """
+        readings = as_seconds(times, unit)
+        t = readings.seconds
+        if t.size == 0:
+            raise InputError("there are no events")
+        if t.size > limits.MAX_EVENTS:
+            raise InputError(f"{t.size:,} events are past the limit of {limits.MAX_EVENTS:,}; bin them first")
+        if weights is not None:
+            weights = _amounts(weights, "weights", t.size, "times")
+        if np.any(t[1:] < t[:-1]):
+            if weights is not None:
+                weights = weights[np.argsort(t, kind="stable")]
+            t = np.sort(t)
+        intervals = _live_intervals(live, start, stop, (t[0], t[-1]))
+        detector = Detector(str(name), intervals, t, weights, resolution=readings.resolution)
+        dead = t.size - np.count_nonzero(detector.is_live(t))
+        if dead == t.size:
+            raise InputError(
+                f"no event lies in the span observed; the events run from {seconds(t[0])} to {seconds(t[-1])} s"
+            )
+        notes = (f"{dead} events lie outside the live time and are not analysed",) if dead else ()
+        return cls((detector,), readings.reference, warnings=notes).with_noise(background=background)
+
+    @classmethod
+    def from_counts(
+        cls,
+        edges: Any,
+        counts: Any,
+        *,
+        unit: str | None = None,
+        background: float | None = None,
+        dispersion: float | None = None,
+        live: Any = None,
+        name: str = "detector",
+    ) -> "Burst":
+        """Counts in bins, with one more edge than counts. `dispersion` is variance/mean; default: measured."""
+        readings = as_seconds(edges, unit, "edges")
+        t = readings.seconds
+        if t.size - 1 > limits.MAX_INPUT_BINS:
+            raise InputError(f"{t.size - 1:,} bins are past the limit of {limits.MAX_INPUT_BINS:,}; merge some")
+        if t.size < 2:
+            raise InputError("there are no bins: at least two edges are needed")
+        if np.any(np.diff(t) <= 0):
+            raise InputError(f"edges must rise, but edge {np.argmax(np.diff(t) <= 0) + 2} does not")
+        counts = _amounts(counts, "counts", t.size - 1, "bins between the edges")
+        intervals = _live_intervals(live, t[0], t[-1], (t[0], t[-1]))
+        detector = Detector(str(name), intervals, edges=t, counts=counts, resolution=readings.resolution)
+        dead = counts[np.diff(detector.live_time(t)) <= 0].sum()
+        notes = (f"{dead:.0f} counts lie outside the live time and are not analysed",) if dead else ()
+        burst = cls((detector,), readings.reference, warnings=notes)
+        return burst.with_noise(background=background, dispersion=dispersion)
+
+    @classmethod
+    def combine(
+        cls, bursts: "Sequence[Burst] | Mapping[str, Burst]", *, offsets: PerDetector | None = None
+    ) -> "Burst":
+        """Several detectors in one burst. A mapping names them.
+
+        Without `offsets` each keeps a phase of its own; see `with_offsets`.
+        """
+        parts = list(bursts.values() if isinstance(bursts, Mapping) else bursts)
+        if not parts or not all(isinstance(part, Burst) for part in parts):
+            raise InputError("combine needs a list or a mapping of one or more bursts")
+        labels = list(bursts) if isinstance(bursts, Mapping) else [None] * len(parts)
+        dated = all(part.reference for part in parts)
+        detectors: list[Detector] = []
+        for label, part in zip(labels, parts, strict=True):
+            lag = _instant(part.reference) - _instant(parts[0].reference) if dated else np.timedelta64(0, "ns")
+            for detector in part.detectors:
+                name = detector.name
+                if label is not None:
+                    name = str(label) if len(part.detectors) == 1 else f"{label} {name}"
+                while any(name == other.name for other in detectors):
+                    name = f"{name} {len(detectors) + 1}"
+                moved = detector.shifted(lag / np.timedelta64(1, "s")) if lag else detector
+                # Two sets that are each aligned within themselves are not thereby aligned with each other.
+                offset = detector.offset if len(parts) == 1 else None
+                detectors.append(dataclasses.replace(moved, name=name, offset=offset))
+        if len(detectors) > limits.MAX_DETECTORS:
+            raise InputError(f"{len(detectors)} detectors are past the limit of {limits.MAX_DETECTORS}")
+        _refuse_copies(detectors)
+        keys = dict.fromkeys(key for part in parts for key in part.provenance)
+        provenance = {k: ", ".join(dict.fromkeys(p.provenance.get(k, "-") for p in parts)) for k in keys}
+        notes = tuple(dict.fromkeys(note for part in parts for note in part.warnings))
+        burst = cls(tuple(detectors), parts[0].reference if dated else None, provenance, notes)
+        return burst if offsets is None else burst.with_offsets(offsets)
+
+    def with_offsets(self, offsets: PerDetector) -> "Burst":
+        """Align the clocks, so that the detectors add coherently.
+
+        An offset is how much later [s] a detector's clock reads for the same wavefront; it is subtracted.
+        Give one for each detector, or a mapping by name: those it leaves out keep a phase of their own.
+        """
+        detectors = list(self.detectors)
+        for index, value in self._by_detector("offsets", offsets).items():
+            offset = check_number("an offset", value)
+            moved = detectors[index].shifted((detectors[index].offset or 0.0) - offset)
+            detectors[index] = dataclasses.replace(moved, offset=offset)
+        return dataclasses.replace(self, detectors=tuple(detectors))
+
+    def with_noise(
+        self, *, background: PerDetector | None = None, dispersion: PerDetector | None = None
+    ) -> "Burst":
+        """State the background rate [Hz], or the variance/mean of binned counts, for all or for each."""
+        detectors = list(self.detectors)
+        for index, value in self._by_detector("background", background).items():
+            rate = check_number("background", value, least=0)
+            detectors[index] = dataclasses.replace(detectors[index], background=rate)
+        for index, value in self._by_detector("dispersion", dispersion).items():
+            ratio = check_number("dispersion", value, above=0)
+            if not detectors[index].binned and ratio != 1:
+                raise InputError(f"dispersion is for binned counts, and {detectors[index].name!r} has events")
+            detectors[index] = dataclasses.replace(detectors[index], dispersion=ratio)
+        return dataclasses.replace(self, detectors=tuple(detectors))
+
+    def _by_detector(self, option: str, values: PerDetector | None) -> dict[int, Any]:
+        names = [detector.name for detector in self.detectors]
+        if values is None:
+            return {}
+        if isinstance(values, Mapping):
+            for name in values:
+                if name not in names:
+                    raise InputError(f"{option} names {name!r}, but the detectors are {names}")
+            return {names.index(name): value for name, value in values.items()}
+        listed = [values] * len(names) if np.ndim(values) == 0 else list(np.asarray(values))
+        if len(listed) != len(names):
+            raise InputError(f"{option} has {len(listed)} values for the {len(names)} detectors {names}")
+        return dict(enumerate(listed))
+
+    @property
+    def times(self) -> np.ndarray:
+        """The sorted arrival times [s] of a burst with one detector of events."""
+        if len(self.detectors) > 1 or self.binned:
+            raise InputError("this burst is binned or has several detectors; see burst.detectors")
+        return self.detectors[0].marks
+
+    @property
+    def n_events(self) -> int:
+        return sum(detector.n_events for detector in self.detectors)
+
+    @property
+    def binned(self) -> bool:
+        return any(detector.binned for detector in self.detectors)
+
+    @property
+    def start(self) -> float:
+        return float(min(detector.live[0, 0] for detector in self.detectors))
+
+    @property
+    def stop(self) -> float:
+        return float(max(detector.live[-1, 1] for detector in self.detectors))
+
+    @property
+    def duration(self) -> float:
+        """Last event minus first, or the bins' span [s]."""
+        return float(max(d.marks[-1] for d in self.detectors) - min(d.marks[0] for d in self.detectors))
+
+    @property
+    def clocks(self) -> tuple[int, ...]:
+        """For each detector, the number of its clock. Detectors on one clock add coherently."""
+        keys = [index if d.offset is None else -1 for index, d in enumerate(self.detectors)]
+        return tuple(list(dict.fromkeys(keys)).index(key) for key in keys)
+
+    def digest(self) -> str:
+        """SHA-256 of everything about the data that an analysis depends on."""
+        digest = hashlib.sha256()
+        for d in self.detectors:
+            digest.update(repr((d.background, d.dispersion, d.offset)).encode())
+            for array in (d.live, d.times, d.weights, d.edges, d.counts):
+                digest.update(b"|" if array is None else np.ascontiguousarray(array, "<f8").data)
+        return digest.hexdigest()
+
+    def title(self) -> str:
+        return f"Burst of {self.n_events:,} {'counts' if self.binned else 'events'}"
+
+    def rows(self) -> Rows:
+        rows = list(self.provenance.items())
+        rows.append(("span", f"{seconds(self.start)} to {seconds(self.stop)} s"))
+        if self.reference:
+            rows.append(("0 s is", f"{self.reference} UTC"))
+        return rows + [("detector", _describe(detector)) for detector in self.detectors]
+
+    def to_dict(self) -> dict[str, Any]:
+        detectors = [
+            {
+                "name": d.name,
+                "n_events": d.n_events,
+                "n_bins": d.marks.size - 1 if d.binned else None,
+                "background": d.background,
+                "dispersion": d.dispersion,
+                "offset": d.offset,
+                "gaps": d.gaps,
+            }
+            for d in self.detectors
+        ]
+        summary = {"n_events": self.n_events, "duration": self.duration, "binned": self.binned}
+        span = {"span": [self.start, self.stop], "reference": self.reference}
+        return plain({**summary, **self.provenance, **span, "detectors": detectors, "warnings": self.warnings})
+
+
+def _instant(reference: str | None) -> np.datetime64:
+    return np.datetime64(str(reference).removesuffix("Z"), "ns")
+
+
+def _refuse_copies(detectors: list[Detector]) -> None:
+    """The same record twice would double every noise peak's power."""
+    for index, one in enumerate(detectors):
+        for other in detectors[:index]:
+            a, b = (d.marks - d.marks[0] if d.counts is None else d.counts for d in (one, other))
+            if a.shape == b.shape and a.size >= limits.MIN_EVENTS and np.allclose(a, b, rtol=0, atol=1e-5):
+                raise InputError(f"{other.name!r} and {one.name!r} hold the same data; give each record once")
+
+
+def _amounts(values: Any, name: str, size: int, of: str) -> np.ndarray:
+    amounts = as_floats(values, name)
+    if amounts.size != size:
+        raise InputError(f"there are {amounts.size} {name} for {size} {of}")
+    if np.any(amounts < 0):
+        raise InputError(f"{name} must not be negative, but entry {np.argmax(amounts < 0) + 1} is")
+    if not amounts.any():
+        raise InputError(f"all {name} are zero")
+    return amounts
+
+
+def _live_intervals(live: Any, start: float | None, stop: float | None, span: tuple[float, float]) -> np.ndarray:
+    """Sorted, merged intervals, cut to start and stop."""
+    low = -np.inf if start is None else check_number("start", start)
+    high = np.inf if stop is None else check_number("stop", stop)
+    if low >= high:
+        raise InputError(f"start ({seconds(low)} s) must come before stop ({seconds(high)} s)")
+    if live is None:
+        return np.array([[span[0] if start is None else low, span[1] if stop is None else high]])
+    merged: list[list[float]] = []
+    for a, b in sorted(check_range("a live interval", pair) for pair in live):
+        a, b = max(a, low), min(b, high)
+        if merged and a <= merged[-1][1]:
+            merged[-1][1] = max(b, merged[-1][1])
+        elif a < b:
+            merged.append([a, b])
+    if not merged:
+        raise InputError("no live interval overlaps the span observed")
+    return np.array(merged)
+
+
+def _describe(detector: Detector) -> str:
+    parts = [f"{detector.n_events:,} events" + (", weighted" if detector.weights is not None else "")]
+    if detector.binned:
+        width = np.median(np.diff(detector.marks))
+        parts = [f"{detector.n_events:,} counts in {detector.marks.size - 1:,} bins of {1e3 * width:.4g} ms"]
+    if detector.background is not None:
+        parts.append(f"background {detector.background:.6g} Hz")
+    if detector.offset is not None:
+        parts.append(f"clock offset {detector.offset:.6g} s")
+    gaps = detector.gaps
+    parts.append(f"{len(gaps)} gap(s) of {np.diff(gaps).sum():.4g} s in all" if len(gaps) else "no gaps")
+    return f"{detector.name}: {', '.join(parts)}"

@@ -1,0 +1,86 @@
+"""One detector's record of a burst."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    """Events, or counts in bins. Times are float64 seconds.
+
+    live: (k, 2) sorted, disjoint intervals in which the detector was recording.
+    times: (n,) sorted arrival times, or None if binned. Some may lie outside `live`; they are not analysed.
+    weights: (n,) weights of the events, or None.
+    edges, counts: (n + 1,) and (n,), or None for events.
+    background: steady rate that is not from the star [Hz], or None if unknown.
+    dispersion: variance/mean of binned counts, or None to measure it.
+    offset: what was subtracted from the times to reach the shared clock [s], or None for a clock of its own.
+    resolution: rounding step of the input's dtype [s].
+    """
+
+    name: str
+    live: np.ndarray
+    times: np.ndarray | None = None
+    weights: np.ndarray | None = None
+    edges: np.ndarray | None = None
+    counts: np.ndarray | None = None
+    background: float | None = None
+    dispersion: float | None = None
+    offset: float | None = None
+    resolution: float = 0.0
+
+    @property
+    def binned(self) -> bool:
+        return self.times is None
+
+    @property
+    def marks(self) -> np.ndarray:
+        """The event times, or the bin edges."""
+        marks = self.edges if self.times is None else self.times
+        assert marks is not None
+        return marks
+
+    @property
+    def n_events(self) -> int:
+        return self.marks.size if self.counts is None else round(float(self.counts.sum()))
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """(k - 1, 2) intervals of dead time."""
+        return np.stack([self.live[:-1, 1], self.live[1:, 0]], axis=1)
+
+    def is_live(self, time: np.ndarray) -> np.ndarray:
+        if len(self.live) == 1:
+            return (time >= self.live[0, 0]) & (time <= self.live[0, 1])
+        interval = np.searchsorted(self.live[:, 0], time, side="right") - 1
+        return (interval >= 0) & (time <= self.live[interval, 1])
+
+    def live_time(self, tau: np.ndarray, t0: float = 0.0) -> np.ndarray:
+        """Seconds of live time before `t0 + tau`."""
+        total = np.r_[0, np.cumsum(np.diff(self.live)[:, 0])]
+        return np.interp(tau, self.live.ravel() - t0, np.repeat(total, 2)[1:-1])
+
+    def shifted(self, by: float) -> "Detector":
+        times, edges = (None if marks is None else marks + by for marks in (self.times, self.edges))
+        return dataclasses.replace(self, live=self.live + by, times=times, edges=edges)
+
+    @cached_property
+    def tick(self) -> float:
+        """The step to which event times were rounded [s]; 0 if none shows."""
+        if self.times is None:
+            return 0.0
+        # The last events have the coarsest floats, and in a fading burst also the fewest repeats.
+        gaps = np.diff(self.times[-20_000:])
+        noise = 2 * np.spacing(np.abs(self.times[[0, -1]]).max())
+        gaps = gaps[gaps > noise]
+        if gaps.size < 8:
+            return self.resolution
+        for step in sorted({gaps.min(), *10.0 ** -np.arange(8)}, reverse=True):
+            short = gaps[gaps < 0.02 * step**2 / noise]  # longer gaps would magnify the error of `step`
+            multiples = short / step
+            if short.size >= 8 and np.all(np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.05):
+                return max(float(step), self.resolution)
+        return self.resolution

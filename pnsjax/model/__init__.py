@@ -1,0 +1,1 @@
+"""The physics: spin laws, pulse profiles and light curves, and the source made of them."""

@@ -1,0 +1,73 @@
+"""Light curves: the event rate without modulation, against time since core bounce. Their scale is free."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pnsjax.base.arrays import Numeric, namespace, pytree
+from pnsjax.base.errors import InputError
+
+
+class LightCurve:
+    """Base of all light curves."""
+
+    def __call__(self, time: Numeric) -> Numeric:
+        raise NotImplementedError
+
+    def knots(self, start: float, stop: float) -> np.ndarray:
+        """Times between which the curve is straight to about one part in 1e7."""
+        if start <= 0:
+            return np.linspace(start, stop, 2**15)
+        return np.geomspace(start, stop, 2**13)
+
+
+@pytree
+class PowerLaw(LightCurve):
+    """t^-α(t), equal to 1 at `pivot`, with α(t) = `alpha` + `steepening`·(t - `knee`) after the knee.
+
+    The paper's time-dependent case has `steepening=0.1`.
+    """
+
+    alpha: Numeric = 0.56
+    steepening: Numeric = 0.0
+    knee: Numeric = 0.5
+    pivot: Numeric = 0.1
+
+    def __call__(self, time: Numeric) -> Numeric:
+        xp = namespace(time, self.alpha, self.steepening)
+        return (self.pivot / time) ** (self.alpha + self.steepening * xp.maximum(time - self.knee, 0.0))
+
+    def knots(self, start: float, stop: float) -> np.ndarray:
+        if start <= 0:
+            raise InputError(f"a power law needs start above 0 s, not {start:g}")
+        return super().knots(start, stop)
+
+
+@pytree
+class TabulatedCurve(LightCurve):
+    """Straight lines through (`times` [s], `rates`), and zero outside. Build it with `from_table`."""
+
+    times: Numeric
+    rates: Numeric
+
+    @classmethod
+    def from_table(cls, times: ArrayLike, rates: ArrayLike) -> "TabulatedCurve":
+        """Rows may come in any order. Two rows at one time make a step, from the first to the second."""
+        t, rate = np.asarray(times, float), np.asarray(rates, float)
+        if t.ndim != 1 or t.shape != rate.shape or t.size < 2:
+            raise InputError("a light curve needs two equally long columns of at least two rows")
+        bad = ~np.isfinite(t) | ~np.isfinite(rate) | (rate < 0)
+        if bad.any():
+            raise InputError(f"light curve row {bad.argmax() + 1} is negative or not finite")
+        if np.ptp(t) == 0 or not rate.any():
+            raise InputError("the light curve holds no events: its span or all of its rates are zero")
+        if t[0] > t[-1]:
+            t, rate = t[::-1], rate[::-1]
+        order = np.argsort(t, kind="stable")
+        return cls(t[order], rate[order])
+
+    def __call__(self, time: Numeric) -> Numeric:
+        return namespace(time).interp(time, self.times, self.rates, left=0.0, right=0.0)
+
+    def knots(self, start: float, stop: float) -> np.ndarray:
+        inside = self.times[(self.times > start) & (self.times < stop)]
+        return np.unique(np.concatenate([[start, stop], inside]))

@@ -1,0 +1,91 @@
+"""Pulse profiles: the spots' brightness Z >= 0 against the star's rotation phase. Their scale is free."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from pnsjax.base.arrays import Numeric, namespace, pytree, static
+from pnsjax.base.errors import InputError, check_number
+from pnsjax.model.lensing import spot_flux
+
+
+class Profile:
+    """Base of all profiles. `spots` is the number of like pulses in one turn."""
+
+    spots: ClassVar[int] = 1
+
+    def __call__(self, phase: Numeric) -> Numeric:
+        raise NotImplementedError
+
+    def pulse(self, samples: int = 4096) -> np.ndarray:
+        """Z over its mean, at evenly spaced phases of one pulse."""
+        values = np.asarray(self(np.arange(samples) * (2 * math.pi / samples / self.spots)), float)
+        return values / values.mean()
+
+    def harmonics(self, count: int) -> np.ndarray:
+        """Complex c_h, h = 1..count, with Z/mean = 1 + Σ Re(c_h·exp(i·h·spots·phase))."""
+        pulse = self.pulse()
+        return 2 * np.fft.rfft(pulse)[1 : count + 1] / pulse.size
+
+
+@pytree
+class SineSquared(Profile):
+    """sin² of the phase: two like spots on opposite sides."""
+
+    spots: ClassVar[int] = 2
+
+    def __call__(self, phase: Numeric) -> Numeric:
+        return namespace(phase).sin(phase) ** 2
+
+
+@pytree
+class SquareWave(Profile):
+    """Two like spots, each seen for the first `duty` of its half turn."""
+
+    spots: ClassVar[int] = 2
+    duty: float = static(default=0.1)
+
+    def __post_init__(self) -> None:
+        if check_number("duty", self.duty, above=0) >= 1:
+            raise InputError(f"duty must be below 1, not {self.duty:g}")
+
+    def __call__(self, phase: Numeric) -> Numeric:
+        return 1.0 * (phase % math.pi < self.duty * math.pi)
+
+
+@pytree
+class Mixed(Profile):
+    """Two unlike spots: half a sine wave in the first half turn, and a square pulse opposite it.
+
+    The square pulse is as high, and lasts 5% of a turn. The paper gives no formula; this is our choice.
+    """
+
+    def __call__(self, phase: Numeric) -> Numeric:
+        xp = namespace(phase)
+        square = xp.abs(phase % (2 * math.pi) - 1.5 * math.pi) < 0.05 * math.pi
+        return xp.maximum(xp.sin(phase), 0.0) + square
+
+
+@pytree
+class LensedSpot(Profile):
+    """One small spot on the equator of a star of `mass` [Msun] and `radius` [km], facing us at phase 0."""
+
+    mass: float = static(default=1.4)
+    radius: float = static(default=12.0)
+
+    def __post_init__(self) -> None:
+        spot_flux(self.mass, self.radius)
+
+    def __call__(self, phase: Numeric) -> Numeric:
+        angle, flux = spot_flux(self.mass, self.radius)
+        xp = namespace(phase)
+        return xp.interp(xp.abs((phase + math.pi) % (2 * math.pi) - math.pi), angle, flux, right=0.0)
+
+
+PROFILES: dict[str, type[Profile]] = {
+    "sin2": SineSquared,
+    "square": SquareWave,
+    "mixed": Mixed,
+    "hotspot": LensedSpot,
+}

@@ -1,0 +1,140 @@
+"""A source: a spinning, spotted, fading star.
+
+Its events have the density  L(t)·[1 - M + M·Z(phase)/<Z>] / ∫L,  where <Z> is the mean of Z under the light
+curve L. So M is the fraction of events that come from the spots, as in the paper.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+
+from pnsjax.base.errors import InputError, check_choice, check_number, check_range
+from pnsjax.model.lightcurves import LightCurve, PowerLaw
+from pnsjax.model.profiles import PROFILES, Profile, SineSquared
+from pnsjax.model.spin import ConstantSpin, ExponentialSpin, SpinLaw
+
+# The paper's four stars. Its spindown curves are unpublished; these pass through Table 2's end points.
+STARS: dict[str, SpinLaw] = {
+    "steady-200ms": ConstantSpin.from_period(0.2),
+    "magnetar-50ms": ExponentialSpin.through(125.66, 77.26, f3=0.346, duration=2.9),
+    "magnetar-200ms": ExponentialSpin.through(31.42, 12.57, f3=0.644, duration=2.9),
+    "magnetar-400ms": ExponentialSpin.through(15.71, 3.07, f3=1.157, duration=2.9),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Source:
+    """What the simulator draws from.
+
+    spin: the star's own rotation, from `start`. With two like spots the modulation runs twice as fast.
+    M: the fraction of events from the spots; negative for cold spots.
+    phase: the star's rotation phase at `start` [rad].
+    start, stop: the span observed, in seconds since core bounce.
+    """
+
+    spin: SpinLaw = STARS["steady-200ms"]
+    M: float = 0.0
+    profile: Profile = field(default_factory=SineSquared)
+    phase: float = 0.0
+    light_curve: LightCurve = field(default_factory=PowerLaw)
+    start: float = 0.1
+    stop: float = 3.0
+
+    def __post_init__(self) -> None:
+        for name, kind in (("spin", SpinLaw), ("profile", Profile), ("light_curve", LightCurve)):
+            if not isinstance(getattr(self, name), kind):
+                raise InputError(f"{name} must be a {kind.__name__}, not {getattr(self, name)!r}")
+        check_range("start and stop", (self.start, self.stop))
+        check_number("phase", self.phase)
+        if check_number("M", self.M) > 1:
+            raise InputError(f"M is a fraction and must be at most 1, not {self.M:g}")
+        if not (np.isfinite(self.pieces[2]).all() and self.pieces[2].sum() > 0):
+            raise InputError(f"the light curve is zero or not finite from {self.start:g} to {self.stop:g} s")
+        if self.M and not self._mean_profile > 0:
+            raise InputError("the spots are never seen, or the spin is not finite, in this span")
+        if self.M < 0 and 1 - self.M + self.M * self._peak_profile < -1e-9:
+            coldest = -1 / (self._peak_profile - 1)
+            raise InputError(f"M = {self.M:g} makes the rate negative; this profile allows M >= {coldest:.3g}")
+
+    @classmethod
+    def preset(cls, name: str, *, profile: Profile | str = "sin2", **fields: Any) -> "Source":
+        """One of the paper's stars: steady-200ms, magnetar-50ms, magnetar-200ms or magnetar-400ms.
+
+        `profile` may be a name: sin2, square, mixed or hotspot. Other keywords are `Source` fields.
+        """
+        check_choice("the star", name, STARS)
+        if isinstance(profile, str):
+            check_choice("profile", profile, PROFILES)
+            profile = PROFILES[profile]()
+        return cls(spin=STARS[name], profile=profile, **fields)
+
+    def replace(self, **fields: Any) -> "Source":
+        return dataclasses.replace(self, **fields)
+
+    def omega(self, time: np.ndarray) -> np.ndarray:
+        """Angular frequency of the modulation [rad/s], which is what a search finds."""
+        with jax.enable_x64():
+            return self.profile.spots * np.asarray(self.spin.omega(np.asarray(time, float) - self.start))
+
+    def density(self, time: np.ndarray) -> np.ndarray:
+        """Probability density of an arrival time [1/s]."""
+        time = np.asarray(time, float)
+        return self._curve(time) * self.modulation(time) / self.pieces[2].sum()
+
+    def modulation(self, time: np.ndarray) -> np.ndarray:
+        """The factor by which the spots multiply the light curve."""
+        if self.M == 0:
+            return np.ones_like(time)
+        return 1 - self.M + self.M * self._profile(time) / self._mean_profile
+
+    @property
+    def ceiling(self) -> float:
+        """An upper bound of `modulation`."""
+        return 1 - self.M + (1.001 * self.M * self._peak_profile if self.M > 0 else 0)
+
+    def shares(self, edges: np.ndarray) -> np.ndarray:
+        """The fraction of events expected in each bin."""
+        inside = np.clip(edges, self.start, self.stop)
+        fine = np.union1d(self._fine_edges, inside)
+        mass = self.density((fine[1:] + fine[:-1]) / 2) * np.diff(fine)
+        return np.diff(np.interp(inside, fine, np.r_[0, np.cumsum(mass)]))
+
+    @cached_property
+    def pieces(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The light curve as straight pieces: knots (k+1,), rates at both ends (2, k), and areas (k,)."""
+        knots = self.light_curve.knots(self.start, self.stop)
+        width = np.diff(knots)
+        # Just inside each piece, so that a step at a knot has its own value on each side.
+        ends = np.stack([self._curve(knots[:-1] + 1e-6 * width), self._curve(knots[1:] - 1e-6 * width)])
+        return knots, ends, ends.mean(0) * width
+
+    def _curve(self, time: np.ndarray) -> np.ndarray:
+        with jax.enable_x64():  # a user's curve, law or profile may be written with jax.numpy
+            return np.asarray(self.light_curve(time), float)
+
+    def _profile(self, time: np.ndarray) -> np.ndarray:
+        with jax.enable_x64():
+            return np.asarray(self.profile(self.phase + self.spin.phase(time - self.start)), float)
+
+    @cached_property
+    def _fine_edges(self) -> np.ndarray:
+        fastest = np.nan_to_num(np.abs(self.omega(np.linspace(self.start, self.stop, 64))).max())
+        pulses = fastest * (self.stop - self.start) / (2 * math.pi) if self.M else 0
+        # An irrational count per pulse keeps the samples from locking on to the profile's edges.
+        count = int(np.clip(20 * math.pi * pulses, 2**17 + 1, 2**23))
+        return np.union1d(np.linspace(self.start, self.stop, count), self.pieces[0])
+
+    @cached_property
+    def _mean_profile(self) -> float:
+        middle = (self._fine_edges[1:] + self._fine_edges[:-1]) / 2
+        return float(np.average(self._profile(middle), weights=self._curve(middle) * np.diff(self._fine_edges)))
+
+    @cached_property
+    def _peak_profile(self) -> float:
+        with jax.enable_x64():
+            return float(np.max(self.profile(np.linspace(0, 2 * math.pi, 2**14 + 1)))) / self._mean_profile

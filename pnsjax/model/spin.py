@@ -1,0 +1,75 @@
+"""Spin laws: the phase, in radians, at a time `tau` after the window's start.
+
+A new law needs only `phase`. Write it with `jax.numpy` and it serves the simulator and the likelihood.
+"""
+
+import math
+
+from pnsjax.base.arrays import Numeric, namespace, pytree
+from pnsjax.base.errors import InputError, check_number
+
+
+def decay_integral(tau: Numeric, f3: Numeric) -> Numeric:
+    """g = (1 - exp(-f3·tau))/f3, in s, with the right value and gradient through f3 = 0."""
+    xp = namespace(tau, f3)
+    x = f3 * tau
+    near = xp.abs(x) < 0.1
+    # Each branch gets harmless input where it is not used, or its NaN would reach the gradient.
+    small, large = xp.where(near, x, 0.0), xp.where(near, 1.0, x)
+    series = 1.0
+    for order in range(10, 1, -1):
+        series = 1.0 - small * series * (1.0 / order)
+    return tau * xp.where(near, series, -xp.expm1(-large) / large)
+
+
+class SpinLaw:
+    """Base of all spin laws."""
+
+    def phase(self, tau: Numeric) -> Numeric:
+        """Angle turned since tau = 0 [rad], for an array of times [s]."""
+        raise NotImplementedError
+
+    def omega(self, tau: Numeric) -> Numeric:
+        """Angular frequency [rad/s]; by default a central difference of the phase."""
+        step = 1e-3
+        return (self.phase(tau + step) - self.phase(tau - step)) / (2 * step)
+
+
+@pytree
+class ConstantSpin(SpinLaw):
+    """Rotation at `omega1` rad/s."""
+
+    omega1: Numeric
+
+    @classmethod
+    def from_period(cls, period: float) -> "ConstantSpin":
+        return cls(2 * math.pi / check_number("period", period, above=0))
+
+    def phase(self, tau: Numeric) -> Numeric:
+        return self.omega1 * tau
+
+    def omega(self, tau: Numeric) -> Numeric:
+        return self.omega1 + 0 * tau
+
+
+@pytree
+class ExponentialSpin(SpinLaw):
+    """Rotation at `omega1 + omega2·exp(-f3·tau)` rad/s."""
+
+    omega1: Numeric
+    omega2: Numeric
+    f3: Numeric
+
+    @classmethod
+    def through(cls, initial: float, final: float, *, f3: float, duration: float) -> "ExponentialSpin":
+        """The law with this `f3` that goes from `initial` to `final` rad/s in `duration` seconds."""
+        if f3 * duration == 0:
+            raise InputError("f3 and duration must not be 0 for a spin that changes")
+        omega2 = (final - initial) / math.expm1(-f3 * duration)
+        return cls(initial - omega2, omega2, f3)
+
+    def phase(self, tau: Numeric) -> Numeric:
+        return self.omega1 * tau + self.omega2 * decay_integral(tau, self.f3)
+
+    def omega(self, tau: Numeric) -> Numeric:
+        return self.omega1 + self.omega2 * namespace(tau, self.f3).exp(-self.f3 * tau)
