@@ -1,5 +1,14 @@
-"""Whatever a user holds as times, turned into float64 seconds."""
+"""Whatever a user holds as times, turned into float64 seconds.
 
+Numbers stay on their own clock. Dates count from the earliest of them, since a float64 of seconds since 1970
+cannot hold nanoseconds. Nothing is dropped: a missing, masked or infinite entry is an error that names it.
+"""
+
+import datetime
+import os
+import re
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +17,13 @@ import numpy as np
 from pnsjax.base.errors import InputError, check_choice
 
 UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # per second
+
+# The years are those that int64 nanoseconds can hold; NumPy wraps others round without a word.
+ISO_INSTANT = re.compile(
+    r"((?:1[7-9]|2[01])\d\d-\d\d-\d\d[Tt ]\d\d:\d\d(?::\d\d(?:[.,]\d{1,18})?)?)"
+    r" ?(?:([Zz]|UTC)|([+-])([01]\d):?([0-5]\d)?)?",
+    re.ASCII,
+)
 
 
 @dataclass(frozen=True)
@@ -25,14 +41,251 @@ class Readings:
 
 
 def as_seconds(values: Any, unit: str | None = None, name: str = "times") -> Readings:
-    check_choice("unit", unit or "s", UNITS)
-    seconds = as_floats(values, name) / UNITS[unit or "s"]
-    return Readings(seconds)
+    """Numbers in `unit` (default s), or dates, durations and quantities, which carry their own."""
+    if unit is not None:
+        check_choice("unit", unit, UNITS)
+    values = _gathered(values, name)
+    if _is_astropy(values, "time", "TimeDelta"):
+        values = values.to("s")
+    if _is_astropy(values, "time", "Time"):
+        _refuse_unit(unit, name)
+        return _from_astropy_time(values, name)
+    per_second = _own_unit(values, unit, name)
+    array = _column(values, name)
+    if array.dtype.kind in "Mm":
+        _refuse_unit(unit, name)
+        return _from_calendar(array, name)
+    if array.dtype.kind == "b":
+        raise InputError(f"{name} must be numbers or dates, not True and False")
+    floats = _finite(array, name)
+    if per_second is None:
+        _refuse_stamps(floats, name)
+        per_second = 1
+    resolution = _rounding_step(array.dtype, floats) / per_second
+    if array.dtype.kind in "iu" and isinstance(per_second, int):
+        return Readings(_divided(array, per_second))
+    floats /= per_second
+    return Readings(floats, resolution=resolution)
 
 
 def as_floats(values: Any, name: str) -> np.ndarray:
-    """A finite, one-dimensional float64 array."""
-    array = np.asarray(values, float)
-    if array.ndim != 1 or not np.isfinite(array).all():
-        raise InputError(f"{name} must be one column of finite numbers")
-    return array
+    """A finite, one-dimensional float64 array that shares no memory with `values`."""
+    array = _column(_gathered(values, name), name)
+    if array.dtype.kind in "Mm":
+        raise InputError(f"{name} must be numbers, not dates or durations")
+    return _finite(array, name)
+
+
+def parse_instants(texts: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
+    """ISO dates with times as datetime64[ns] in UTC. `where` names an entry, given its index."""
+
+    def refuse(index: int) -> InputError:
+        example = "an ISO date and time such as 2024-01-31T12:00:00.5Z"
+        return InputError(f"{where(index)} is {texts[index][:60]!r}, not {example}")
+
+    stems, unzoned = [], None
+    minutes = np.zeros(len(texts), "m8[m]")
+    for index, text in enumerate(texts):
+        match = ISO_INSTANT.fullmatch(text.strip())
+        if match is None:
+            raise refuse(index)
+        stem, utc, sign, hour, minute = match.groups()
+        stems.append(stem.replace(",", ".").replace("t", "T"))
+        if sign:
+            minutes[index] = int(sign + hour) * 60 + int(sign + (minute or "0"))
+        elif not utc:
+            unzoned = index
+    if unzoned is not None and minutes.any():
+        raise InputError(f"{where(unzoned)} has no time zone, but others do; give all of them one")
+    try:
+        return np.array(stems, "M8[ns]") - minutes
+    except ValueError:
+        for index, stem in enumerate(stems):
+            try:
+                np.datetime64(stem, "ns")
+            except ValueError:
+                raise refuse(index) from None
+        raise
+
+
+def _is_astropy(value: Any, module: str, name: str) -> bool:
+    """An isinstance test that imports nothing: an object's module is loaded already."""
+    return isinstance(value, getattr(sys.modules.get(f"astropy.{module}"), name, ()))
+
+
+def _gathered(values: Any, name: str) -> Any:
+    """Iterators as lists, and lists of astropy scalars as astropy arrays."""
+    if isinstance(values, str | bytes | os.PathLike | Mapping):
+        raise InputError(f"{name} must be an array, not a {type(values).__name__}; pnsjax.read opens files")
+    if isinstance(values, Iterator | Set):
+        values = list(values)
+    if isinstance(values, list | tuple) and values:
+        for module, kind in (("units", "Quantity"), ("time", "Time"), ("time", "TimeDelta")):
+            if _is_astropy(values[0], module, kind):
+                try:
+                    return type(values[0])(values)
+                except (TypeError, ValueError):
+                    raise InputError(f"{name} mix entries of different kinds or units") from None
+    return values
+
+
+def _own_unit(values: Any, unit: str | None, name: str) -> float | None:
+    """Steps per second of the unit that the values carry, or else of `unit`."""
+    if _is_astropy(values, "units", "Quantity") or _is_astropy(values, "table", "Column"):
+        own = values.unit
+    else:  # pint, unyt and xarray, whose units np.asarray would strip
+        own = None if hasattr(values, "iloc") else getattr(values, "units", None)
+    if own is None:
+        return UNITS.get(unit or "")
+    spelled = {"second": "s", "millisecond": "ms", "microsecond": "us", "nanosecond": "ns"}
+    symbol = spelled.get(str(own).removesuffix("s"), str(own))
+    if unit is not None and unit != symbol:
+        raise InputError(f"{name} are in {own}, but the unit option says {unit}; leave it out")
+    try:
+        return UNITS.get(symbol) or 1 / float(own.to("s"))
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"{name} are in {str(own)!r}, which is not a known unit of time") from None
+
+
+def _column(values: Any, name: str) -> np.ndarray:
+    """A one-dimensional array of numbers, datetime64 or timedelta64."""
+    mask = getattr(values, "mask", None)
+    if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.any():
+        raise InputError(f"entry {mask.argmax() + 1} of {name} is masked; remove or fill the masked entries")
+    if getattr(getattr(values, "dtype", None), "tz", None) is not None:
+        values = values.to_numpy(dtype="M8[ns]")  # pandas converts to UTC
+    try:
+        array = np.asarray(getattr(values, "unmasked", values) if mask is not None else values)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be one column of numbers, all of one kind") from None
+    if array.ndim == 2 and 1 in array.shape:
+        array = array.ravel()
+    if array.ndim != 1 or array.dtype.names:
+        shape = (
+            f"a table of {', '.join(array.dtype.names)}" if array.dtype.names else f"of shape {array.shape}"
+        )
+        raise InputError(f"{name} must be one column, not {shape}")
+    if array.dtype.kind == "c":
+        raise InputError(f"{name} must be real numbers, not complex")
+    return _from_objects(array.tolist(), name) if array.dtype.kind in "OSUT" else array
+
+
+def _from_objects(items: list[Any], name: str) -> np.ndarray:
+    def where(index: int) -> str:
+        return f"entry {index + 1} of {name}"
+
+    items = [item.decode("latin-1") if isinstance(item, bytes) else item for item in items]
+    first = items[0] if items else None
+    if isinstance(first, datetime.date | np.datetime64) or re.match(r"\s*\d{4}-\d\d-", str(first)):
+        return parse_instants([str(item) for item in items], where)
+    durations = isinstance(first, datetime.timedelta | np.timedelta64)
+    converted = []
+    for index, item in enumerate(items):
+        try:
+            converted.append(_duration(item) if durations else _number(item))
+        except (TypeError, ValueError, OverflowError):
+            kind = "duration" if durations else "number"
+            raise InputError(f"{where(index)} is {repr(item)[:60]}, not a {kind}") from None
+    array = np.array(converted)
+    return array.astype(float) if array.dtype == object else array
+
+
+def _duration(item: Any) -> np.timedelta64:
+    if not isinstance(item, datetime.timedelta | np.timedelta64):
+        raise TypeError
+    return item.to_timedelta64() if hasattr(item, "to_timedelta64") else np.timedelta64(item)
+
+
+def _number(item: Any) -> Any:
+    """Whole numbers stay whole, and NumPy's floats keep their width."""
+    if isinstance(item, bool | np.timedelta64) or (isinstance(item, str) and "_" in item):
+        raise TypeError
+    if isinstance(item, np.floating):
+        return item
+    whole = isinstance(item, int | np.integer) or (isinstance(item, str) and item.strip(" +-").isdecimal())
+    return int(item) if whole and abs(int(item)) < 2**63 else float(item)
+
+
+def _finite(array: np.ndarray, name: str) -> np.ndarray:
+    try:
+        with np.errstate(over="ignore", invalid="ignore"):
+            floats = array.astype(np.float64)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be numbers, not {array.dtype}") from None
+    if not np.isfinite(floats).all():
+        index = np.argmin(np.isfinite(floats))
+        raise InputError(f"entry {index + 1} of {name} is {floats[index]}, not a finite number")
+    return floats
+
+
+def _refuse_unit(unit: str | None, name: str) -> None:
+    if unit is not None:
+        raise InputError(f"{name} are dates or durations, which need no unit option; leave it out")
+
+
+def _refuse_stamps(floats: np.ndarray, name: str) -> None:
+    """Seconds since 1970 stay below 1e11, and nobody records days of arrivals to the whole second."""
+    if not floats.size:
+        return
+    low, high = float(floats.min()), float(floats.max())
+    if max(-low, high) > 1e11 or high - low > 1e9 or (high - low > 1e6 and not np.any(floats % 1)):
+        raise InputError(
+            f"{name} run from {low:.6g} to {high:.6g}, which does not look like seconds; "
+            "set the unit option to ms, us or ns (or to s)"
+        )
+
+
+def _rounding_step(dtype: np.dtype, floats: np.ndarray) -> float:
+    if dtype.kind in "iu" or dtype.itemsize >= 8 or not floats.any():
+        return 0.0
+    try:  # bfloat16 and its kin are known only to the package that JAX takes them from
+        bits = (
+            (np if dtype.name in ("float16", "float32") else sys.modules["ml_dtypes"]).finfo(dtype.type).nmant
+        )
+    except (KeyError, ValueError):
+        return 0.0
+    return float(2.0 ** (np.frexp(max(floats.max(), -floats.min()))[1] - 1 - bits))
+
+
+def _divided(steps: np.ndarray, per_second: int) -> np.ndarray:
+    """Integers over a power of ten. Those past 2^53 are split first, as float64 would round them twice."""
+    seconds = steps.astype(np.float64)
+    large = np.abs(seconds) >= 2**53
+    seconds /= per_second
+    if large.any():
+        whole, rest = np.divmod(steps[large], per_second)
+        seconds[large] = whole + rest / per_second
+    return seconds
+
+
+def _from_calendar(array: np.ndarray, name: str) -> Readings:
+    if np.isnat(array).any():
+        raise InputError(f"entry {np.isnat(array).argmax() + 1} of {name} is NaT, not a time")
+    if not array.size:
+        return Readings(np.zeros(0))
+    step = np.datetime_data(array.dtype)[0]
+    if step in ("generic", "Y", "M"):
+        raise InputError(f"{name} have the dtype {array.dtype}, whose step is not a fixed time")
+    nanoseconds = array.astype(f"{array.dtype.kind}8[ns]")
+    if step not in ("ps", "fs", "as") and np.any(nanoseconds.astype(array.dtype) != array):
+        raise InputError(f"{name} lie more than 292 years from 1970, or from zero")
+    steps = nanoseconds.view(np.int64)
+    if array.dtype.kind == "m":
+        return Readings(_divided(steps, UNITS["ns"]))
+    return Readings(_divided((steps - steps.min()).view(np.uint64), UNITS["ns"]), str(nanoseconds.min()))
+
+
+def _from_astropy_time(times: Any, name: str) -> Readings:
+    from astropy.utils import iers
+
+    if not _column(times.jd1, name).size:
+        return Readings(np.zeros(0))
+    # The bundled table of leap seconds will do; reading times must not reach for the network.
+    with iers.conf.set_temp("auto_download", False), iers.conf.set_temp("auto_max_age", None):
+        first = times.min()
+        seconds = as_floats((times - first).to_value("s"), name)
+        if first.scale == "local":
+            return Readings(seconds)
+        utc = first.utc.copy()
+        utc.precision = 9
+        return Readings(seconds, str(utc.isot))

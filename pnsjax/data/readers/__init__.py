@@ -1,44 +1,135 @@
-"""Files turned into bursts."""
+"""Files as bursts and light curves.
 
-import dataclasses
+`formats` judges a file by its content. Formats with a fixed layout have a module each. Text tables, NumPy
+files and HDF5 all become `columns.Columns`, and `assembly` makes a burst of those by one set of rules.
+A reader notes what it assumes in `Burst.warnings`, and stops where a wrong guess could make a false signal.
+"""
+
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, TYPE_CHECKING
 
 import numpy as np
 
+from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
+from pnsjax.data.readers.arrays import burst_of
+from pnsjax.data.readers.assembly import EVEN, assemble, described
+from pnsjax.data.readers.bins import evenness
+from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.curves import curve_of
+from pnsjax.data.readers.fits import open_tables, read_fits
+from pnsjax.data.readers.formats import FORMATS, choose_format
+from pnsjax.data.readers.hdf5 import open_hdf5
+from pnsjax.data.readers.npy import open_npy, open_npz
+from pnsjax.data.readers.nuance import read_nuance
+from pnsjax.data.readers.opening import opened
+from pnsjax.data.readers.options import Options
+from pnsjax.data.readers.ratpac import read_ratpac
+from pnsjax.data.readers.snews import read_snews
+from pnsjax.data.readers.table import TextTable
+
+if TYPE_CHECKING:
+    from pnsjax.model.lightcurves import TabulatedCurve
+
+__all__ = ["FORMATS", "read", "read_light_curve"]
+
+_FIXED_LAYOUTS = {"nuance": read_nuance, "ratpac": read_ratpac, "snews": read_snews, "fits": read_fits}
+_ARRAY_FILES = {"npy": open_npy, "npz": open_npz, "hdf5": open_hdf5}
 
 
 def read(
     path: str | os.PathLike[str],
     *,
     format: str | None = None,
-    column: str | None = None,
+    column: str | int | None = None,
     unit: str | None = None,
     detector: str | None = None,
+    counts: str | int | None = None,
+    weights: str | int | None = None,
+    bin_time: str | None = None,
+    gti: int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> Burst:
-    """Read a plain table of arrival times, or of bin starts and counts."""
-    import pandas as pd
+    """Read events or binned counts. Options are needed only where the file leaves something open.
 
-    try:
-        frame = pd.read_csv(path, sep=r"[,\s]+", comment="#", header=None, dtype=str, engine="python")
-        if frame.iloc[0, 0][0].isalpha():
-            frame = frame.rename(columns=frame.iloc[0]).iloc[1:]
-        names = [name for name in frame if str(name).startswith("time")] or list(frame)
-        name = column or names[0]
-        times = frame[name].to_numpy().astype(float)
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None
-    steps = np.diff(times)
-    if frame.shape[1] == 2 and steps.size > 1 and np.allclose(steps, steps[0]):
-        edges = np.r_[times, times[-1] + steps[0]]
-        burst = Burst.from_counts(edges, frame.iloc[:, 1].to_numpy().astype(float), unit=unit)
-    elif "detector" in frame:
-        labels = frame["detector"].to_numpy()
-        kept = [detector] if detector else dict.fromkeys(labels)
-        burst = Burst.combine({k: Burst.from_times(times[labels == k], unit=unit) for k in kept})
+    format: table, nuance, ratpac, snews, fits, npy, npz or hdf5; by default judged from the content.
+    column: the time column, by name or by number from 1.
+    unit: s, ms, us or ns; it overrides what the file says.
+    detector: the one to keep from a detector column; by default all, each on its own clock.
+    counts: the column of counts in bins, or "none" if the rows are events.
+    weights: the column of event weights, or "none" to leave one unused.
+    bin_time: whether a binned table's times are the bins' "start", "centre" or "end".
+    gti: which good-time extension of a FITS file to use, from 1, or 0 for none; by default their overlap.
+    decimal: the decimal mark of a text table, "." or ",".
+    encoding: that of text with no byte-order mark, such as "cp1251".
+    """
+    options = Options(column, unit, detector, counts, weights, bin_time, gti, decimal, encoding)
+    with opened(path) as file:
+        format = choose_format(file, format, encoding)
+        if format in _FIXED_LAYOUTS:
+            burst = _FIXED_LAYOUTS[format](file, options)
+        elif format in _ARRAY_FILES:
+            with _ARRAY_FILES[format](file) as arrays:
+                burst = burst_of(arrays, options)
+        else:
+            options.allow("column unit detector counts weights bin_time decimal encoding", "a text table")
+            table = TextTable(file, options)
+            burst = assemble(table, options, table.time_column(column))
+    return described(burst, _oddities(burst), file=Path(path).name)
+
+
+def read_light_curve(
+    path: str | os.PathLike[str],
+    *,
+    column: str | int | None = None,
+    rate: str | int | None = None,
+    unit: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> "TabulatedCurve":
+    """Read a table of time and rate, or a snewpy table of luminosities and spectra.
+
+    rate: the column of rates, by name or by number from 1. The other options are those of `read`.
+    """
+    from pnsjax.model.lightcurves import TabulatedCurve
+
+    options = Options(column=column, unit=unit, decimal=decimal, encoding=encoding)
+    with opened(path) as file, _columns(file, options) as table:
+        return TabulatedCurve.from_table(*curve_of(table, options, rate))
+
+
+@contextmanager
+def _columns(file: IO[bytes], options: Options) -> Iterator[Columns]:
+    format = choose_format(file, None, options.encoding)
+    if format == "table":
+        yield TextTable(file, options)
+        return
+    options.allow("column unit", f"a {format} file")
+    if format in _ARRAY_FILES:
+        with _ARRAY_FILES[format](file) as arrays:
+            yield arrays
+    elif format == "fits":
+        with open_tables(file) as tables:
+            if not tables:
+                raise InputError("the FITS file holds no table")
+            yield tables[0]
     else:
-        burst = Burst.from_times(times, unit=unit)
-    provenance = {"file": Path(path).name, "format": "table", "column": str(name), "unit": unit or "s"}
-    return dataclasses.replace(burst, provenance=provenance)
+        raise InputError(f"a {format} file holds a burst, not a light curve")
+
+
+def _oddities(burst: Burst) -> Iterator[str]:
+    """Patterns that no detector's arrivals have, and that a search could take for a signal."""
+    for detector in burst.detectors:
+        t = detector.times
+        if t is None or t.size < limits.MIN_EVENTS:
+            continue
+        repeats = np.count_nonzero(t[1:] == t[:-1])
+        if repeats > t.size / 4:
+            yield f"{repeats:,} events repeat another's time: the clock is coarse, or rows were copied"
+        elif evenness(t[:100_000]) >= EVEN:
+            yield "the events are evenly spaced, as the times of bins are; real arrivals are not"

@@ -1,0 +1,183 @@
+"""Columns as a burst: events or bins, of one detector or several."""
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+
+from pnsjax.base import limits
+from pnsjax.base.errors import InputError
+from pnsjax.data.burst import Burst
+from pnsjax.data.clock import Readings, as_floats
+from pnsjax.data.readers import bins
+from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.options import BIN_TIMES, NONE, Options
+
+EVEN = 0.9  # evenness from which rows are bins
+SETTLE = "set the counts option to the column of counts, or to none if the rows are events"
+
+
+def described(
+    burst: Burst, notes: Iterable[str], readings: Readings | None = None, **provenance: str
+) -> Burst:
+    """The burst with what a reader understood, and with the reference and resolution of its times."""
+    if readings is not None:
+        detectors = tuple(dataclasses.replace(d, resolution=readings.resolution) for d in burst.detectors)
+        burst = dataclasses.replace(burst, detectors=detectors, reference=readings.reference)
+    warnings = tuple(dict.fromkeys([*notes, *burst.warnings]))
+    return dataclasses.replace(burst, provenance={**provenance, **burst.provenance}, warnings=warnings)
+
+
+def assemble(table: Columns, options: Options, time: int, live: np.ndarray | None = None) -> Burst:
+    """The burst whose times are in column `time`. `live` is (k, 2), in seconds."""
+    counts = table.companion(time, "counts", options.counts)
+    weights = table.companion(time, "weights", options.weights)
+    labels = table.companion(time, "detector")
+    stop = _stop_column(table, time)
+    kinds = {stop: "time", labels: "label", counts: "number", weights: "number", time: "time"}
+    loaded = table.load({index: kind for index, kind in kinds.items() if index is not None})
+    size = len(loaded[time])
+    if not size:
+        raise InputError("there are no rows of data")
+    for index, values in loaded.items():
+        if len(values) != size and not (index == counts and len(values) == size - 1 and labels is None):
+            raise InputError(f"{table.listing([time, index])} differ in length: {size:,} and {len(values):,}")
+    # Starts and stops are converted together, so that dates count from the same instant.
+    marks = loaded[time] if stop is None else np.concatenate([loaded[time], loaded[stop]])
+    times = table.times(time, marks, options.unit)
+    t, stops = times.readings.seconds[:size], times.readings.seconds[size:]
+    groups = _groups(None if labels is None else loaded[labels], options.detector)
+    if counts is None and options.counts != NONE:
+        counts = _unnamed_counts(table, time, t[next(iter(groups.values()))], options, stop is not None)
+        if counts is not None:
+            loaded |= table.load({counts: "number"})
+    if counts is not None and weights is not None:
+        raise InputError(
+            f"binned counts cannot have weights ({table.names[weights]!r}); set that option to none"
+        )
+    if counts is None and options.bin_time:
+        raise InputError(f"the bin_time option is for binned counts; {SETTLE}")
+
+    provenance = {"format": table.format, "column": table.names[time], "unit": times.unit}
+    amounts = None
+    for key, column in (("counts", counts), ("weights", weights)):
+        if column is not None:
+            provenance[key] = table.names[column]
+            amounts = _amounts(table, column, loaded[column], key)
+    parts = []
+    for name, rows in groups.items():
+        if counts is None or amounts is None:
+            some = None if amounts is None else amounts[rows]
+            parts.append(Burst.from_times(t[rows], unit="s", weights=some, live=live, name=name))
+        elif amounts.size == size - 1:
+            parts.append(Burst.from_counts(t, amounts, unit="s", live=live, name=name))
+        elif live is not None:
+            raise InputError(
+                "live intervals beside binned counts need the bins' edges, one more than the counts"
+            )
+        else:
+            found = _bins(table, time, options, rows, t, stops, amounts)
+            table.notes += found.notes
+            parts.append(Burst.from_counts(found.edges, found.counts, unit="s", live=found.live, name=name))
+    burst = parts[0] if len(parts) == 1 else Burst.combine(parts)
+    return described(burst, table.notes, times.readings, **provenance)
+
+
+def _stop_column(table: Columns, time: int) -> int | None:
+    ends = [
+        i for i in table.beside(time) if (table.headings[i].role, table.headings[i].place) == ("time", "end")
+    ]
+    return ends[0] if table.headings[time].place == "start" and len(ends) == 1 else None
+
+
+def _amounts(table: Columns, index: int, values: np.ndarray, role: str) -> np.ndarray:
+    amounts = as_floats(values, f"column {table.names[index]!r}")
+    if np.any(amounts < 0):
+        row = int(np.argmax(amounts < 0))
+        raise InputError(f"{table.where(row)}: {role} must not be negative, but one is {amounts[row]:g}")
+    return amounts
+
+
+def _groups(labels: np.ndarray | None, wanted: str | None) -> dict[str, np.ndarray | slice]:
+    """The rows of each detector, in the order in which they first appear."""
+    if labels is None:
+        if wanted is not None:
+            raise InputError(f"the detector option names {wanted!r}, but there is no detector column")
+        return {"detector": slice(None)}
+    names = list(dict.fromkeys(labels.tolist()))
+    if wanted is not None:
+        text = str(wanted).strip()
+        found = [text] if text in names else [name for name in names if name.casefold() == text.casefold()]
+        if len(found) != 1:
+            raise InputError(f"the detector option names {text!r}, but the detectors are {names[:30]}")
+        names = found
+    if len(names) > limits.MAX_DETECTORS:
+        raise InputError(
+            f"{len(names):,} detectors are past the limit of {limits.MAX_DETECTORS}; set the detector option "
+            "to one, or rename the column if they share a clock"
+        )
+    return {name: np.flatnonzero(labels == name) for name in names}
+
+
+def _unnamed_counts(table: Columns, time: int, t: np.ndarray, options: Options, has_stop: bool) -> int | None:
+    """The counts of a table that has no column plainly headed so, or None if its rows are events.
+
+    Bins taken for events would be a perfectly periodic signal, so doubt is an error.
+    """
+    others = [i for i in table.beside(time) if table.headings[i].role not in ("detector", "weights")]
+    roles = {table.headings[index].role: index for index in others}
+    tallies = [index for index in others if table.headings[index].role == "tally"]
+    even = bins.evenness(t)
+    if not table.beside(time):
+        whole = t.size >= limits.MIN_BINS and options.unit is None and not table.headed and not np.any(t % 1)
+        if whole and np.any(np.diff(t) < 0) and np.unique(t).size < 0.9 * t.size:
+            raise InputError("these look like counts without times; add their times, or set the unit option")
+        if table.headings[time].place:
+            raise InputError(f"{table.names[time]!r} belongs to bins, but there are no counts; {SETTLE}")
+        return None
+    if len(tallies) == 1 and "energy" not in roles and (even >= EVEN or has_stop):
+        return tallies[0]
+    if not table.headed and len(others) == 1 and even >= EVEN:
+        second = table.peek(others[0])
+        if options.column is None and np.all(np.diff(t) == 1) and second is not None and np.any(second % 1):
+            raise InputError(f"column 1 may be a row number; set the column option to 2, or {SETTLE}")
+        if time != 0:
+            raise InputError(f"the times are evenly spaced, like bins; {SETTLE}")
+        table.notes.append("the times are evenly spaced, so column 2 was read as counts in bins")
+        return others[0]
+    if "energy" not in roles:
+        if "rate" in roles:
+            raise InputError(f"{table.names[roles['rate']]!r} is a rate, as in a light curve; {SETTLE}")
+        if has_stop or table.headings[time].place or (even > 0.5 and t.size >= limits.MIN_EVENTS):
+            raise InputError(f"the rows look like bins, with columns {table.listing()}; {SETTLE}")
+    if not table.headed:
+        table.notes.append(
+            f"there is no header; each row was read as one event, at the time in column {time + 1}"
+        )
+    elif tallies:
+        table.notes.append(f"each row was read as one event; {table.listing(tallies)} was not used as counts")
+    return None
+
+
+def _bins(
+    table: Columns,
+    time: int,
+    options: Options,
+    rows: np.ndarray | slice,
+    t: np.ndarray,
+    stops: np.ndarray,
+    counts: np.ndarray,
+) -> bins.Bins:
+    def where(index: int) -> str:
+        return table.where(int(index if isinstance(rows, slice) else rows[index]))
+
+    if counts.size != t.size:
+        raise InputError(f"there are {counts.size:,} counts for {t.size:,} times")
+    if stops.size:
+        if options.bin_time not in (None, "start"):
+            raise InputError("the bin_time option does not apply to bins with start and stop columns")
+        return bins.between(t[rows], stops[rows], counts[rows], where)
+    place = options.bin_time or table.headings[time].place or ""
+    if place not in BIN_TIMES:
+        table.notes.append("the times were taken as the bins' starts; if not, set the bin_time option")
+    return bins.on_grid(t[rows], counts[rows], BIN_TIMES.get(place, 0.0), where)

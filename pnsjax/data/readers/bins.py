@@ -1,0 +1,113 @@
+"""Rows of (time, counts) as bin edges, with missing rows as dead time.
+
+Evenly spaced bins are put back on an exact grid. Edges that kept the rounding of their printed times would
+alternate in width, and a search would take that for a periodic rate.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnsjax.base import limits
+from pnsjax.base.errors import InputError
+
+SLACK = 0.1  # of a bin: how far rounding may move a time
+Where = Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class Bins:
+    """edges (n + 1,) [s], counts (n,), live (k, 2) [s], and what was assumed."""
+
+    edges: np.ndarray
+    counts: np.ndarray
+    live: np.ndarray
+    notes: list[str]
+
+
+def evenness(times: np.ndarray) -> float:
+    """The share of steps between sorted times that equal the usual one: 1 for bins, near 0 for events."""
+    steps = np.diff(np.sort(times))
+    if steps.size < 2 or (usual := np.median(steps)) <= 0:
+        return 0.0
+    slack = SLACK if steps.size >= limits.MIN_BINS else 1e-6  # a few events are often this even by chance
+    return float(np.mean(np.abs(steps - usual) <= slack * usual))
+
+
+def on_grid(times: np.ndarray, counts: np.ndarray, place: float, where: Where) -> Bins:
+    """Bins of one width, from times that lie the fraction `place` into each."""
+    if times.size < 2:
+        raise InputError("one row does not give the width of a bin")
+    order = np.argsort(times, kind="stable")
+    t = times[order]
+    steps = np.diff(t)
+
+    def uneven(index: int | np.integer, cause: str) -> InputError:
+        return InputError(
+            f"{where(order[index])}: {cause}; bins of several widths need start and stop columns, "
+            "and for rows that are events set the counts option to none"
+        )
+
+    if not steps.all():
+        raise uneven(steps.argmin() + 1, f"the time {t[steps.argmin()]:.12g} s is there twice")
+    short = np.quantile(steps, 0.1, method="lower")
+    width = steps[np.abs(steps / short - 1) < 0.4].mean()
+    strides = np.rint(steps / width)
+    if np.any(off := (strides < 1) | ((strides < 100) & (np.abs(steps / width - strides) > 2 * SLACK))):
+        raise uneven(off.argmax() + 1, f"the time is not on the grid of {width:.6g} s bins")
+    if strides.sum() >= min(limits.MAX_INPUT_BINS, max(10 * t.size, 10**7)):
+        raise uneven(strides.argmax() + 1, f"the {t.size:,} rows would span {strides.sum() + 1:,.0f} bins")
+    # Wider bins pass for narrow ones with regular gaps, but hold several times the counts.
+    repeats = (strides[1:] == strides[:-1]) & (strides[1:] > 1)
+    if repeats.size >= 7 and np.any(run := np.lib.stride_tricks.sliding_window_view(repeats, 7).all(axis=1)):
+        raise uneven(run.argmax() + 1, f"the step changes from {width:.6g} s to {steps[run.argmax()]:.6g} s")
+    slots = np.r_[0, np.cumsum(strides)].astype(np.int64)
+    width = (t[-1] - t[0]) / slots[-1]
+    errors = np.abs(t - t[0] - slots * width) / width
+    if errors.max() > SLACK:
+        raise uneven(errors.argmax(), f"the time is not on the grid of {width:.6g} s bins")
+    notes = []
+    if errors.max() > 1e-3:
+        notes.append(f"times up to {errors.max():.1%} of a bin off an even grid were taken as rounded")
+    edges = t[0] + (np.arange(slots[-1] + 2) - place) * width
+    return _filled(edges, slots, counts[order], notes)
+
+
+def between(starts: np.ndarray, stops: np.ndarray, counts: np.ndarray, where: Where) -> Bins:
+    """Bins that each give their own start and stop."""
+    widths = stops - starts
+    if np.any(widths <= 0):
+        raise InputError(f"{where(int(np.argmax(widths <= 0)))}: the bin does not stop after it starts")
+    if np.ptp(widths) <= 2 * SLACK * widths.mean():
+        try:
+            bins = on_grid(starts, counts, 0.0, where)
+            if abs((bins.edges[1] - bins.edges[0]) / widths.mean() - 1) < 0.01:
+                return bins
+        except InputError:
+            pass  # not on one grid, which bins with edges of their own need not be
+    order = np.argsort(starts, kind="stable")
+    starts, stops, widths = starts[order], stops[order], widths[order]
+    gaps = starts[1:] - stops[:-1]
+    noise = 1e-6 * widths[1:] + 2 * np.spacing(np.abs(starts[1:]))
+    if np.any(gaps < -noise):
+        raise InputError(f"{where(order[np.argmax(gaps < -noise) + 1])}: the bin overlaps the one before")
+    slots = np.arange(starts.size) + np.r_[0, np.cumsum(gaps > noise)]
+    edges = np.empty(slots[-1] + 2)
+    edges[slots + 1] = stops
+    edges[slots] = starts
+    return _filled(edges, slots, counts[order], [])
+
+
+def _filled(edges: np.ndarray, slots: np.ndarray, counts: np.ndarray, notes: list[str]) -> Bins:
+    """Place the rows' counts in their slots, and leave the slots between them dead."""
+    full = np.zeros(edges.size - 1)
+    full[slots] = counts
+    breaks = np.flatnonzero(np.diff(slots) > 1)
+    live = np.stack([edges[slots[np.r_[0, breaks + 1]]], edges[slots[np.r_[breaks, -1]] + 1]], axis=1)
+    if breaks.size:
+        notes.append(
+            f"missing rows were taken as {breaks.size:,} gap(s) in the live time; "
+            "if they are empty bins, write them with a count of 0"
+        )
+    return Bins(edges, full, live, notes)

@@ -1,0 +1,113 @@
+"""What a column's heading says: the role of the column, and its unit."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+
+from pnsjax.base.errors import InputError
+
+UNIT_WORDS = {
+    word: symbol
+    for symbol, words in {
+        "s": "s sec secs second seconds",
+        "ms": "ms msec msecs millis millisec millisecond milliseconds",
+        "us": "us μs usec usecs μsec mus micros microsec microsecond microseconds",
+        "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
+    }.items()
+    for word in words.split()
+}
+
+
+def _set(words: str) -> frozenset[str]:
+    return frozenset(words.split())
+
+
+OTHER_UNITS = _set(
+    "ps fs ks min mins minute minutes h hr hrs hour hours d day days mjd jd bjd yr year years "
+    "picoseconds tick ticks cycles samples"
+)
+_TIME = _set("t time times timestamp timestamps toa utc datetime mjd")
+_FILLER = _set("arrival event neutrino nu hit bin of in since after from post core bounce pb stamp utc iso")
+_NOT_A_TIME = _set("delta dt δt δ diff difference err error sigma dead live width resolution previous zone")
+_PLACES = {
+    "start": _set("start starts begin low lo left lower min"),
+    "end": _set("stop stops end ends high hi right upper max"),
+    "centre": _set("centre center centres centers mid middle"),
+    "edges": _set("edge edges"),
+}
+_ROLES = {
+    "counts": _set(
+        "counts count cts ncounts n_counts counts_per_bin bin_counts bin_content n_events nevents"
+    ),
+    "tally": _set("n events hits nhits nhit n_hits entries num number"),  # of a bin, or of one event
+    "weights": _set("weight weights event_weight"),
+    "detector": _set("detector detectors det detector_name detector_id experiment"),
+    "live": _set("live gti gtis"),
+    "background": _set("background background_hz background_rate background_rate_hz"),
+}
+_GLUED = re.compile(r"\b(t|time)(ms|us|ns|sec|start|stop|end|min|max|low|high|mid)\b")
+_BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """role: time, timelike (a longer name with "time" in it), interval, counts, tally, rate, weights,
+    detector, energy, live, background, or "" for any other.
+    place: for a time of a bin, one of start, centre, end and edges.
+    """
+
+    role: str
+    place: str | None = None
+
+
+def words_of(text: str) -> list[str]:
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=\bt)(?=[A-Z])", " ", unicodedata.normalize("NFKC", text))
+    text = re.sub(r"(?i)\b(micro|milli|nano)[ -](?=s)|\\(mu)\W*(?=s)", r"\1\2", text.replace("_", " "))
+    return re.findall(r"[^\W\d]+|\d+", _GLUED.sub(r"\1 \2", text.lower()))
+
+
+def parse_heading(name: str) -> Heading:
+    words = words_of(_BRACKETS.sub(" ", name))
+    found = set(words)
+    if found & {"rate", "flux", "luminosity"} and "background" not in found:
+        return Heading("rate")
+    if found & {"count", "counts", "cts"} and re.search(r"(?i)(/|per[ _])\s*[mun]?s|hz|s\^?-1", name):
+        return Heading("rate")
+    for role, names in _ROLES.items():
+        if "_".join(words) in names:
+            return Heading(role)
+    if found & {"energy", "mev", "kev", "gev"} or words in (["e"], ["pha"], ["pi"]):
+        return Heading("energy")
+    if found & _NOT_A_TIME:
+        return Heading("interval")
+    place = next((place for place, names in reversed(_PLACES.items()) if found & names), None)
+    if place == "edges":
+        place = next((side for side in ("start", "end") if found & _PLACES[side]), place)
+    rest = found - _TIME - _FILLER - UNIT_WORDS.keys() - OTHER_UNITS - frozenset().union(*_PLACES.values())
+    if found & _TIME:
+        return Heading("timelike" if rest else "time", place)
+    if not rest and (found & {"bin", "start", "stop", "end", "edges"} and place or found & UNIT_WORDS.keys()):
+        return Heading("time", place)
+    return Heading("")
+
+
+def unit_in(name: str) -> str | None:
+    """The unit that a time column's heading states, if any. One that is not supported is an error."""
+    words = words_of(name)
+    units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
+    # "10 ns" is a multiple of the unit, and a stray letter before "s" is a prefix in some other code page.
+    scaled = any(a.isdigit() and b in UNIT_WORDS for a, b in zip(words, words[1:], strict=False))
+    garbled = any(word not in UNIT_WORDS and not word.isascii() and len(word) <= 3 for word in words)
+    other = set(words) & OTHER_UNITS if not units else set()
+    if len(units) > 1 or scaled or garbled or other or re.search(r"[?\ufffd]s\b", name):
+        raise InputError(
+            f"the unit of {name!r} is not plainly s, ms, us or ns; convert the times, or set the unit option"
+        )
+    return units.pop() if units else None
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell holds a unit alone, as in a row of units below the header."""
+    word = "".join(words_of(cell))
+    known = word in UNIT_WORDS or word in OTHER_UNITS or word in ("mev", "kev", "gev", "hz", "unit", "units")
+    return known or bool(_BRACKETS.fullmatch(cell))

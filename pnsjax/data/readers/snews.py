@@ -1,0 +1,101 @@
+"""SNEWS timing-tier messages in JSON.
+
+In the current form `timing_series` holds nanoseconds from `start_time_utc`, or counts when
+`time_bin_width_ns` is set. In the older form it holds ISO times.
+"""
+
+import json
+from typing import IO, Any
+
+import numpy as np
+
+from pnsjax.base.errors import InputError, check_number
+from pnsjax.data.burst import Burst
+from pnsjax.data.clock import Readings, as_floats, as_seconds, parse_instants
+from pnsjax.data.readers.assembly import described
+from pnsjax.data.readers.opening import check_rows
+from pnsjax.data.readers.options import Options
+from pnsjax.data.readers.text import Text
+
+SERIES = "timing_series"
+
+
+def read_snews(file: IO[bytes], options: Options) -> Burst:
+    options.allow("unit detector encoding", "a SNEWS message")
+    text = Text(file, options.encoding)
+    message = _message("".join(block for _, block in text.blocks(long_lines=True)))
+    series = _series(message)
+    name = str(message.get("detector_name") or "detector").strip()
+    if options.detector is not None and str(options.detector).casefold() != name.casefold():
+        raise InputError(f"the detector option names {options.detector!r}, but the message is from {name!r}")
+    notes = text.notes + [
+        f"the message is marked as {what}"
+        for key, what in (("is_test", "a test"), ("is_firedrill", "a fire drill"))
+        if str(message.get(key)).lower() in ("true", "1")
+    ]
+    background, width = _amount(message, "background_rate_hz"), _amount(message, "time_bin_width_ns")
+    if width is not None:
+        options.allow("detector encoding", "a binned SNEWS message")
+        edges = np.arange(len(series) + 1) * check_number("time_bin_width_ns", width, above=0)
+        burst = Burst.from_counts(
+            edges, as_floats(series, SERIES), unit="ns", background=background, name=name
+        )
+        readings, unit = Readings(edges, _start(message, notes)), "ns"
+    else:
+        readings, unit = _events(message, series, options.unit, notes)
+        burst = Burst.from_times(readings.seconds, unit="s", background=background, name=name)
+    return described(burst, notes, readings, format="snews", column=SERIES, unit=unit)
+
+
+def _message(text: str) -> dict[str, Any]:
+    def keyed(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        fields: dict[str, Any] = {}
+        for key, value in pairs:
+            if fields.setdefault(key.strip().lower(), value) is not value:
+                raise InputError(f"the key {key!r} is there twice")
+        return fields
+
+    check_rows(text.count(",") - 1000)  # before parsing; a message has far fewer other fields than this
+    try:
+        message = json.loads(text, object_pairs_hook=keyed)
+    except json.JSONDecodeError as error:
+        cause = f"{error.msg} at line {error.lineno}, column {error.colno}"
+        raise InputError(f"the JSON is truncated or damaged, or holds several messages ({cause})") from None
+    except InputError:
+        raise
+    except (RecursionError, ValueError):
+        raise InputError("the JSON is nested too deeply or holds a number that is too long") from None
+    if isinstance(message, list) and len(message) == 1:
+        message = message[0]
+    if not isinstance(message, dict) or SERIES not in message:
+        raise InputError(f"the JSON is not one SNEWS timing-tier message: it has no {SERIES}")
+    return message
+
+
+def _series(message: dict[str, Any]) -> Any:
+    series = message[SERIES]
+    if not isinstance(series, list) or not series:
+        raise InputError(f"{SERIES} must be a list with at least one entry")
+    # As objects, mixed entries are checked one by one; NumPy would make 1 of true.
+    return series if set(map(type, series)) <= {int, float} else np.fromiter(series, object)
+
+
+def _amount(message: dict[str, Any], key: str) -> float | None:
+    value = message.get(key)
+    return None if value is None else float(as_floats(np.fromiter([value], object), key)[0])
+
+
+def _start(message: dict[str, Any], notes: list[str]) -> str | None:
+    start = message.get("start_time_utc")
+    if start is None:
+        notes.append("the message has no start_time_utc, so its times have no date")
+        return None
+    return str(parse_instants([str(start)], lambda _: "start_time_utc")[0])
+
+
+def _events(message: dict[str, Any], series: Any, unit: str | None, notes: list[str]) -> tuple[Readings, str]:
+    if isinstance(series[0], str) and ":" in series[0]:
+        return as_seconds(series, unit, SERIES), "ISO"
+    if unit is None and np.any(as_floats(series, SERIES) % 1):
+        raise InputError(f"{SERIES} should hold whole nanoseconds, but has fractions; set the unit option")
+    return Readings(as_seconds(series, unit or "ns", SERIES).seconds, _start(message, notes)), unit or "ns"

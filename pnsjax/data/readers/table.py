@@ -1,0 +1,211 @@
+"""Text tables.
+
+A block of tidy rows goes through NumPy's C parser, which rounds exactly and insists on the number of fields.
+Any block that it turns down is read row by row, which forgives more and names the line of what it cannot.
+"""
+
+import itertools
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache, partial
+from typing import IO
+
+import numpy as np
+
+from pnsjax.base import limits
+from pnsjax.base.errors import InputError
+from pnsjax.data.clock import ISO_INSTANT, parse_instants
+from pnsjax.data.readers.columns import SAMPLE, Columns
+from pnsjax.data.readers.headings import UNIT_WORDS
+from pnsjax.data.readers.layout import Lines, find_layout, is_row, split_row
+from pnsjax.data.readers.opening import check_rows, size_of
+from pnsjax.data.readers.options import Options
+from pnsjax.data.readers.text import Text, parse_number
+
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_WHOLE = re.compile(r"[+-]?\d{1,19}", re.ASCII)
+_SUMMARY = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|mean:?|average:?")
+_SMALL_UNITS = "|".join(word for word, unit in UNIT_WORDS.items() if unit != "s") + "|µs"
+_UNIT_REMARK = re.compile(rf"(?i)(?:\bin |\bunits?\W+(?:is |are |of )?|[(\[_])({_SMALL_UNITS})\b")
+_DTYPES = {"whole": "i8", "number": "f8", "date": "O", "label": "O"}
+
+
+class TextTable(Columns):
+    def __init__(self, file: IO[bytes], options: Options) -> None:
+        self.text = Text(file, options.encoding)
+        self.layout = layout = find_layout(self._first_lines(), options.decimal)
+        self.width = len(layout.rows[0])
+        named = layout.names or [""] * self.width
+        # Fields with neither a name nor values come from separators at the ends of the rows.
+        self.fields = [i for i in range(self.width) if named[i] or any(row[i] for row in layout.rows)]
+        self.least = max(i + 1 for i in range(self.width) if any(row[i] for row in layout.rows))
+        names = [unicodedata.normalize("NFC", named[i]) or str(n) for n, i in enumerate(self.fields, 1)]
+        super().__init__(names, layout.names is not None)
+        self.spaced_header = layout.separator is None
+        self.line_numbers: list[Sequence[int]] = []
+        skipped = [number for number, line in layout.preamble if is_row(line)]
+        if skipped and not any(heading.role == "time" for heading in self.headings):
+            self.notes.append(f"{len(skipped)} line(s) of text above line {layout.first_line} were skipped")
+        self._check_length(file)
+
+    def stated_unit(self, index: int) -> str | None:
+        unit = super().stated_unit(index)
+        for number, line in self.layout.preamble if unit is None else ():
+            if match := _UNIT_REMARK.search(line):
+                raise InputError(
+                    f"line {number} speaks of {match[1]}, but no heading does; set the unit option"
+                )
+        return unit
+
+    def peek(self, index: int) -> np.ndarray | None:
+        cells = [row[self.fields[index]] for row in self.layout.rows]
+        kind = self._kind(index, "time")
+        try:
+            values = self._converted(cells, kind, index, range(len(cells)))
+        except InputError:
+            return None
+        return (values - values[0]) / np.timedelta64(1, "s") if kind == "date" else values.astype(float)
+
+    def where(self, row: int) -> str:
+        return f"line {next(itertools.islice(itertools.chain(*self.line_numbers), row, None))}"
+
+    def load(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
+        kinds = {index: self._kind(index, kind) for index, kind in kinds.items()}
+        parts: dict[int, list[np.ndarray]] = {index: [] for index in kinds}
+        self.line_numbers, count = [], 0
+        for numbers, lines in self._rows():
+            block = self._quickly(numbers, lines, kinds)
+            if block is None:
+                kept = [(number, line) for number, line in zip(numbers, lines, strict=True) if is_row(line)]
+                if not kept:
+                    continue
+                numbers, lines = [number for number, _ in kept], [line for _, line in kept]
+                block = self._carefully(numbers, lines, kinds)
+            for index, values in block.items():
+                parts[index].append(values)
+            self.line_numbers.append(numbers if isinstance(numbers, range) else np.array(numbers))  # type: ignore[arg-type]
+            check_rows(count := count + len(lines))
+            last = numbers[-1], lines[-1]
+        if any(_SUMMARY.fullmatch(cell) for cell in split_row(last[1], self.layout.separator)):
+            raise InputError(f"line {last[0]} sums up the table and is not data; remove it")
+        self.notes += self.text.notes
+        return {index: np.concatenate(parts.pop(index)) for index in kinds}
+
+    def _first_lines(self) -> Lines:
+        lines: Lines = []
+        rows = 0
+        for first, block in self.text.blocks():
+            for number, line in enumerate(block.split("\n"), first):
+                if line.strip() and (rows < SAMPLE // 10 or is_row(line)):
+                    lines.append((number, line))
+                    rows += is_row(line)
+                    if rows == SAMPLE:
+                        return lines
+        return lines
+
+    def _check_length(self, file: IO[bytes]) -> None:
+        """Counting lines is far quicker than parsing them, so a table that is too long is refused first."""
+        if size_of(file) > 2 * limits.MAX_EVENTS:
+            for first, _ in self.text.blocks():
+                check_rows(first - self.layout.first_line)
+
+    def _kind(self, index: int, wanted: str) -> str:
+        if wanted != "time":
+            return wanted
+        cells = [row[self.fields[index]] for row in self.layout.rows]
+        if 2 * sum(bool(ISO_INSTANT.fullmatch(cell)) for cell in cells) > len(cells):
+            return "date"
+        return "whole" if all(map(_WHOLE.fullmatch, cells)) else "number"
+
+    def _rows(self) -> Iterator[tuple[Sequence[int], list[str]]]:
+        """Blocks of lines below the header, with their numbers, and without comments or empty lines."""
+        for first, block in self.text.blocks():
+            skip = max(self.layout.first_line - first, 0)
+            lines = block.removesuffix("\n").split("\n")[skip:]
+            numbers: Sequence[int] = range(first + skip, first + skip + len(lines))
+            if "" in lines or any(mark in block for mark in ("#", "%", "//", "!", "`")):
+                keep = [line[:1].isdigit() or is_row(line) for line in lines]
+                numbers, lines = (
+                    list(itertools.compress(numbers, keep)),
+                    list(itertools.compress(lines, keep)),
+                )
+            if lines:
+                yield numbers, lines
+
+    def _quickly(
+        self, numbers: Sequence[int], lines: list[str], kinds: Mapping[int, str]
+    ) -> dict[int, np.ndarray] | None:
+        separator, swap = self.layout.separator, self.layout.decimal == ","
+        joined = "\n".join(lines)
+        if "#" in joined or joined.isspace() or (swap and separator == ",") or joined.count('"') % 2:
+            return None
+        if swap:
+            lines = joined.translate(_SWAP_MARKS).split("\n")
+        types = {self.fields[index]: _DTYPES[kind] for index, kind in kinds.items()}
+        dtype = np.dtype([(str(field), types.get(field, "U1")) for field in range(self.width)])
+        try:
+            rows = np.loadtxt(lines, dtype, comments=None, delimiter=separator, quotechar='"', ndmin=1)
+        except ValueError:
+            return None
+        if len(rows) != len(lines):
+            return None
+        block = {}
+        for index, kind in kinds.items():
+            values = rows[str(self.fields[index])]
+            if kind in ("date", "label"):
+                cells = [cell.translate(_SWAP_MARKS) for cell in values] if swap else values.tolist()
+                try:
+                    values = self._converted(cells, kind, index, numbers)
+                except InputError:
+                    return None
+            elif not np.isfinite(values).all():
+                return None
+            block[index] = values.copy()
+        return block
+
+    def _carefully(
+        self, numbers: Sequence[int], lines: list[str], kinds: Mapping[int, str]
+    ) -> dict[int, np.ndarray]:
+        rows = []
+        for number, line in zip(numbers, lines, strict=True):
+            row = split_row(line, self.layout.separator)
+            if len(row) < self.least or any(row[self.width :]):
+                cause = "a quote is left open" if line.count('"') % 2 else "the row is cut short or damaged"
+                raise InputError(
+                    f"line {number} has {len(row)} field(s), not {self.least}; {cause}: {line[:60]!r}"
+                )
+            rows.append(row + [""] * (self.width - len(row)))
+        return {
+            index: self._converted([row[self.fields[index]] for row in rows], kind, index, numbers)
+            for index, kind in kinds.items()
+        }
+
+    def _converted(self, cells: list[str], kind: str, index: int, numbers: Sequence[int]) -> np.ndarray:
+        def where(row: int) -> str:
+            return f"line {numbers[row]}: column {self.names[index]!r}"
+
+        if kind == "date":
+            return parse_instants(cells, where)
+        if kind == "label":
+            labels = list(map(_label, cells))
+            if "" in labels:
+                raise InputError(f"{where(labels.index(''))} is empty")
+            return np.array(labels, object)
+        if kind == "whole" and all(_WHOLE.fullmatch(cell) and abs(int(cell)) < 2**63 for cell in cells):
+            return np.array([int(cell) for cell in cells], np.int64)
+        return np.array([self._number(cell, partial(where, row)) for row, cell in enumerate(cells)])
+
+    def _number(self, cell: str, where: "partial[str]") -> float:
+        mark = self.layout.decimal
+        try:
+            return parse_number(cell.translate(_SWAP_MARKS) if mark == "," else cell, "")
+        except InputError:
+            hint = f" with the decimal mark {mark!r}" if mark.translate(_SWAP_MARKS) in cell else ""
+            cause = f"is {cell[:60]!r}, not a finite number{hint}" if cell else "is empty"
+            raise InputError(f"{where()} {cause}") from None
+
+
+@lru_cache(maxsize=256)  # which also makes equal labels one object
+def _label(cell: str) -> str:
+    return unicodedata.normalize("NFC", cell.strip(' \t\0"'))
