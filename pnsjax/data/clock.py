@@ -184,7 +184,7 @@ def _from_objects(items: list[Any], name: str) -> np.ndarray:
         try:
             converted.append(_duration(item) if durations else _number(item))
         except (TypeError, ValueError, OverflowError):
-            kind = "duration" if durations else "number"
+            kind = "duration" if durations else "number or an ISO time" if ":" in str(item) else "number"
             raise InputError(f"{where(index)} is {repr(item)[:60]}, not a {kind}") from None
     array = np.array(converted)
     return array.astype(float) if array.dtype == object else array

@@ -17,8 +17,8 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.data.readers.arrays import burst_of
-from pnsjax.data.readers.assembly import EVEN, assemble, described
-from pnsjax.data.readers.bins import evenness
+from pnsjax.data.readers.assembly import EVEN, JUDGED, assemble, described
+from pnsjax.data.readers.bins import evenness, is_regular
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.curves import curve_of
 from pnsjax.data.readers.fits import open_tables, read_fits
@@ -131,5 +131,5 @@ def _oddities(burst: Burst) -> Iterator[str]:
         repeats = np.count_nonzero(t[1:] == t[:-1])
         if repeats > t.size / 4:
             yield f"{repeats:,} events repeat another's time: the clock is coarse, or rows were copied"
-        elif evenness(t[:100_000]) >= EVEN:
+        elif evenness(t[:JUDGED]) >= EVEN or is_regular(t[:JUDGED]):
             yield "the events are evenly spaced, as the times of bins are; real arrivals are not"

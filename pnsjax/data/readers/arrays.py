@@ -10,7 +10,7 @@ import numpy as np
 
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.data.burst import Burst
-from pnsjax.data.clock import as_floats
+from pnsjax.data.clock import as_floats, as_seconds
 from pnsjax.data.readers.assembly import assemble
 from pnsjax.data.readers.columns import SAMPLE, Columns
 from pnsjax.data.readers.headings import parse_heading, unit_in
@@ -132,6 +132,8 @@ def burst_of(table: ArrayTable, options: Options) -> Burst:
     span = [table.extra(time, name, f"t{name}", f"t_{name}") for name in ("start", "stop")]
     if live is None and span[0] is not None and span[1] is not None:
         live = np.array(span)
+    elif span[0] is not None or span[1] is not None:
+        table.notes.append("the stored start or stop was not used: it needs both, and no live intervals")
     if live is not None:
         if live.dtype.names and len(live.dtype.names) == 2:
             live = np.stack([live[name] for name in live.dtype.names], axis=-1)
@@ -143,7 +145,8 @@ def burst_of(table: ArrayTable, options: Options) -> Burst:
             raise InputError(
                 "live intervals must be (start, stop) pairs of numbers, in the unit of the times"
             )
-        live = table.times(time, live.ravel(), options.unit).readings.seconds.reshape(-1, 2)
+        unit = options.unit or table.stated_unit(time)
+        live = as_seconds(live.ravel(), unit or "s", "the live intervals").seconds.reshape(-1, 2)
     burst = assemble(table, options, time, live)
     background = table.extra(time, "background", "background_hz", "background_rate", "background_rate_hz")
     if background is None:

@@ -14,6 +14,7 @@ from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.options import BIN_TIMES, NONE, Options
 
 EVEN = 0.9  # evenness from which rows are bins
+JUDGED = 1_000_000  # rows whose spacing tells bins from events
 SETTLE = "set the counts option to the column of counts, or to none if the rows are events"
 
 
@@ -64,6 +65,8 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         if column is not None:
             provenance[key] = table.names[column]
             amounts = _amounts(table, column, loaded[column], key)
+    if unused := [i for i in table.beside(time) if table.headings[i].role in ("background", "live")]:
+        table.notes.append(f"the column(s) {table.listing(unused)} were not used")
     parts = []
     for name, rows in groups.items():
         if counts is None or amounts is None:
@@ -127,10 +130,10 @@ def _unnamed_counts(table: Columns, time: int, t: np.ndarray, options: Options, 
     others = [i for i in table.beside(time) if table.headings[i].role not in ("detector", "weights")]
     roles = {table.headings[index].role: index for index in others}
     tallies = [index for index in others if table.headings[index].role == "tally"]
-    even = bins.evenness(t)
+    even = bins.evenness(t[:JUDGED])
     if not table.beside(time):
         whole = t.size >= limits.MIN_BINS and options.unit is None and not table.headed and not np.any(t % 1)
-        if whole and np.any(np.diff(t) < 0) and np.unique(t).size < 0.9 * t.size:
+        if whole and np.any(np.diff(t) < 0):
             raise InputError("these look like counts without times; add their times, or set the unit option")
         if table.headings[time].place:
             raise InputError(f"{table.names[time]!r} belongs to bins, but there are no counts; {SETTLE}")
@@ -145,10 +148,11 @@ def _unnamed_counts(table: Columns, time: int, t: np.ndarray, options: Options, 
             raise InputError(f"the times are evenly spaced, like bins; {SETTLE}")
         table.notes.append("the times are evenly spaced, so column 2 was read as counts in bins")
         return others[0]
-    if "energy" not in roles:
+    if "energy" not in roles or tallies:
         if "rate" in roles:
             raise InputError(f"{table.names[roles['rate']]!r} is a rate, as in a light curve; {SETTLE}")
-        if has_stop or table.headings[time].place or (even > 0.5 and t.size >= limits.MIN_EVENTS):
+        spaced = (even > 0.5 and t.size >= limits.MIN_EVENTS) or bins.is_regular(t[:JUDGED])
+        if has_stop or table.headings[time].place or spaced:
             raise InputError(f"the rows look like bins, with columns {table.listing()}; {SETTLE}")
     if not table.headed:
         table.notes.append(

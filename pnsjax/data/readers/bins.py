@@ -35,6 +35,17 @@ def evenness(times: np.ndarray) -> float:
     return float(np.mean(np.abs(steps - usual) <= slack * usual))
 
 
+def is_regular(times: np.ndarray) -> bool:
+    """Whether nearly every step is within a factor of two of the last, as for bins of any widths or rounding.
+
+    For random arrivals about a third are.
+    """
+    steps = np.diff(np.unique(times))
+    if steps.size < limits.MIN_BINS:
+        return False
+    return bool(np.mean((steps[1:] < 2.1 * steps[:-1]) & (steps[:-1] < 2.1 * steps[1:])) > 0.9)
+
+
 def on_grid(times: np.ndarray, counts: np.ndarray, place: float, where: Where) -> Bins:
     """Bins of one width, from times that lie the fraction `place` into each."""
     if times.size < 2:

@@ -58,7 +58,7 @@ def _split(line: str, separator: str | None) -> list[str]:
         return [line]
 
 
-def _is_value(cell: str) -> bool:
+def is_value(cell: str) -> bool:
     return bool(NUMBER.fullmatch(cell.replace(",", ".")) or ISO_INSTANT.fullmatch(cell))
 
 
@@ -72,15 +72,15 @@ def find_layout(lines: Lines, decimal: str | None) -> Layout:
     cells = [split_row(line, separator) for line in body]
     width = Counter(map(len, cells)).most_common(1)[0][0]
     cells = [row for row in cells if len(row) == width]
-    valued = [i for i in range(width) if 2 * sum(_is_value(row[i]) for row in cells) >= len(cells)]
+    valued = [i for i in range(width) if 2 * sum(is_value(row[i]) for row in cells) >= len(cells)]
     if not valued:
         number = next(number for number, line in content if line == body[0])
         raise InputError(f"no column holds plain numbers or ISO times; line {number} is {body[0][:60]!r}")
 
     def is_data(line: str) -> bool:
         row = split_row(line, separator)
-        whole = len(row) == width and all(_is_value(row[i]) for i in valued)
-        return whole or all(map(_is_value, row))
+        whole = len(row) == width and all(is_value(row[i]) for i in valued)
+        return whole or all(map(is_value, row))
 
     first = next((number for number, line in content if is_data(line)), content[-1][0])
     above = [(number, line) for number, line in lines if number < first and not _FILL.fullmatch(line)]
@@ -115,7 +115,7 @@ def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None
         ragged = (
             len({line.count("\t") for line in bare}) > 1 and len({len(line.split()) for line in bare}) == 1
         )
-        mixed = any(len(c.split()) > 1 and all(map(_is_value, c.split())) for c in bare[0].split("\t"))
+        mixed = any(len(c.split()) > 1 and all(map(is_value, c.split())) for c in bare[0].split("\t"))
         headers = [line for _, line in lines if "\t" in line and not re.search(r"\d", line)]
         padded = all("\t\t" in line for line in bare) and any(
             h.count("\t") < bare[0].count("\t") for h in headers
@@ -131,8 +131,10 @@ def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None
     # Rows such as 12,5 are two whole numbers or one fraction. Only a header can tell which.
     for _, line in reversed([entry for entry in lines if not _COMMA_NUMBER.fullmatch(entry[1].strip())]):
         names = _split(line.lstrip("#% "), ",")
+        if len(names) == 2 and all(map(NUMBER.fullmatch, names)) and is_row(line):
+            return ","  # a row with a decimal point as well
         if any(parse_heading(name).role == "time" for name in names) and len(names) <= 2:
-            return "," if len(names) == 2 and not is_unit(names[1]) else None
+            return "," if len(names) == 2 and (is_unit(names[0]) or not is_unit(names[1])) else None
     raise InputError(
         f"{words[0]!r} may be two columns or one number; set the decimal option to '.' (two) or ',' (one)"
     )
@@ -152,7 +154,7 @@ def _decimal(rows: list[list[str]]) -> str:
 
 
 def _is_damaged(row: list[str], width: int) -> bool:
-    if len(row) == width and any(_is_value(cell) or _MISSING.fullmatch(cell) for cell in row):
+    if len(row) == width and any(is_value(cell) or _MISSING.fullmatch(cell) for cell in row):
         return True
     return len(row) <= width and bool(re.match(r"\W*\d", row[0]))
 
@@ -179,7 +181,7 @@ def _names(line: str, separator: str | None, width: int, filled: int) -> list[st
     for names in options:
         while len(names) > filled and not names[-1]:
             names.pop()
-        if filled <= len(names) <= width and not any(map(_is_value, names)):
+        if filled <= len(names) <= width and not any(map(is_value, names)):
             return names + [""] * (width - len(names))
     return None
 
@@ -201,7 +203,8 @@ def _header(
     plain = [entry for entry in fitting if is_row(entry[1])]
     found = [entry for entry in fitting if is_header(*entry[1:]) and not is_units(entry[2])]
     found = [entry for entry in found if is_row(entry[1])] or found
-    unknown = [entry for entry in plain if not _is_damaged(entry[2], width)]
+    # A spreadsheet pads a title with empty cells.
+    unknown = [e for e in plain if not _is_damaged(e[2], width) and (filled == 1 or any(e[2][1:]))]
     if unknown and not (found and (is_row(found[-1][1]) or is_units(unknown[-1][2]))):
         found = [entry for entry in unknown if not is_units(entry[2])] or unknown
     if not found:

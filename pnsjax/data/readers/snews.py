@@ -5,6 +5,7 @@ In the current form `timing_series` holds nanoseconds from `start_time_utc`, or 
 """
 
 import json
+import re
 from typing import IO, Any
 
 import numpy as np
@@ -18,12 +19,17 @@ from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import Text
 
 SERIES = "timing_series"
+_COMMENT_LINE = re.compile(r"^[ \t]*(#|//|```).*", re.MULTILINE)
 
 
 def read_snews(file: IO[bytes], options: Options) -> Burst:
     options.allow("unit detector encoding", "a SNEWS message")
     text = Text(file, options.encoding)
-    message = _message("".join(block for _, block in text.blocks(long_lines=True)))
+    content = "".join(block for _, block in text.blocks(long_lines=True))
+    try:
+        message = _message(_COMMENT_LINE.sub("", content))
+    except InputError as error:
+        raise InputError("; ".join([str(error), *text.notes])) from None
     series = _series(message)
     name = str(message.get("detector_name") or "detector").strip()
     if options.detector is not None and str(options.detector).casefold() != name.casefold():

@@ -7,7 +7,7 @@ Any block that it turns down is read row by row, which forgives more and names t
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import IO
 
@@ -17,8 +17,8 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import ISO_INSTANT, parse_instants
 from pnsjax.data.readers.columns import SAMPLE, Columns
-from pnsjax.data.readers.headings import UNIT_WORDS
-from pnsjax.data.readers.layout import Lines, find_layout, is_row, split_row
+from pnsjax.data.readers.headings import OTHER_UNITS, UNIT_WORDS, unit_in
+from pnsjax.data.readers.layout import Lines, find_layout, is_row, is_value, split_row
 from pnsjax.data.readers.opening import check_rows, size_of
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import Text, parse_number
@@ -43,7 +43,7 @@ class TextTable(Columns):
         names = [unicodedata.normalize("NFC", named[i]) or str(n) for n, i in enumerate(self.fields, 1)]
         super().__init__(names, layout.names is not None)
         self.spaced_header = layout.separator is None
-        self.line_numbers: list[Sequence[int]] = []
+        self.line_numbers: list[range | np.ndarray] = []
         skipped = [number for number, line in layout.preamble if is_row(line)]
         if skipped and not any(heading.role == "time" for heading in self.headings):
             self.notes.append(f"{len(skipped)} line(s) of text above line {layout.first_line} were skipped")
@@ -51,6 +51,10 @@ class TextTable(Columns):
 
     def stated_unit(self, index: int) -> str | None:
         unit = super().stated_unit(index)
+        if not self.headed and index + 1 < len(self.fields):
+            typed = {row[self.fields[index + 1]].lower().replace("µ", "u") for row in self.layout.rows}
+            if typed & (UNIT_WORDS.keys() | OTHER_UNITS):  # as in "12.5 ms"
+                return unit_in(" ".join(sorted(typed)))
         for number, line in self.layout.preamble if unit is None else ():
             if match := _UNIT_REMARK.search(line):
                 raise InputError(
@@ -61,8 +65,12 @@ class TextTable(Columns):
     def peek(self, index: int) -> np.ndarray | None:
         cells = [row[self.fields[index]] for row in self.layout.rows]
         kind = self._kind(index, "time")
+        # Bad cells are left for `load`, which names their lines.
+        good = [cell for cell in cells if is_value(cell)]
+        if 2 * len(good) < len(cells):
+            return None
         try:
-            values = self._converted(cells, kind, index, range(len(cells)))
+            values = self._converted(good, kind, index, range(len(good)))
         except InputError:
             return None
         return (values - values[0]) / np.timedelta64(1, "s") if kind == "date" else values.astype(float)
@@ -84,7 +92,7 @@ class TextTable(Columns):
                 block = self._carefully(numbers, lines, kinds)
             for index, values in block.items():
                 parts[index].append(values)
-            self.line_numbers.append(numbers if isinstance(numbers, range) else np.array(numbers))  # type: ignore[arg-type]
+            self.line_numbers.append(numbers if isinstance(numbers, range) else np.array(numbers))
             check_rows(count := count + len(lines))
             last = numbers[-1], lines[-1]
         if any(_SUMMARY.fullmatch(cell) for cell in split_row(last[1], self.layout.separator)):
@@ -107,8 +115,8 @@ class TextTable(Columns):
     def _check_length(self, file: IO[bytes]) -> None:
         """Counting lines is far quicker than parsing them, so a table that is too long is refused first."""
         if size_of(file) > 2 * limits.MAX_EVENTS:
-            for first, _ in self.text.blocks():
-                check_rows(first - self.layout.first_line)
+            for first, block in self.text.blocks():
+                check_rows(first + block.count("\n") - self.layout.first_line)
 
     def _kind(self, index: int, wanted: str) -> str:
         if wanted != "time":
@@ -170,8 +178,10 @@ class TextTable(Columns):
         rows = []
         for number, line in zip(numbers, lines, strict=True):
             row = split_row(line, self.layout.separator)
+            if line.count('"') % 2 and re.search(r'(^|[,;|\s])"[^"]*$', line):
+                raise InputError(f"line {number} leaves a quote open; a cell cannot run over several lines")
             if len(row) < self.least or any(row[self.width :]):
-                cause = "a quote is left open" if line.count('"') % 2 else "the row is cut short or damaged"
+                cause = "the row is cut short or damaged"
                 raise InputError(
                     f"line {number} has {len(row)} field(s), not {self.least}; {cause}: {line[:60]!r}"
                 )
@@ -196,12 +206,13 @@ class TextTable(Columns):
             return np.array([int(cell) for cell in cells], np.int64)
         return np.array([self._number(cell, partial(where, row)) for row, cell in enumerate(cells)])
 
-    def _number(self, cell: str, where: "partial[str]") -> float:
+    def _number(self, cell: str, where: Callable[[], str]) -> float:
         mark = self.layout.decimal
         try:
             return parse_number(cell.translate(_SWAP_MARKS) if mark == "," else cell, "")
         except InputError:
             hint = f" with the decimal mark {mark!r}" if mark.translate(_SWAP_MARKS) in cell else ""
+            hint = " or an ISO date and time" if ":" in cell else hint
             cause = f"is {cell[:60]!r}, not a finite number{hint}" if cell else "is empty"
             raise InputError(f"{where()} {cause}") from None
 
