@@ -20,6 +20,19 @@ _PUBLIC = {
     "data.burst": ["Burst"],
     "data.simulator": ["simulate"],
     "data.readers": ["read", "read_light_curve"],
+    "detect.search": ["search", "Search", "estimate_cost"],
+    "detect.candidates": ["Candidate"],
+    "detect.falsealarm": ["false_alarm", "FalseAlarm", "baluev_far"],
+    "detect.injection": ["inject", "Injections"],
+    "bayes.priors": ["Priors"],
+    "bayes.likelihood": ["Likelihood"],
+    "bayes.model": ["numpyro_model"],
+    "bayes.fit": ["fit"],
+    "bayes.posterior": ["Fit"],
+    "bayes.calibration": ["bayes_false_alarm"],
+    "analysis": ["analyze", "Analysis", "load"],
+    "forecast": ["sensitivity", "Sensitivity"],
+    "selfcheck": ["check_devices"],
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names}
 __all__ = sorted(_HOME)

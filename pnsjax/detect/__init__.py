@@ -1,0 +1,1 @@
+"""From a burst to candidates and their false alarm rate."""

@@ -1,0 +1,156 @@
+"""The template bank: a body-centred cubic lattice of tracks over the spindown box, cut into patches.
+
+The chirps of the box form a cone, which unrolls into a plane without distortion. A hexagonal lattice there
+gives the chirp shapes, and each shape carries a row of mean frequencies. Within a patch of 32 shapes by 32
+frequencies the templates differ only slowly, so a few dozen time samples of them say everything.
+"""
+
+import math
+
+import numpy as np
+from scipy import linalg
+
+from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree
+from pnsjax.detect.geometry import Geometry, extents
+from pnsjax.detect.power import TURN
+
+SHAPES = 32
+FREQUENCIES = 32
+_SAMPLING_ERROR = 0.04  # rms error of a template's sum, relative to the noise; the polish is exact
+
+
+@pytree
+class Bank:
+    """Coordinates are those of the `Geometry`. Tables are padded; `patches` says how many rows are real."""
+
+    patches: Numeric
+    cluster: Numeric  # (patches,) which cluster of shapes each patch uses
+    frequency: Numeric  # (patches,) coordinate 0 at the patch's middle
+    centres: Numeric  # (clusters, dimensions)
+    shapes: Numeric  # (clusters, SHAPES, dimensions) from the centre
+    reach: Numeric  # (clusters, SHAPES, 2) lowest and highest coordinate 0 that the box gives a shape
+    steps: Numeric  # (FREQUENCIES,) coordinate 0 from the patch's middle
+    sample_basis: Numeric  # (dimensions, samples) the basis at the sample times [turns]
+    spreading: Numeric  # (samples, bins): a slow track on all bins, from its samples
+
+
+def harmonic_scale(harmonics: int) -> float:
+    """How much faster a sum of equal harmonics loses power than its fundamental, in distance."""
+    return math.sqrt((harmonics + 1) * (2 * harmonics + 1) / 6)
+
+
+def _cube(harmonics: int) -> float:
+    """The lattice's cube side. Its farthest hole, √5/4 of a side away, has a mismatch of 0.3; 0.45 with
+    harmonics, whose peaks have broader feet."""
+    return 4 * math.sqrt((0.3 if harmonics == 1 else 0.45) / 5) / harmonic_scale(harmonics)
+
+
+def estimate_templates(geometry: Geometry, harmonics: int) -> float:
+    length, half_surface, volume = extents(geometry)
+    side = _cube(harmonics)
+    return 2 * volume / side**3 + 1.5 * half_surface / side**2 + length / side
+
+
+def build_bank(geometry: Geometry, weights: np.ndarray, harmonics: int) -> tuple[Bank, int]:
+    """The bank, and the number of templates in it."""
+    side = _cube(harmonics)
+    step = side * math.sqrt(3) / 2
+    tracks, reach = _chirp_shapes(geometry, side * math.sqrt(2 / 3), step)
+    groups = _clusters(tracks[:, 1:], np.arange(len(tracks)))
+    centres = np.stack([tracks[group].mean(0) for group in groups])
+    centres[:, 0] = 0
+    shapes = np.stack([padded(tracks[g] - c, SHAPES, mode="edge") for g, c in zip(groups, centres, strict=True)])
+    cluster, frequency = [], []
+    for index, group in enumerate(groups):
+        low, high = reach[group, 0].min(), reach[group, 1].max()
+        count = math.ceil((high - low) / (step * FREQUENCIES))
+        cluster += [index] * count
+        frequency += list((low + high) / 2 + step * FREQUENCIES * (np.arange(count) - (count - 1) / 2))
+    steps = step * (np.arange(FREQUENCIES) - (FREQUENCIES - 1) / 2)
+    samples, spreading = _sampling(geometry.basis, weights, shapes, steps, harmonics)
+    rows = 512 if len(cluster) <= 512 else power_of_two(max(len(cluster), 4096))
+    tables = (cluster, frequency, centres, shapes, [padded(reach[group], SHAPES) for group in groups])
+    cluster_, frequency_, centres, shapes, reach_ = (padded(np.array(table), rows) for table in tables)
+    bank = Bank(
+        np.int32(len(cluster)),
+        cluster_.astype(np.int32),
+        frequency_,
+        centres,
+        shapes,
+        reach_,
+        steps,
+        geometry.basis[:, samples] / TURN,
+        spreading,
+    )
+    return bank, round(np.diff(reach).sum() / step)
+
+
+def _chirp_shapes(geometry: Geometry, spacing: float, step: float) -> tuple[np.ndarray, np.ndarray]:
+    """Tracks (shapes, dimensions) that cover the box's chirps, and each one's range of coordinate 0."""
+    low2, high2 = geometry.omega2
+    travel = np.r_[0, np.cumsum(np.linalg.norm(np.diff(geometry.curve[:, 1:], axis=0), axis=1))]
+    travel = travel * high2 / spacing + np.linspace(0, 8, travel.size)
+    rows = np.interp(np.linspace(0, travel[-1], math.ceil(3 * travel[-1])), travel, np.arange(travel.size))
+    curve = np.stack([np.interp(rows, np.arange(travel.size), column) for column in geometry.curve.T], 1)
+    # The chirp changes sign with f3; a signed radius keeps the direction continuous through 0.
+    sign = np.where(np.interp(rows, np.arange(travel.size), geometry.f3) < 0, -1, 1)
+    radius = sign * np.maximum(np.linalg.norm(curve[:, 1:], axis=1), 1e-300)
+    turn = np.linalg.norm(np.diff(curve[:, 1:] / radius[:, None], axis=0), axis=1)
+    angle = np.r_[0, np.cumsum(turn)]
+
+    counts = 2 + np.ceil(3 * (high2 - low2) * np.abs(radius) / spacing).astype(int)
+    row = np.repeat(np.arange(len(curve)), counts)
+    omega2 = low2 + (high2 - low2) * (np.arange(row.size) - (np.cumsum(counts) - counts)[row]) / (counts[row] - 1)
+    i, j = _hexagonal_cell(omega2 * radius[row] * np.exp(1j * angle[row]) / spacing)
+    _, first, shape = np.unique(i * 2**24 + j, return_index=True, return_inverse=True)
+    members = np.bincount(shape)
+    tracks = np.stack([np.bincount(shape, omega2 * column[row]) / members for column in curve.T], 1)
+    tracks[:, 0] = step * ((i - j)[first] % 3 - 1) / 3  # the stagger that makes the lattice body-centred
+    reach = np.tile([np.inf, -np.inf], (members.size, 1))
+    np.minimum.at(reach[:, 0], shape, omega2 * curve[row, 0])
+    np.maximum.at(reach[:, 1], shape, omega2 * curve[row, 0])
+    return tracks, reach + geometry.omega1 * geometry.spread + 0.6 * step * np.array([-1, 1])
+
+
+def _hexagonal_cell(point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whole numbers i, j of the lattice point i + j·exp(iπ/3) nearest to each complex point."""
+    j = point.imag * 2 / math.sqrt(3)
+    cube = np.stack([point.real - j / 2, j, -point.real - j / 2])
+    whole = np.round(cube)
+    whole[np.abs(whole - cube).argmax(0), np.arange(point.size)] -= whole.sum(0)
+    return whole[0].astype(np.int64), whole[1].astype(np.int64)
+
+
+def _clusters(chirps: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
+    """Compact groups of at most SHAPES, by halving along the longest direction."""
+    if members.size <= SHAPES:
+        return [members]
+    centred = chirps[members] - chirps[members].mean(0)
+    order = members[np.argsort(centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1])]
+    cut = SHAPES * (math.ceil(members.size / SHAPES) // 2)
+    return _clusters(chirps, order[:cut]) + _clusters(chirps, order[cut:])
+
+
+def _sampling(
+    basis: np.ndarray, weights: np.ndarray, shapes: np.ndarray, steps: np.ndarray, harmonics: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Sample bins, and the matrix that spreads a patch's waveforms from them to all bins.
+
+    Pivoted QR picks the bins that tell most about a random set of the waveforms; least squares does the rest.
+    """
+    rng = np.random.default_rng(0)
+    count = 384
+    tracks = shapes.reshape(-1, shapes.shape[-1])[rng.integers(0, shapes.shape[0] * SHAPES, count)]
+    tracks[:, 0] += rng.choice(steps, count)
+    tracks *= np.where(np.arange(count) % 2, harmonics, rng.integers(1, harmonics + 1, count))[:, None]
+    phases = (tracks @ basis + rng.uniform(0, TURN, (count, 1))).astype(np.float32)
+    waves = np.cos(phases)
+    live = np.flatnonzero(weights > 0)
+    pool = live[np.unique(np.round((live.size - 1) * np.sin(np.linspace(0, np.pi / 2, 256)) ** 2).astype(int))]
+    share = np.diff(np.interp(np.r_[0, (pool[1:] + pool[:-1]) / 2, pool[-1]], live, np.cumsum(weights[live])))
+    triangle, order = linalg.qr(waves[:, pool] * np.sqrt(share), mode="r", pivoting=True)
+    left = np.cumsum((triangle[: pool.size] ** 2).sum(1)[::-1])[::-1]
+    size = min(16 * math.ceil(max(np.sum(left > _SAMPLING_ERROR**2 * left[0]), 32) / 16), 128)
+    samples = pool[order[:size]]
+    spreading = np.linalg.pinv(waves[:, samples].astype(float), 1e-5).astype(np.float32) @ waves
+    return padded(samples, size), padded(spreading, size)

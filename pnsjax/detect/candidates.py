@@ -1,0 +1,105 @@
+"""The ranked list of distinct peaks."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from pnsjax.base.result import plain
+from pnsjax.detect.plan import Plan
+from pnsjax.detect.series import merge
+from pnsjax.model.spin import ExponentialSpin
+
+_LISTED = 10
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A peak. Its modulation runs at omega1 + omega2·exp(-f3·(t - t0)) rad/s.
+
+    power: summed over `harmonics`, and over clocks that are not aligned.
+    rarity: minus the log of the number of noise peaks that its scan expects above it. It ranks candidates.
+    relation: says so if the candidate is a harmonic or subharmonic of a stronger one.
+    """
+
+    spin: str
+    omega1: float
+    omega2: float
+    f3: float
+    power: float
+    harmonics: int
+    rarity: float
+    relation: str | None = None
+
+    @property
+    def frequency_hz(self) -> float:
+        """The modulation's frequency at the window's start."""
+        return (self.omega1 + self.omega2) / (2 * math.pi)
+
+    @property
+    def law(self) -> ExponentialSpin:
+        """The modulation's phase and frequency against time since t0."""
+        return ExponentialSpin(self.omega1, self.omega2, self.f3)
+
+    @property
+    def theta(self) -> np.ndarray:
+        return np.array([self.omega1, self.omega2, self.f3])
+
+    def to_dict(self) -> dict[str, Any]:
+        return plain({**dataclasses.asdict(self), "frequency_hz": self.frequency_hz})
+
+    def __str__(self) -> str:
+        text = f"{self.spin}, {self.frequency_hz:.6g} Hz"
+        if self.spin == "spindown":
+            text += f" at first (ω1 {self.omega1:.4g}, ω2 {self.omega2:.4g} rad/s, f3 {self.f3:.3g}/s)"
+        text += f", power {self.power:.1f}" + (f" in {self.harmonics} harmonics" if self.harmonics > 1 else "")
+        return text + (f"; {self.relation}" if self.relation else "")
+
+
+def all_peaks(plan: Plan) -> list[Candidate]:
+    """Every peak of the data, rarest first. Many are the same peak, or its side lobes."""
+    peaks = []
+    for scan, powers, thetas in zip(plan.scans, plan.peaks.power, plan.peaks.theta, strict=True):
+        for power, theta, count in zip(powers[0], thetas[0], scan.tail.log_peaks(powers[0]), strict=True):
+            omega1, omega2, f3 = map(float, theta)
+            peaks.append(Candidate(scan.box.spin, omega1, omega2, f3, float(power), scan.harmonics, -float(count)))
+    return sorted(peaks, key=lambda peak: -peak.rarity)
+
+
+def distinct_candidates(plan: Plan) -> tuple[Candidate, ...]:
+    """The peaks that no stronger one's leakage explains, with harmonics labelled."""
+    grid = plan.series.grid
+    factor = math.gcd(grid.size, max(grid.size // 1024, 1))
+    tau, weights = np.minimum(grid.merged(factor).tau, plan.trend.duration), merge(plan.series.time_weights, factor)
+
+    def overlap(a: np.ndarray, b: np.ndarray) -> float:
+        if np.abs(np.diff(a - b)).max() > 2:  # far apart, and these samples would alias
+            return 0.0
+        return float(np.abs(weights @ np.exp(1j * (a - b))) ** 2)
+
+    kept: list[tuple[Candidate, np.ndarray]] = []
+    for peak in all_peaks(plan):
+        phase = peak.law.phase(tau)
+        if any(overlap(phase, theirs) * other.power > 0.25 * peak.power for other, theirs in kept):
+            continue
+        for rank, (_, theirs) in enumerate(kept, 1):
+            ratio = _simple_ratio(float(weights @ phase / (weights @ theirs)))
+            if ratio != 1 and overlap(phase, float(ratio) * theirs) > 0.3:
+                peak = dataclasses.replace(peak, relation=f"{_name(ratio)} of candidate {rank}")
+                break
+        kept.append((peak, phase))
+        if len(kept) == _LISTED:
+            break
+    return tuple(peak for peak, _ in kept)
+
+
+def _simple_ratio(value: float) -> Fraction:
+    ratios = [Fraction(p, q) for p in range(1, 13) for q in range(1, 13) if min(p, q) == 1 or max(p, q) <= 5]
+    return min(ratios, key=lambda ratio: abs(float(ratio) - value))
+
+
+def _name(ratio: Fraction) -> str:
+    return f"harmonic {ratio}" if ratio > 1 else f"subharmonic {ratio}"

@@ -1,0 +1,88 @@
+"""Power anywhere, for pictures and checks: single templates, the whole spectrum, and the dense grid."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import fft
+
+from pnsjax.base import limits
+from pnsjax.base.arrays import matmul, padded, power_of_two
+from pnsjax.base.errors import InputError, check_count
+from pnsjax.detect.plan import Plan, Scan
+from pnsjax.detect.power import TURN, moments, phasor, squared, template_power, whitened_power
+from pnsjax.detect.series import Covariance, merge, on_device
+from pnsjax.model.spin import decay_integral
+
+
+def _scan_for(plan: Plan, spin: str) -> Scan:
+    """The scan whose bins suit this spin law."""
+    return min(plan.scans, key=lambda scan: (scan.box.spin != spin, scan.harmonics))
+
+
+def direct_power(plan: Plan, omega1: Any, omega2: Any, f3: Any, harmonics: int) -> np.ndarray:
+    harmonics = check_count("harmonics", harmonics, most=limits.MAX_HARMONICS)
+    theta = np.stack(np.broadcast_arrays(omega1, omega2, f3), -1).astype(float)
+    spin = "spindown" if theta[..., 1].any() else "constant"
+    scan = next((s for s in plan.scans if (s.box.spin, s.harmonics) == (spin, harmonics)), _scan_for(plan, spin))
+    values, flat = merge(plan.values, scan.factor), theta.reshape(-1, 3)
+    blocks = np.array_split(flat, 1 + len(flat) * scan.grid.size // 2**21)
+    power = [template_power(values, scan.covariance, scan.turns(block), harmonics) for block in blocks]
+    return np.concatenate(power).reshape(theta.shape[:-1])
+
+
+def spectrum(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
+    scan = _scan_for(plan, "constant")
+    size = 4 * power_of_two(scan.grid.size)
+    step = TURN / (size * scan.grid.width)
+    low, high = scan.box.omega1[0], scan.box.omega1[1] + scan.box.omega2[1]
+    index = np.arange(int(np.ceil(low / step)), min(int(high / step), size // 2) + 1)
+    sums, covariance = fft.rfft(merge(plan.values, scan.factor), size)[:, index], scan.covariance
+    if not covariance.whiten:
+        return index * step / TURN, squared(sums).sum(0)
+    doubled = fft.fft(covariance.variance, size // 2)[:, index % (size // 2)]
+    trend_sums = np.stack([fft.rfft(mode, size)[:, index] for mode in covariance.trend.swapaxes(0, 1)], -1)
+    return index * step / TURN, whitened_power(sums, *moments(1.0, doubled, trend_sums)).sum(0)
+
+
+@jax.jit
+def _grid_slice(values: jax.Array, covariance: Covariance, linear: jax.Array, chirp: jax.Array) -> jax.Array:
+    """(ω2, ω1) power at one f3, from phases in turns: the double sum factors into a matrix product."""
+
+    def transform(row: jax.Array, multiple: int = 1) -> jax.Array:
+        (cos1, sin1), (cos2, sin2) = phasor(multiple * linear), phasor(multiple * chirp)
+        left = jnp.concatenate([cos2 * row, sin2 * row], 1)
+        return jax.lax.complex(matmul(left, jnp.hstack([cos1, -sin1]).T), -matmul(left, jnp.hstack([sin1, cos1]).T))
+
+    def one_clock(values: jax.Array, variance: jax.Array, trend: jax.Array) -> jax.Array:
+        if not covariance.whiten:
+            return squared(transform(values))
+        trend_sums = jnp.moveaxis(jax.lax.map(transform, trend), 0, -1)
+        return whitened_power(transform(values), *moments(1.0, transform(variance, 2), trend_sums))
+
+    return jax.vmap(one_clock)(values, covariance.variance, covariance.trend).sum(0)
+
+
+def power_grid(plan: Plan, omega1: Any, omega2: Any, f3: Any) -> np.ndarray:
+    axes = [np.atleast_1d(np.asarray(axis, float)) for axis in (omega1, omega2, f3)]
+    if any(axis.ndim != 1 or not axis.size or not np.isfinite(axis).all() for axis in axes):
+        raise InputError("omega1, omega2 and f3 must each be a number or a list of finite numbers")
+    if np.prod([float(axis.size) for axis in axes]) > limits.MAX_GRID_POINTS:
+        raise InputError(f"the grid is past the limit of {limits.MAX_GRID_POINTS:,} points; use coarser axes")
+    scan = _scan_for(plan, "spindown")
+    tau = np.minimum(scan.grid.tau, plan.trend.duration)
+    shared = on_device((merge(plan.values, scan.factor), scan.covariance))
+    rows = max(2**22 // tau.size, 8)
+
+    def blocks(axis: np.ndarray, clock: np.ndarray) -> list[jax.Array]:
+        size = min(rows, axis.size)
+        parts = (padded(axis[k : k + size], size) for k in range(0, axis.size, size))
+        return [on_device(np.outer(part / TURN, clock) % 1) for part in parts]
+
+    linear = blocks(axes[0], tau)
+    slices = [
+        np.block([[_grid_slice(*shared, a, b) for a in linear] for b in blocks(axes[1], decay_integral(tau, rate))])
+        for rate in axes[2]
+    ]
+    return np.stack(slices)[:, : axes[1].size, : axes[0].size]

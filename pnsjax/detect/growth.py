@@ -1,0 +1,106 @@
+"""When a candidate's power arrives. A rotation gathers it evenly; a transient or a kink gets it all at once."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from pnsjax.detect.candidates import Candidate
+from pnsjax.detect.plan import Plan, Scan
+from pnsjax.detect.power import harmonic_phasors, squared, template_sums, whitened_power
+from pnsjax.detect.series import merge
+
+_PARTS = 48
+_UNEVEN_SIGMA = 3.8
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """A part of the window that holds `share` of a candidate's sum, where a steady signal has `expected`."""
+
+    start: float
+    stop: float
+    share: float
+    expected: float
+    cycles: float
+
+    @property
+    def lasting(self) -> bool:
+        """Too long for a shock oscillation, and too many cycles for a kink in the light curve."""
+        return self.stop - self.start >= 1 and self.cycles >= 10
+
+
+@dataclass(frozen=True)
+class Growth:
+    """Running shares, from 0 to 1, at each bin edge."""
+
+    time: np.ndarray
+    gathered: np.ndarray  # of the candidate's sum
+    steady: np.ndarray  # that a steady signal would give
+    information: np.ndarray  # of the sum's variance
+    candidate: Candidate
+
+    @property
+    def cycles(self) -> float:
+        """How many cycles pass while a steady signal would gather the middle 90% of its sum."""
+        ends = np.interp([0.05, 0.95], np.maximum.accumulate(self.steady), self.time)
+        return float(np.ptp(self.candidate.law.phase(ends - self.time[0])) / (2 * np.pi))
+
+    def concentration(self) -> Stretch | None:
+        """The stretch that holds significantly more than its due, if the rest shows under half the amplitude."""
+        by_time = np.linspace(0, self.time.size - 1, _PARTS + 1).astype(int)
+        by_information = np.searchsorted(self.information, np.linspace(0, 1, _PARTS + 1)[1:-1])
+        marks = np.unique(np.r_[by_time, by_information])
+        first, last = (marks[index] for index in np.triu_indices(marks.size, 1))
+        share, due, part = (row[last] - row[first] for row in (self.gathered, self.steady, self.information))
+        sigma = (share - due) * np.sqrt(2 * self.candidate.power / np.maximum(part * (1 - part), 2e-3))
+        sigma[(part > 0.7) | (1 - share > 0.5 * (1 - due))] = 0
+        k = int(sigma.argmax())
+        if sigma[k] < _UNEVEN_SIGMA:
+            return None
+        ends = self.time[[first[k], last[k]]]
+        cycles = np.ptp(self.candidate.law.phase(ends - self.time[0])) / (2 * np.pi)
+        return Stretch(float(ends[0]), float(ends[1]), float(share[k]), float(due[k]), float(cycles))
+
+
+def scan_of(plan: Plan, candidate: Candidate) -> Scan:
+    return next(s for s in plan.scans if (s.box.spin, s.harmonics) == (candidate.spin, candidate.harmonics))
+
+
+def harmonic_powers(plan: Plan, candidate: Candidate, count: int) -> np.ndarray:
+    """The power of each of the first harmonics."""
+    scan = scan_of(plan, candidate)
+    sums = template_sums(merge(plan.values, scan.factor), scan.covariance, scan.turns(candidate.theta[None]), count)
+    return whitened_power(*sums)[0].sum(0)
+
+
+def noise_level(plan: Plan) -> float:
+    """The median power in the searched band over its expected value, if that is clearly above 1; otherwise 1."""
+    scan = plan.scans[0]
+    top = (scan.box.omega1[1] + scan.box.omega2[1]) * scan.grid.width * scan.grid.size / (2 * np.pi)
+    power = squared(fft.rfft(merge(plan.values, scan.factor) - scan.bias))[:, int(top / 10) + 4 : int(top)]
+    if power.size < 16:
+        return 1.0
+    independent = power.size / (scan.grid.size * np.sum(scan.weights**2))
+    level = float(np.median(power) / np.log(2))
+    return level if level > 1 + max(7 / np.sqrt(independent), 0.05) else 1.0
+
+
+def fitted_wave(scan: Scan, turns: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """(clocks, bins) the wave whose product with a series is Σ Re(conj(amplitudes)·S); (clocks, harmonics)."""
+    waves = harmonic_phasors(turns, scan.harmonics)
+    return sum(np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in zip(amplitudes.T, waves, strict=True))
+
+
+def growth(plan: Plan, candidate: Candidate) -> Growth:
+    scan = scan_of(plan, candidate)
+    values, covariance = merge(plan.values, scan.factor) - scan.bias, scan.covariance
+    turns = scan.turns(candidate.theta[None])
+    sums, size, square = (part[0] for part in template_sums(values, covariance, turns, scan.harmonics))
+    wave = fitted_wave(scan, turns[0], (size * sums - square * sums.conj()) / (size**2 - squared(square)))
+    absorbed = np.einsum("cp,cpn->cn", np.einsum("cpn,cn->cp", covariance.trend, wave), covariance.trend)
+    rows = (wave * values, wave * (covariance.variance * wave - absorbed), covariance.variance * wave**2)
+    running = (np.r_[0, np.cumsum(row.sum(0)[: scan.grid.used])] for row in rows)
+    gathered, steady, information = (row / (row[-1] or 1) for row in running)
+    time = plan.trend.start + np.minimum(scan.grid.edges, plan.trend.duration)
+    return Growth(time, gathered, steady, information, candidate)

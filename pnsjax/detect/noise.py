@@ -1,0 +1,114 @@
+"""What each detector does without the star: its background, and how far it scatters beyond Poisson."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, ndimage, stats
+
+from pnsjax.base.result import seconds
+from pnsjax.data.burst import Burst
+from pnsjax.data.detector import Detector
+from pnsjax.detect.cells import gather, live_bins, live_events
+
+
+@dataclass(frozen=True)
+class Noise:
+    """One detector's noise.
+
+    background: steady rate [Hz].
+    dispersion: variance/mean of its counts.
+    grain: the size of the Poisson steps that give the counts' variance and kurtosis; 1 for plain events.
+    onset: when the burst rose out of a steady stretch [s], or None if there is no such stretch.
+    """
+
+    background: float = 0.0
+    dispersion: float = 1.0
+    grain: float = 1.0
+    onset: float | None = None
+
+
+def measure_noise(burst: Burst) -> tuple[tuple[Noise, ...], list[str]]:
+    """Each detector's noise, with a note for each figure that was measured and not given."""
+    noises, notes = [], []
+    for detector in burst.detectors:
+        label = f"{detector.name}: " if len(burst.detectors) > 1 else ""
+        dispersion, grain = _scatter(detector)
+        if detector.binned and detector.dispersion is None and dispersion != 1:
+            notes.append(f"{label}variance/mean measured as {dispersion:.3g}")
+        onset, level = _quiet_start(detector, dispersion)
+        if detector.background is None and onset is not None and level:
+            notes.append(f"{label}background measured as {level:.6g} Hz before {seconds(onset)} s")
+        background = level if detector.background is None else detector.background
+        noises.append(Noise(background, dispersion, grain, onset))
+    return tuple(noises), notes
+
+
+def binned_grain(dispersion: float) -> float:
+    """The grain of negative-binomial counts, whose fourth cumulant is (6D² - 6D + 1) times their variance."""
+    return math.sqrt(6 * dispersion**2 - 6 * dispersion + 1) if dispersion > 1 else dispersion
+
+
+def _scatter(detector: Detector) -> tuple[float, float]:
+    if detector.binned:
+        dispersion = detector.dispersion or _measure_dispersion(detector)
+        return dispersion, binned_grain(dispersion)
+    _, weights = live_events(detector)
+    if weights is None or not weights.any():
+        return 1.0, 1.0
+    second = float(np.sum(weights**2))
+    return second / float(weights.sum()), math.sqrt(np.sum(weights**4) / second)
+
+
+def _measure_dispersion(detector: Detector) -> float:
+    """The white level of the counts' spectrum, apart from lines; 1 unless it is clearly higher."""
+    _, counts, exposure = (column[: 2**20] for column in live_bins(detector, detector.marks[0]))
+    if counts.size < 32:
+        return 1.0
+    # A Gaussian smoother leaves the upper three quarters of the band untouched.
+    smooth = ndimage.gaussian_filter1d(counts, 6.0) / ndimage.gaussian_filter1d(exposure, 6.0) * exposure
+    if smooth.mean() < 3:
+        scaled, units = counts - smooth, smooth.sum()
+    else:
+        scaled, units = (counts - smooth) / np.sqrt(smooth + 3), np.sum(smooth / (smooth + 3))
+    power = np.abs(fft.rfft(scaled)[counts.size // 8 :]) ** 2 / units
+    level = np.median(power) / math.log(2)
+    for _ in range(3):
+        kept = power[power <= 6 * level]
+        level = kept.mean() / (1 - 6 / math.expm1(6))  # the mean that an exponential keeps below the cut
+    error = 1.1 / math.sqrt(power.size)
+    # An error ε in the level multiplies the FAR at power z by exp(z²ε²/2); this margin repays it at z = 12.
+    return float(level * (1 + 6 * error**2)) if level > 1 + 2.5 * error else 1.0
+
+
+def _quiet_start(detector: Detector, dispersion: float) -> tuple[float | None, float]:
+    """The onset [s] and the rate before it [Hz], if the record starts with a steady stretch."""
+    start, stop = detector.live[0, 0], detector.live[-1, 1]
+    if stop <= start:
+        return None, 0.0
+    cells = gather(Burst((detector,)), start, np.linspace(0, stop - start, 4097))
+    total, live = (np.r_[0, np.cumsum(row[0])] for row in (cells.counts, cells.exposure))
+
+    def rate(first: int, last: int) -> tuple[float, float]:
+        exposure, count = max(live[last] - live[first], 1e-300), total[last] - total[first]
+        return count / exposure, math.sqrt(dispersion * (count + dispersion)) / exposure
+
+    excess = total - total[-1] * live / live[-1]
+    peak = int(np.argmax(excess[32:] - excess[:-32])) + 32
+    rise = int(np.argmin(total[:peak] - total[peak] * live[:peak] / max(live[peak], 1e-300)))
+    # The first 50 ms of a burst are faint enough to hide in the noise.
+    quiet = int(np.searchsorted(cells.edges, cells.edges[rise] - 0.05))
+    if quiet < 8 or live[quiet] < (0.2 if start < 0 else 1.0):
+        return None, 0.0
+    level, error = rate(0, quiet)
+    parts = np.array([rate(quiet * k // 4, quiet * (k + 1) // 4) for k in range(4)])
+    steady = stats.chi2.sf(np.sum(((parts[:, 0] - level) / parts[:, 1]) ** 2), 3) > 1e-4
+    bright, spread = rate(rise, peak)
+    late, late_error = rate(4096 - (4096 - peak) // 4 - 1, 4096)
+    rises = bright - level > 8 * math.hypot(error, spread)
+    never_fainter = late - level > -4 * math.hypot(error, late_error)
+    # A flat source whose rate merely wanders does not fade back towards its first level.
+    fades = late - level < 0.5 * (bright - level) or level == 0
+    if steady and rises and never_fainter and fades:
+        return float(start + cells.edges[rise]), float(level)
+    return None, 0.0

@@ -1,0 +1,206 @@
+"""A plan: everything about a search that is fixed before the counts are looked at.
+
+A search is one or more scans: constant and spindown, each with one or more numbers of harmonics. Peaks of
+different scans are ranked by their `rarity`, minus the log of how many noise peaks that scan expects above
+them. So each scan takes an equal share of the false alarms, and the FAR pays for all of them.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import jax
+import numpy as np
+
+from pnsjax.base import limits
+from pnsjax.base.arrays import Numeric, padded
+from pnsjax.base.errors import InputError
+from pnsjax.data.burst import Burst
+from pnsjax.detect.bank import FREQUENCIES, SHAPES, Bank, build_bank, estimate_templates, harmonic_scale
+from pnsjax.detect.cells import Cells, gather
+from pnsjax.detect.constant import ConstantScan, build_constant_scan, frequency_step
+from pnsjax.detect.geometry import Geometry, build_geometry, extents, time_spread
+from pnsjax.detect.grid import Grid, bins_needed, design_grid, merge_factor, nyquist
+from pnsjax.detect.kernel import Kernel, RawPeaks, scan_deviations
+from pnsjax.detect.options import Box, Options
+from pnsjax.detect.power import TURN, template_power
+from pnsjax.detect.series import Covariance, Series, build_series, merge, on_device
+from pnsjax.detect.spindown import SpindownScan
+from pnsjax.detect.tails import Tail
+from pnsjax.detect.trend import Trend
+from pnsjax.model.spin import ExponentialSpin
+
+_LEAST_FIRST_STAGE = 0.02  # share of the information
+
+
+@dataclass(frozen=True)
+class Scan:
+    """One spin law with one number of harmonics, on the series with `factor` bins merged into one."""
+
+    box: Box
+    harmonics: int
+    factor: int
+    series: Series
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.series.grid.merged(self.factor)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return self.series.covariance.merged(self.factor)
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return merge(self.series.time_weights, self.factor)
+
+    @cached_property
+    def bias(self) -> np.ndarray:
+        return merge(self.series.filter.by_clock(self.series.filter.bias), self.factor)
+
+    def turns(self, theta: np.ndarray) -> np.ndarray:
+        """(..., 3) of (ω1, ω2, f3) -> (..., bins) phases at the bins' middles."""
+        tau = np.minimum(self.grid.tau, self.grid.width * self.grid.used)
+        if not theta[..., 1].any():
+            return theta[..., :1] * tau / TURN
+        return ExponentialSpin(theta[..., :1], theta[..., 1:2], theta[..., 2:]).phase(tau) / TURN
+
+    @cached_property
+    def stages(self) -> tuple[Geometry, ...]:
+        """For a spindown: heads of the series, each √2 longer, from one that a bank can cover to the whole."""
+        stages: list[Geometry] = []
+        for halvings in range(40):
+            bins = self.grid.size if not stages else 16 * round(self.grid.size * 2 ** (-halvings / 2) / 16)
+            if stages and bins >= self.grid.used:
+                continue
+            share = self.weights[:bins].sum()
+            if share < _LEAST_FIRST_STAGE or np.count_nonzero(self.weights[:bins]) < 8:
+                break
+            duration = self.grid.width * min(bins, self.grid.used)
+            stages.insert(0, build_geometry(self.grid.tau[:bins], self.weights[:bins] / share, duration, self.box))
+            if estimate_templates(stages[0], self.harmonics) <= limits.MAX_TEMPLATES:
+                return tuple(stages)
+        raise InputError(
+            f"no useful stretch of this window fits the limit of {limits.MAX_TEMPLATES:,} spindown templates; "
+            "narrow omega1, omega2 or f3, use fewer harmonics, shorten the window, or search a constant spin"
+        )
+
+    @cached_property
+    def templates(self) -> int:
+        if self.box.spin == "constant":
+            return math.ceil(np.ptp(self.box.omega1) / frequency_step(self.grid, self.harmonics))
+        return self._bank[1]
+
+    @property
+    def flop(self) -> float:
+        """The FFTs or matrix products of one trial."""
+        clocks = len(self.series.information)
+        if self.box.spin == "constant":
+            return clocks * 5 * self.grid.size * math.log2(2 * self.grid.size)
+        bank = self._bank[0]
+        samples, bins = bank.spreading.shape
+        return float(clocks * self.harmonics * int(bank.patches) * samples * (4 * bins + 8 * SHAPES * FREQUENCIES))
+
+    @cached_property
+    def _bank(self) -> tuple[Bank, int]:
+        weights = self.weights[: self.stages[0].basis.shape[1]]
+        return build_bank(self.stages[0], weights / weights.sum(), self.harmonics)
+
+    def kernel(self) -> ConstantScan | SpindownScan:
+        if self.box.spin == "constant":
+            return build_constant_scan(self.grid, self.covariance, self.box, self.harmonics)
+        return SpindownScan(self._bank[0], self.stages, self.covariance, self.bias, self.harmonics)
+
+    def parameters(self, places: np.ndarray) -> np.ndarray:
+        """A kernel's peak places as float64 (ω1, ω2, f3), inside the box."""
+        places = np.asarray(places, float)
+        if self.box.spin == "constant":
+            places = padded(places.sum(-1, keepdims=True) * frequency_step(self.grid, self.harmonics), 3, -1)
+        return np.clip(places, *np.transpose(self.box))
+
+    @cached_property
+    def tail(self) -> Tail:
+        """The noise peaks of a coherent search of the whole window, which bounds a staged one from above."""
+        if self.box.spin == "constant":
+            sizes = (float(np.ptp(self.box.omega1)) * time_spread(self.grid.tau, self.weights), 0.0, 0.0)
+        else:
+            sizes = extents(self.stages[-1])
+        scale = harmonic_scale(self.harmonics)
+        leak = 0.0
+        if self.bias.any():
+            slowest = np.transpose(self.box)[0] + np.outer(np.linspace(0, 3, 13), [1, 0, 0])
+            slowest[:, 2] = self.box.f3[1]
+            turns = self.turns(np.minimum(slowest, np.transpose(self.box)[1]))
+            leak = float(template_power(self.bias, self.covariance, turns, self.harmonics).max())
+        sums = self.harmonics * len(self.series.information)
+        return Tail((sizes[0] * scale, sizes[1] * scale**2, sizes[2] * scale**3), sums, leak)
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The peaks of a set of trials, for each scan in turn."""
+
+    power: tuple[np.ndarray, ...]  # (trials, peaks)
+    theta: tuple[np.ndarray, ...]  # (trials, peaks, 3)
+    alpha: np.ndarray  # (trials,)
+
+
+@dataclass(frozen=True)
+class Plan:
+    trend: Trend
+    series: Series
+    scans: tuple[Scan, ...]
+
+    @cached_property
+    def kernel(self) -> Kernel:
+        scans = tuple(scan.kernel() for scan in self.scans)
+        return on_device(Kernel(self.series.filter, scans, tuple(scan.factor for scan in self.scans)))
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """(clocks, bins) the data's series."""
+        return self.series.filter(self.series.deviation)
+
+    @cached_property
+    def peaks(self) -> Peaks:
+        """The data's peaks, as one trial."""
+        return self.decode(scan_deviations(self.kernel, on_device(self.series.deviation[None])))
+
+    def decode(self, raw: RawPeaks) -> Peaks:
+        raw = jax.tree.map(partial(np.asarray, dtype=float), raw)
+        theta = tuple(scan.parameters(places) for scan, places in zip(self.scans, raw.places, strict=True))
+        return Peaks(raw.power, theta, self.series.alpha + raw.slope)
+
+    def rarities(self, peaks: Peaks) -> np.ndarray:
+        """(trials, scans) rarity of each scan's highest peak."""
+        return np.stack([-s.tail.log_peaks(p.max(1)) for s, p in zip(self.scans, peaks.power, strict=True)], 1)
+
+    def analytic_far(self, rarity: Numeric) -> Numeric:
+        return -np.expm1(-len(self.scans) * np.exp(-np.maximum(rarity, -50)))
+
+    def rarity_at(self, far: float) -> float:
+        return -math.log(-math.log1p(-far) / len(self.scans))
+
+
+def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[Grid, list[tuple[Box, int, int]]]:
+    """The grid, and each scan's box, harmonics and merge factor. Refuses what is too large, before any work."""
+    duration, top = stop - start, nyquist(burst, options, stop - start)
+    wanted = [(options.box(spin, duration, top / h), h) for spin in options.spins for h in options.harmonic_counts]
+    needs = [bins_needed(box, h, duration, options.statistic) for box, h in wanted]
+    if options.bins:  # the user's bins serve the scans that need the most
+        needs = [options.bins if need == max(needs) else need for need in needs]
+    for (box, _), need in zip(wanted, needs, strict=True):
+        if box.spin == "spindown" and need > limits.MAX_SPINDOWN_BINS:
+            raise InputError(
+                f"a spindown search of {duration:.4g} s needs {need:,} bins, past the limit of "
+                f"{limits.MAX_SPINDOWN_BINS:,}; set start and stop, narrow the box, or search a constant spin"
+            )
+    grid = design_grid(burst, options, start, stop, needs)
+    return grid, [(box, h, merge_factor(grid, n, duration)) for (box, h), n in zip(wanted, needs, strict=True)]
+
+
+def make_plan(burst: Burst, trend: Trend, options: Options) -> Plan:
+    grid, layout = lay_out(burst, options, trend.start, trend.stop)
+    cells: Cells = gather(burst, trend.start, grid.edges)
+    series = build_series(cells, burst.clocks, trend, grid, options)
+    return Plan(trend, series, tuple(Scan(box, h, factor, series) for box, h, factor in layout))

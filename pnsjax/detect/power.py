@@ -1,0 +1,117 @@
+"""The power of a template: its sum S over the series, squared and divided by its own variance.
+
+Under `score` the real and imaginary parts of S are whitened by their 2×2 covariance, so the power is
+exponential with mean 1 also near the trend's time scale, beside gaps, and at the Nyquist frequency.
+Powers add over harmonics and over clocks.
+"""
+
+import math
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pnsjax.base.arrays import Numeric, matmul, namespace
+from pnsjax.detect.series import Covariance
+
+TURN = 2 * math.pi
+# A template that the trend all but absorbs would magnify the trend's errors; it keeps this much variance.
+VARIANCE_FLOOR = 0.05
+
+
+@jax.custom_jvp
+def _device_phasor(turns: jax.Array) -> tuple[jax.Array, jax.Array]:
+    # Taylor series of the half angle, good to 1e-7. XLA's own sine is not vectorised on CPUs.
+    x = math.pi * (turns - jnp.round(turns))
+    x2 = x * x
+    sin, cos = 1.0, 1.0
+    for k in range(5, 0, -1):
+        sin = 1 - x2 * sin * (1 / (2 * k * (2 * k + 1)))
+    for k in range(6, 0, -1):
+        cos = 1 - x2 * cos * (1 / (2 * k * (2 * k - 1)))
+    half_sin = x * sin
+    return 1 - 2 * half_sin * half_sin, 2 * half_sin * cos
+
+
+@_device_phasor.defjvp
+def _(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[Numeric, Numeric]:
+    cos, sin = _device_phasor(*primals)
+    return (cos, sin), (-TURN * sin * tangents[0], TURN * cos * tangents[0])
+
+
+def phasor(turns: Numeric) -> tuple[Numeric, Numeric]:
+    """Cosine and sine of a phase given in turns."""
+    if namespace(turns) is np:
+        return np.cos(TURN * turns), np.sin(TURN * turns)
+    return _device_phasor(turns)
+
+
+def harmonic_phasors(turns: Numeric, harmonics: int) -> Iterator[tuple[Numeric, Numeric]]:
+    first = cos, sin = phasor(turns)
+    for _ in range(harmonics):
+        yield cos, sin
+        cos, sin = cos * first[0] - sin * first[1], sin * first[0] + cos * first[1]
+
+
+def moments(total: Numeric, doubled: Numeric, trend_sums: Numeric) -> tuple[Numeric, Numeric]:
+    """E|S|² and E[S²] from the variance's sum, its transform at twice the phase, and the trend's (..., terms)."""
+    xp = namespace(doubled)
+    square = doubled - (trend_sums**2).sum(-1)
+    size = total - squared(trend_sums).sum(-1)
+    return xp.maximum(size, xp.sqrt(squared(square) + 1e-20) + VARIANCE_FLOOR * total + 1e-12), square
+
+
+def whitened_power(sums: Numeric, size: Numeric, square: Numeric) -> Numeric:
+    return (size * squared(sums) - (square.conj() * sums**2).real) / (size**2 - squared(square))
+
+
+def squared(values: Numeric) -> Numeric:
+    return values.real**2 + values.imag**2
+
+
+def template_sums(
+    series: Numeric, covariance: Covariance, turns: Numeric, harmonics: int
+) -> tuple[Numeric, Numeric, Numeric]:
+    """S, E|S|² and E[S²], each (..., templates, clocks, harmonics).
+
+    series: (..., clocks, bins). turns: (..., templates, bins).
+    """
+    xp = namespace(series, turns)
+    clocks, terms, bins = covariance.trend.shape
+    total = covariance.variance.sum(-1)
+    rows = []
+    for cos, sin in harmonic_phasors(turns, harmonics):
+        by_bin = xp.swapaxes(series, -1, -2)
+        sums = matmul(cos, by_bin) - 1j * matmul(sin, by_bin)
+        if not covariance.whiten:
+            rows.append((sums, total + 0 * sums.real, 0 * sums))
+            continue
+        trend = covariance.trend.reshape(-1, bins).T
+        trend_sums = (matmul(cos, trend) - 1j * matmul(sin, trend)).reshape(*sums.shape[:-1], clocks, terms)
+        variance = covariance.variance.T
+        doubled = 2 * matmul(cos * cos, variance) - total - 2j * matmul(cos * sin, variance)
+        rows.append((sums, *moments(total, doubled, trend_sums)))
+    sums, size, square = (xp.stack(column, -1) for column in zip(*rows, strict=True))
+    return sums, size, square
+
+
+def template_power(series: Numeric, covariance: Covariance, turns: Numeric, harmonics: int) -> Numeric:
+    """(..., templates) power."""
+    return whitened_power(*template_sums(series, covariance, turns, harmonics)).sum((-1, -2))
+
+
+def tagged_maximum(power: jax.Array, axis: int) -> jax.Array:
+    """The maximum along an axis of at most 1024, with its index in the lowest bits.
+
+    A plain maximum is several times faster than an argmax, and ranking needs only four digits.
+    """
+    index = jax.lax.broadcasted_iota(jnp.int32, power.shape, axis % power.ndim)
+    bits = jax.lax.bitcast_convert_type(power + 1e-30, jnp.int32)
+    return jax.lax.bitcast_convert_type((bits & ~1023) | index, jnp.float32).max(axis)
+
+
+def best_tagged(maxima: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
+    """Positions of the highest tagged maxima along the last axis, and their tags."""
+    values, positions = jax.lax.top_k(maxima, count)
+    return positions, jax.lax.bitcast_convert_type(values, jnp.int32) & 1023

@@ -1,0 +1,187 @@
+"""Window, trend and candidate, settled together.
+
+A strong rotation makes every trend misfit, and a misfit makes false candidates. So the window is first chosen
+as if nothing rotated. If that costs events or needs a curved trend, significant candidates may plead: each is
+fitted along with the trend, and wins a larger window only if it then gathers its power evenly through it.
+
+A wave of a few cycles cannot be told from bumps in a light curve. It is believed only where a plain power
+law, with that wave on it, describes the whole span.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pnsjax.base.result import seconds
+from pnsjax.detect.candidates import Candidate, all_peaks
+from pnsjax.detect.growth import Stretch, growth, harmonic_powers, noise_level, scan_of
+from pnsjax.detect.misfit import CHOOSING, JUDGING, Judge, Modulation, Strictness
+from pnsjax.detect.plan import Plan, make_plan
+from pnsjax.detect.window import DEGREES, Choice, Span
+
+_SIGNIFICANT = 0.1  # analytic FAR from which a candidate is taken seriously
+_ROUNDS = 3
+_FEWEST_CYCLES = {1: 4.0, 5: 4.0, 8: 5.0}  # by the degree of the trend
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """A search in one window."""
+
+    choice: Choice
+    plan: Plan
+    best: Candidate
+    modulation: Modulation | None = None  # the best candidate, if it is significant
+    stretch: Stretch | None = None  # where that one's power is concentrated, if it is
+    wave: float | None = None  # its cycles, if they are too few to tell it from the light curve
+
+    @property
+    def transient(self) -> Stretch | None:
+        return self.stretch if self.stretch and not self.stretch.lasting else None
+
+
+@dataclass
+class Selection:
+    """Run `settle`, then read the reasons, warnings and failed checks."""
+
+    span: Span
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+    _avoid: list[tuple[float, float]] = field(default_factory=list)
+    _most: float = math.inf
+    _attempts: dict[Choice, Attempt] = field(default_factory=dict)
+
+    def settle(self) -> Attempt:
+        attempt = self._settle_once()
+        for _ in range(_ROUNDS if self.span.adjustable else 0):
+            if attempt.transient:
+                stretch = attempt.transient
+                margin = 0.15 * (stretch.stop - stretch.start)
+                self._avoid.append((stretch.start - margin, stretch.stop + margin))
+            elif attempt.wave is not None:
+                self._most = 0.85 * self.span.share(attempt.choice)
+            else:
+                break
+            again = self._settle_once()
+            if self._overlaps(again) or self.span.share(again.choice) > self._most:
+                break
+            self.warnings.append(f"the window was cut to leave out {self._describe(attempt)}; force it to study that")
+            attempt = again
+        self._check(attempt)
+        return attempt
+
+    def reason(self, attempt: Attempt) -> str:
+        """Why this window and this trend."""
+        span, choice, options = self.span, attempt.choice, self.span.options
+        judge = self._judge(CHOOSING, attempt.modulation)
+        if options.forced_window:
+            parts = ["the window was forced"]
+        elif choice[:2] == span.whole(0)[:2]:
+            parts = ["all of the burst" if span.cells.t0 > span.burst.start else "all of the data"]
+        else:
+            why = span.objection(span.whole(DEGREES[-1]), judge)
+            cause = f"no smooth trend follows all of it ({why})" if why else "the rest holds a transient or a misfit"
+            parts = [f"{span.share(choice):.0%} of the burst's information, as {cause}"]
+        if span.cells.t0 > span.burst.start and not options.forced_window:
+            parts.append(f"the burst begins at {seconds(span.cells.t0)} s")
+        if choice.degree > 1:
+            why = span.objection(choice._replace(degree=1), judge)
+            parts.append("a power law does not fit" + (f" ({why})" if why else ""))
+        return "; ".join(parts)
+
+    def _settle_once(self) -> Attempt:
+        span = self.span
+        if len(span.degrees) == 1:
+            return self._attempt(span.whole(1))
+        plain = span.choose(self._judge(CHOOSING), self._avoid, self._most)
+        if plain == span.whole(1):
+            return self._attempt(plain)
+        settled = self._attempt(plain) if plain else None
+        pleas = [settled] if settled else []
+        if not settled or settled.choice[:2] != span.whole(0)[:2]:
+            pleas.append(self._attempt(span.whole(DEGREES[1])))
+        heard: list[Choice] = []
+        while pleas and len(heard) < 2 * _ROUNDS:
+            plea = pleas.pop(0)
+            if not plea.modulation or plea.choice in heard:
+                continue
+            heard.append(plea.choice)
+            judge = self._judge(CHOOSING, plea.modulation)
+            if plea.wave is None:
+                choice = span.choose(judge, self._avoid, self._most)
+            else:
+                free = not self._avoid and self._most > 1
+                choice = span.whole(1) if free and not span.objection(span.whole(1), judge) else None
+            if not choice or (settled and self._merit(choice) <= self._merit(settled.choice)):
+                continue
+            if self._confirmed(choice):
+                settled = self._attempt(choice)
+                pleas.append(settled)
+                if choice == span.whole(1):
+                    break
+        return settled or self._attempt(span.whole(DEGREES[-1]))
+
+    def _confirmed(self, choice: Choice) -> bool:
+        """Whether a window that a candidate asked for holds a steady one, on a trend that fits."""
+        attempt = self._attempt(choice)
+        if not attempt.modulation or attempt.transient or attempt.wave is not None:
+            return False
+        return not self.span.objection(choice, self._judge(JUDGING, attempt.modulation))
+
+    def _check(self, attempt: Attempt) -> None:
+        why = self.span.objection(attempt.choice, self._judge(JUDGING, attempt.modulation))
+        if why:
+            advice = "" if self.span.adjustable else "; try trend 'auto' with statistic 'score' and no forced window"
+            self.failures.append(f"the trend ({attempt.plan.trend.describe()}) does not fit: {why}{advice}")
+        if attempt.transient or attempt.wave is not None:
+            self.failures.append(f"the best peak is not shown to be a lasting rotation: it is {self._describe(attempt)}")
+        elif attempt.stretch:
+            self.warnings.append(f"the modulation is not steady: it is {self._describe(attempt)}")
+        plan, level = attempt.plan, noise_level(attempt.plan)
+        if level > 1:
+            tail = scan_of(plan, attempt.best).tail
+            survives = plan.analytic_far(-tail.log_peaks(attempt.best.power / level)) < 1e-3
+            (self.warnings if survives else self.failures).append(
+                f"the spectrum's floor is {level:.2f} times that of the noise assumed, so the FAR is too low; "
+                "look for repeated events, or give the dispersion"
+            )
+
+    def _attempt(self, choice: Choice) -> Attempt:
+        if choice not in self._attempts:
+            plan = make_plan(self.span.burst, self.span.trend(choice), self.span.options)
+            best = all_peaks(plan)[0]
+            attempt = Attempt(choice, plan, best)
+            if plan.analytic_far(best.rarity) < _SIGNIFICANT:
+                shown = harmonic_powers(plan, best, 8) > 8 + len(plan.series.information)
+                orders = tuple(sorted({1, *(1 + np.flatnonzero(shown)).tolist()}))
+                modulation = Modulation(best.law, plan.trend.start, orders, best.power)
+                grown = growth(plan, best)
+                slow = grown.cycles < _FEWEST_CYCLES[choice.degree] and choice != self.span.whole(1)
+                attempt = Attempt(choice, plan, best, modulation, grown.concentration(), grown.cycles if slow else None)
+            self._attempts[choice] = attempt
+        return self._attempts[choice]
+
+    def _judge(self, strictness: Strictness, modulation: Modulation | None = None) -> Judge:
+        options, duration = self.span.options, float(self.span.cells.edges[-1])
+        slowest = min(options.box(spin, duration).omega1[0] for spin in options.spins) / (2 * math.pi)
+        return Judge(self.span.noise, max(slowest, 0.5 / duration), strictness, modulation)
+
+    def _merit(self, choice: Choice) -> tuple[float, int]:
+        return self.span.share(choice), -choice.degree
+
+    def _overlaps(self, attempt: Attempt) -> bool:
+        trend = attempt.plan.trend
+        return any(trend.start < stop and trend.stop > start for start, stop in self._avoid)
+
+    @staticmethod
+    def _describe(attempt: Attempt) -> str:
+        trend, stretch = attempt.plan.trend, attempt.stretch
+        middle = (stretch.start + stretch.stop) / 2 - trend.start if stretch else trend.duration / 2
+        text = f"a wave near {attempt.best.law.omega(middle) / (2 * math.pi):.3g} Hz, of power {attempt.best.power:.0f}"
+        if stretch and (attempt.transient or attempt.wave is None):
+            return (
+                f"{text}, that gets {min(stretch.share, 1):.0%} of its sum from {seconds(stretch.start)} to "
+                f"{seconds(stretch.stop)} s, where a steady one gets {stretch.expected:.0%}"
+            )
+        return f"{text}, whose {attempt.wave:.1f} cycles in {seconds(trend.start)} to {seconds(trend.stop)} s could be the light curve's own"

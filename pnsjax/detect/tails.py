@@ -1,0 +1,49 @@
+"""How many noise peaks rise above a power: the expected Euler characteristic of a χ² field.
+
+For a constant spin this is Rice's formula. The densities are Worsley's (1994, Adv. Appl. Prob. 26, 13).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from pnsjax.base.arrays import Numeric
+
+
+@dataclass(frozen=True)
+class Tail:
+    """One scan's noise peaks.
+
+    extents: length, half surface and volume of its box under the phase metric.
+    sums: how many exponential powers add up in a template: harmonics times clocks.
+    leak: the highest power that the trend alone gives, which `paper` does not subtract.
+    """
+
+    extents: tuple[float, float, float]
+    sums: int
+    leak: float = 0.0
+
+    def log_peaks(self, power: Numeric) -> Numeric:
+        """ln of the expected number of peaks above `power`; it falls all the way, so that it ranks."""
+        power = np.asarray(power, float)
+        knee = self.sums + 3.0 * math.sqrt(self.sums) + 2  # below this the formula no longer counts peaks
+        z = np.maximum(power, knee)
+        t, k = 2 * z, 2 * self.sums
+        length, half_surface, volume = self.extents
+        count = length * np.sqrt(t / (2 * math.pi)) + half_surface * (t - k + 1) / (2 * math.pi)
+        count += volume * (t**2 - (2 * k - 1) * t + (k - 1) * (k - 2)) / (2 * math.pi) ** 1.5 / np.sqrt(t)
+        count += z / (z - self.sums + 1)  # a single template
+        result = np.log(count) + (self.sums - 1) * np.log(z) - z - special.gammaln(self.sums)
+        if self.leak > 0.01:
+            # The leak sits in the box's lowest corner, and a few templates' worth of noise rides on it.
+            lift = np.sqrt(z) - math.sqrt(self.leak + self.sums - 1)
+            gain = 0.5 * np.log(np.maximum(z / self.leak, 1)) * (self.sums - 0.5)
+            result = np.logaddexp(result, math.log(4) + gain + stats.norm.logsf(math.sqrt(2) * lift))
+        return result + (z - power)
+
+    def power_at(self, log_peaks: float) -> float:
+        """The inverse of `log_peaks`."""
+        high = 100 + 4 * (abs(log_peaks) + self.leak + self.sums)
+        return max(float(optimize.brentq(lambda z: self.log_peaks(z) - log_peaks, -high, high)), 0.0)
