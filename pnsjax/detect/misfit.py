@@ -66,7 +66,7 @@ class Judge:
             return f"the counts near {seconds(time)} s are {sigma:.1f}σ from it"
         if degree > 1 and fit.trend.duration * self.slowest > degree + _MORE_TERMS[-1]:
             return None  # the richer trends too are far slower than any template
-        for more in _MORE_TERMS:
+        for more in _MORE_TERMS if self.strictness.chance else ():
             richer = fit_trend(cells, self.noise, origin, degree + more, regressors)
             gain = richer.log_likelihood - fit.log_likelihood
             added = sum(map(len, richer.trend.coefficients)) - sum(map(len, fit.trend.coefficients))

@@ -18,6 +18,7 @@ from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.detect.bank import FREQUENCIES, SHAPES, Bank, build_bank, estimate_templates, harmonic_scale
 from pnsjax.detect.cells import Cells, gather
+from pnsjax.detect.chart import Metric
 from pnsjax.detect.constant import ConstantScan, build_constant_scan, frequency_step
 from pnsjax.detect.geometry import Geometry, build_geometry, extents, time_spread
 from pnsjax.detect.grid import Grid, bins_needed, design_grid, merge_factor, nyquist
@@ -119,6 +120,20 @@ class Scan:
         return np.clip(places, *np.transpose(self.box))
 
     @cached_property
+    def metric(self) -> Metric:
+        return Metric.of(self.grid.tau, self.weights)
+
+    @cached_property
+    def leak(self) -> tuple[float, np.ndarray]:
+        """The highest power that the trend alone gives under `paper`, and its template."""
+        lows, highs = np.transpose(self.box)
+        slowest = np.minimum([lows[0], lows[1], highs[2]] + np.outer(np.linspace(0, 3, 13), [1, 0, 0]), highs)
+        if not self.bias.any():
+            return 0.0, slowest[0]
+        power = template_power(self.bias, self.covariance, self.turns(slowest), self.harmonics)
+        return float(power.max()), slowest[power.argmax()]
+
+    @cached_property
     def tail(self) -> Tail:
         """The noise peaks of a coherent search of the whole window, which bounds a staged one from above."""
         if self.box.spin == "constant":
@@ -126,14 +141,8 @@ class Scan:
         else:
             sizes = extents(self.stages[-1])
         scale = harmonic_scale(self.harmonics)
-        leak = 0.0
-        if self.bias.any():
-            slowest = np.transpose(self.box)[0] + np.outer(np.linspace(0, 3, 13), [1, 0, 0])
-            slowest[:, 2] = self.box.f3[1]
-            turns = self.turns(np.minimum(slowest, np.transpose(self.box)[1]))
-            leak = float(template_power(self.bias, self.covariance, turns, self.harmonics).max())
         sums = self.harmonics * len(self.series.information)
-        return Tail((sizes[0] * scale, sizes[1] * scale**2, sizes[2] * scale**3), sums, leak)
+        return Tail((sizes[0] * scale, sizes[1] * scale**2, sizes[2] * scale**3), sums, self.leak[0])
 
 
 @dataclass(frozen=True)

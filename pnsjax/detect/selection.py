@@ -9,12 +9,13 @@ law, with that wave on it, describes the whole span.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from pnsjax.base.result import seconds
-from pnsjax.detect.candidates import Candidate, all_peaks
+from pnsjax.detect.candidates import Candidate, all_peaks, distinct_candidates
 from pnsjax.detect.growth import Stretch, growth, harmonic_powers, noise_level, scan_of
 from pnsjax.detect.misfit import CHOOSING, JUDGING, Judge, Modulation, Strictness
 from pnsjax.detect.plan import Plan, make_plan
@@ -22,7 +23,9 @@ from pnsjax.detect.window import DEGREES, Choice, Span
 
 _SIGNIFICANT = 0.1  # analytic FAR from which a candidate is taken seriously
 _ROUNDS = 3
-_FEWEST_CYCLES = {1: 4.0, 5: 4.0, 8: 5.0}  # by the degree of the trend
+_FEWEST_CYCLES = {1: 3.4, 5: 3.7, 8: 4.5}  # by the degree of the trend
+_FEWEST_TO_PLEAD = 3.0
+_LENIENT = (Strictness(5.5, 1.0, 0.0), Strictness(15.0, 1.0, 0.0))  # let weak, then strong, modulations through
 
 
 @dataclass(frozen=True)
@@ -98,29 +101,45 @@ class Selection:
         if plain == span.whole(1):
             return self._attempt(plain)
         settled = self._attempt(plain) if plain else None
-        pleas = [settled] if settled else []
-        if not settled or settled.choice[:2] != span.whole(0)[:2]:
-            pleas.append(self._attempt(span.whole(DEGREES[1])))
-        heard: list[Choice] = []
-        while pleas and len(heard) < 2 * _ROUNDS:
-            plea = pleas.pop(0)
-            if not plea.modulation or plea.choice in heard:
-                continue
-            heard.append(plea.choice)
-            judge = self._judge(CHOOSING, plea.modulation)
-            if plea.wave is None:
-                choice = span.choose(judge, self._avoid, self._most)
-            else:
-                free = not self._avoid and self._most > 1
-                choice = span.whole(1) if free and not span.objection(span.whole(1), judge) else None
-            if not choice or (settled and self._merit(choice) <= self._merit(settled.choice)):
-                continue
-            if self._confirmed(choice):
-                settled = self._attempt(choice)
-                pleas.append(settled)
-                if choice == span.whole(1):
-                    break
+        for hearing in self._hearings(plain):
+            for plea in self._pleas(hearing):
+                for _ in range(_ROUNDS):  # a larger window measures the candidate better, which may win a larger still
+                    choice = self._granted(plea)
+                    if not choice or (settled and self._merit(choice) <= self._merit(settled.choice)):
+                        break
+                    if not self._confirmed(choice):
+                        break
+                    settled = plea = self._attempt(choice)
+                if settled and settled.modulation and settled.choice != plain:
+                    return settled
         return settled or self._attempt(span.whole(DEGREES[-1]))
+
+    def _hearings(self, plain: Choice | None) -> Iterator[Choice]:
+        """Windows in which to look for a candidate, from one without misfit to one that takes any."""
+        span, heard = self.span, [plain[:2]] if plain else []
+        if plain:
+            yield plain
+        for strictness in (*_LENIENT, None):
+            choice = span.choose(self._judge(strictness), self._avoid, self._most) if strictness else span.whole(0)
+            if choice and choice[:2] not in heard:
+                heard.append(choice[:2])
+                yield choice._replace(degree=max(choice.degree, DEGREES[1]))
+
+    def _pleas(self, choice: Choice) -> Iterator[Attempt]:
+        """The significant candidates of a window; a misfit may well outrank the real one."""
+        attempt = self._attempt(choice)
+        if attempt.modulation:
+            yield attempt
+            others = (self._examine(choice, attempt.plan, peak) for peak in distinct_candidates(attempt.plan)[1:4])
+            yield from (other for other in others if other.modulation and not other.transient)
+
+    def _granted(self, plea: Attempt) -> Choice | None:
+        """The best choice with this candidate fitted too."""
+        span, judge = self.span, self._judge(CHOOSING, plea.modulation)
+        if plea.wave is None or plea.wave > _FEWEST_TO_PLEAD:
+            return span.choose(judge, self._avoid, self._most)
+        free = not self._avoid and self._most > 1
+        return span.whole(1) if free and not span.objection(span.whole(1), judge) else None
 
     def _confirmed(self, choice: Choice) -> bool:
         """Whether a window that a candidate asked for holds a steady one, on a trend that fits."""
@@ -150,25 +169,23 @@ class Selection:
     def _attempt(self, choice: Choice) -> Attempt:
         if choice not in self._attempts:
             plan = make_plan(self.span.burst, self.span.trend(choice), self.span.options)
-            best = all_peaks(plan)[0]
-            attempt = Attempt(choice, plan, best)
-            if plan.analytic_far(best.rarity) < _SIGNIFICANT:
-                shown = harmonic_powers(plan, best, 8) > 8 + len(plan.series.information)
-                orders = tuple(sorted({1, *(1 + np.flatnonzero(shown)).tolist()}))
-                modulation = Modulation(best.law, plan.trend.start, orders, best.power)
-                grown = growth(plan, best)
-                slow = grown.cycles < _FEWEST_CYCLES[choice.degree] and choice != self.span.whole(1)
-                attempt = Attempt(choice, plan, best, modulation, grown.concentration(), grown.cycles if slow else None)
-            self._attempts[choice] = attempt
+            self._attempts[choice] = self._examine(choice, plan, all_peaks(plan)[0])
         return self._attempts[choice]
 
+    def _examine(self, choice: Choice, plan: Plan, peak: Candidate) -> Attempt:
+        if plan.analytic_far(peak.rarity) > _SIGNIFICANT:
+            return Attempt(choice, plan, peak)
+        shown = harmonic_powers(plan, peak, 8) > 8 + len(plan.series.information)
+        modulation = Modulation(peak.law, plan.trend.start, tuple(sorted({1, *(1 + np.flatnonzero(shown))})), peak.power)
+        grown = growth(plan, peak)
+        slow = grown.cycles < _FEWEST_CYCLES[choice.degree] and choice != self.span.whole(1)
+        return Attempt(choice, plan, peak, modulation, grown.concentration(), grown.cycles if slow else None)
+
     def _judge(self, strictness: Strictness, modulation: Modulation | None = None) -> Judge:
-        options, duration = self.span.options, float(self.span.cells.edges[-1])
-        slowest = min(options.box(spin, duration).omega1[0] for spin in options.spins) / (2 * math.pi)
-        return Judge(self.span.noise, max(slowest, 0.5 / duration), strictness, modulation)
+        return Judge(self.span.noise, self.span.slowest, strictness, modulation)
 
     def _merit(self, choice: Choice) -> tuple[float, int]:
-        return self.span.share(choice), -choice.degree
+        return self.span.worth(choice), -choice.degree
 
     def _overlaps(self, attempt: Attempt) -> bool:
         trend = attempt.plan.trend

@@ -72,6 +72,9 @@ class Covariance:
     def merged(self, factor: int) -> "Covariance":
         return Covariance(merge(self.variance, factor), merge(self.trend, factor), self.whiten)
 
+    def unwhitened(self) -> "Covariance":
+        return Covariance(self.variance, self.trend[:, :0], False)
+
     def head(self, bins: int) -> "Covariance":
         return Covariance(self.variance[..., :bins], self.trend[..., :bins], self.whiten)
 

@@ -48,6 +48,13 @@ class Span:
     def degrees(self) -> tuple[int, ...]:
         return DEGREES[:1] if self.options.power_law_only else DEGREES
 
+    @property
+    def slowest(self) -> float:
+        """The lowest frequency [Hz] at which a misfit can reach a template."""
+        duration = float(self.cells.edges[-1])
+        lowest = min(self.options.box(spin, duration).omega1[0] for spin in self.options.spins)
+        return max(lowest / (2 * np.pi), 0.5 / duration)
+
     def whole(self, degree: int) -> Choice:
         return Choice(0, self.cells.edges.size - 1, degree)
 
@@ -64,6 +71,11 @@ class Span:
 
     def share(self, choice: Choice) -> float:
         return float(self.information[choice.last] - self.information[choice.first])
+
+    def worth(self, choice: Choice) -> float:
+        """The share, with a mild preference for length: a short window holds few cycles of a slow star."""
+        length = (self.cells.edges[choice.last] - self.cells.edges[choice.first]) / self.cells.edges[-1]
+        return self.share(choice) * float(length) ** 0.25
 
     def origin(self, first: int) -> float:
         """Where log time counts from: as given, or the clock's zero if that can be the bounce, or fitted."""
@@ -105,14 +117,14 @@ class Span:
         return None
 
     def _windows(self) -> list[tuple[int, int]]:
-        """Windows from the most information to the least."""
+        """Windows from the most worth to the least."""
         end = self.cells.edges.size - 1
         firsts = {0, *np.searchsorted(self.information, _CUTS[1:]).tolist()}
         lasts = {end, *(np.searchsorted(self.information, 1 - _CUTS[1:], side="right") - 1).tolist()}
         # Ten events and a dozen cells are the least that any test can work with.
         least = max(_LEAST_SHARE, 2 * limits.MIN_EVENTS / self.cells.counts.sum())
         pairs = [(a, b) for a in firsts for b in lasts if b - a >= 24 and self.share(Choice(a, b, 0)) >= least]
-        return sorted({(0, end), *pairs}, key=lambda pair: (-self.share(Choice(*pair, 0)), pair[0] - pair[1]))
+        return sorted({(0, end), *pairs}, key=lambda pair: -self.worth(Choice(*pair, 0)))
 
     def _with_margin(self, first: int, last: int) -> tuple[int, int]:
         """The first window to pass has often only just passed, so each cut end moves in a little more."""

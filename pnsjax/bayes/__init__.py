@@ -1,0 +1,1 @@
+"""The likelihood, and from it posteriors, Bayes factors and upper limits."""

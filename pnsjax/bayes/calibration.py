@@ -1,0 +1,74 @@
+"""The Bayes factor as a detection statistic: its FAR, from the same nulls as the peak power's.
+
+A thousand full fits would take an hour, so data and nulls alike get a quick ln B: a weak sinusoid's likelihood,
+integrated over each of the highest peaks by Laplace's method, on top of the mean floor of the lower ones.
+Any statistic has an exact FAR when the nulls go through the same steps.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from scipy import special, stats
+
+from pnsjax.base.errors import InputError
+from pnsjax.bayes.priors import Marginals, Priors
+from pnsjax.detect.bank import harmonic_scale
+from pnsjax.detect.chart import make_chart
+from pnsjax.detect.falsealarm import KEPT_PEAKS, FalseAlarm, counted
+from pnsjax.detect.importance import log_sphere_mean
+from pnsjax.detect.plan import Peaks, Plan, Scan
+
+
+def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> FalseAlarm:
+    """The FAR of the burst's Bayes factor among the nulls of `far`.
+
+    The result also has the quick `log_bayes` of the data, and `null_log_bayes`.
+    """
+    if not isinstance(far, FalseAlarm) or far.null_peaks is None:
+        raise InputError("bayes_false_alarm needs the result of false_alarm with method 'simulate'")
+    plan, priors = far.search._plan, priors or Priors()
+    observed, nulls = float(quick_log_bayes(plan, plan.peaks, priors)[0]), quick_log_bayes(plan, far.null_peaks, priors)
+    result = counted(far.search, int(np.sum(nulls >= observed)), far.seed, far.null_peaks)
+    return dataclasses.replace(result, log_bayes=observed, null_log_bayes=nulls)
+
+
+def quick_log_bayes(plan: Plan, peaks: Peaks, priors: Priors) -> np.ndarray:
+    """(trials,) with equal prior weight for each scan."""
+    scans = zip(plan.scans, peaks.power, peaks.theta, strict=True)
+    logs = [_one_scan(scan, priors.tabulate(scan.box, (0.0, 1.0)), power, theta) for scan, power, theta in scans]
+    return special.logsumexp(logs, 0) - math.log(len(logs))
+
+
+def _log_likelihood_ratio(scan: Scan, priors: Marginals, power: np.ndarray) -> np.ndarray:
+    """A template's Bayes factor at each power, with M and the phases integrated out."""
+    series = scan.series
+    signal = series.filter.by_clock((series.filter.weight * series.star).sum(1))
+    per_m = math.sqrt(np.sum(signal**2) * scan.harmonics / 2)  # signal-to-noise ratio of M = 1
+    low, high = priors.M.ends
+    edges = np.linspace(low, min(high, low + (math.sqrt(2 * power.max()) + 8) / per_m), 401)
+    ratio = per_m * (edges[1:] + edges[:-1]) / 2
+    values = log_sphere_mean(np.sqrt(2 * power)[:, None] * ratio, scan.tail.sums) - ratio**2 / 2
+    return special.logsumexp(values, 1, b=np.diff(priors.M.cdf(edges)))
+
+
+def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    cut = scan.tail.power_at(math.log(KEPT_PEAKS / 2))  # nulls have few peaks above this
+    below = cut * (np.arange(200) + 0.5) / 200
+    log_noise = stats.gamma.logpdf(below, scan.tail.sums) + math.log(cut / 200)
+    totals = np.full(len(power), special.logsumexp(_log_likelihood_ratio(scan, priors, below) + log_noise))
+    heights = np.linspace(math.sqrt(cut), math.sqrt(max(power.max(), cut) + 1), 200) ** 2
+    log_ratio = _log_likelihood_ratio(scan, priors, heights)
+    for trial in np.flatnonzero(power.max(1) > cut):
+        seen = []
+        for k in np.argsort(-power[trial], kind="stable")[:KEPT_PEAKS]:
+            z, peak = power[trial, k], theta[trial, k]
+            if z <= cut or not priors.holds(peak) or any(c.mismatch(peak - [w, 0, 0]) < 1 for c, w in seen):
+                continue
+            chart = make_chart(scan.metric, priors.box, peak, 1 / harmonic_scale(scan.harmonics) / math.sqrt(2 * z - 1))
+            seen.append((chart, peak[0]))
+            # Only the part of the peak above the cut; the floor has the rest.
+            above = math.log(special.gammainc(chart.size / 2, z - cut) + 1e-300)
+            log_peak = np.interp(z, heights, log_ratio) + priors.log_spin(peak) + chart.log_volume + above
+            totals[trial] = np.logaddexp(totals[trial], log_peak)
+    return totals

@@ -1,0 +1,103 @@
+"""One peak under the exact likelihood: its top, its shape, and its evidence."""
+
+import math
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import special, stats
+
+from pnsjax.base.arrays import padded
+from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
+from pnsjax.bayes.target import Target, make_target
+
+_BATCH = 32
+_FREEDOM = 7  # of the Student-t proposal
+
+
+@jax.jit
+def _values_and_gradients(target: Target, points: jax.Array) -> tuple[jax.Array, jax.Array]:
+    return jax.lax.map(jax.value_and_grad(target), points)
+
+
+def evaluate(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    batches = padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge").reshape(-1, _BATCH, points.shape[1])
+    values, gradients = zip(*(_values_and_gradients(target, batch) for batch in batches), strict=True)
+    return np.concatenate(values, dtype=float)[: len(points)], np.concatenate(gradients, dtype=float)[: len(points)]
+
+
+@dataclass(frozen=True)
+class Mode:
+    """The posterior is close to a normal about `centre` with the covariance factor·factorᵀ."""
+
+    seed: Seed
+    target: Target  # in float64
+    centre: np.ndarray
+    factor: np.ndarray
+    points: np.ndarray  # importance draws
+    shares: np.ndarray  # and their normalised weights
+    log_evidence: float  # against no modulation
+
+    @property
+    def effective_draws(self) -> float:
+        return 1 / float(np.sum(self.shares**2))
+
+    @property
+    def error(self) -> float:
+        return math.sqrt(max(1 / self.effective_draws - 1 / len(self.shares), 0))
+
+    def resample(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.points[rng.choice(len(self.points), count, p=self.shares)]
+
+    def parameters(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return self.target.unpack(points)[0]
+
+
+def device_copy(target: Target) -> Target:
+    """At JAX's default precision, and strongly typed, so that every copy meets the same compiled program."""
+    return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf, float)), target)
+
+
+def find_mode(problem: Problem, seed: Seed, rng: np.random.Generator) -> Mode:
+    for attempts_left in (2, 1, 0):
+        target, centre, steps = make_target(problem, seed)
+        on_device = device_copy(target)
+        centre, factor = _climb(on_device, centre, np.diag(steps))
+        # The search's peak is that of a weak signal's likelihood; a very strong one can lie a few widths off.
+        top = target.unpack(centre)[0]
+        if not attempts_left or not 4 * seed.sigma**2 < seed.chart.mismatch(top["point"]) < PEAK_REACH:
+            break
+        seed = problem.seed_at(np.clip(top["theta"], *np.transpose(problem.priors.box)), 1.5 * seed.sigma)
+    for count in (1024, 1024, 2048):
+        proposal = stats.multivariate_t(np.zeros(centre.size), df=_FREEDOM)
+        unit = proposal.rvs(count, random_state=rng)
+        points = centre + unit @ factor.T
+        log_weights = evaluate(on_device, points)[0] - proposal.logpdf(unit) + np.linalg.slogdet(factor)[1]
+        shares = special.softmax(log_weights)
+        # Move towards the weighted moments as far as the number of effective draws supports.
+        trust = 1 / (1 + 4 * centre.size * np.sum(shares**2))
+        mean = shares @ unit
+        covariance = trust * ((unit - mean).T * shares) @ (unit - mean) + (1 - trust) * np.eye(centre.size)
+        centre, factor = centre + trust * factor @ mean, factor @ np.linalg.cholesky(covariance)
+    log_evidence = special.logsumexp(log_weights) - math.log(count) - problem.log_null_evidence
+    return Mode(seed, target, centre, factor, points, shares, float(log_evidence))
+
+
+def _climb(target: Target, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method, with the curvature measured across the bulk of the peak and not at a point."""
+    size = centre.size
+    lengths = np.r_[0, 1.5, 2.0 ** -np.arange(12)]
+    for _ in range(25):
+        _, gradients = evaluate(target, np.vstack([centre, centre + 0.7 * factor.T, centre - 0.7 * factor.T]))
+        gradients = np.nan_to_num(gradients, posinf=0, neginf=0) @ factor
+        curvature = (gradients[1 + size :] - gradients[1 : 1 + size]) / 1.4
+        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        values = np.clip(np.abs(values), 0.3, 30)
+        whitening = vectors / np.sqrt(values)
+        factor, direction = factor @ whitening, gradients[0] @ whitening
+        heights = evaluate(target, centre + np.outer(lengths, factor @ direction))[0]
+        centre = centre + lengths[heights.argmax()] * factor @ direction
+        if heights.max() - heights[0] < 0.05 and np.abs(np.log(values)).max() < 0.7:
+            break
+    return centre, factor

@@ -1,0 +1,163 @@
+"""The result of a fit, and what physicists quote from it."""
+
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pnsjax.base.errors import check_count
+from pnsjax.base.result import Result, Rows, plain, seconds
+from pnsjax.bayes.arviz_bridge import inference_data
+from pnsjax.bayes.limits import UpperLimit
+from pnsjax.bayes.predictive import Check
+from pnsjax.detect.search import Search
+from pnsjax.model.spin import ExponentialSpin
+
+QUANTILES = (0.05, 0.5, 0.95)
+CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
+_UNITS = {"omega1": " rad/s", "omega2": " rad/s", "f3": " /s", "frequency_hz": " Hz", "phase": " rad", "rate": " events"}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """A parameter's median and central 90% interval, with its effective sample size and R-hat."""
+
+    median: float
+    low: float
+    high: float
+    ess: float
+    r_hat: float
+
+    def __str__(self) -> str:
+        return interval(self.low, self.median, self.high)
+
+
+@dataclass(frozen=True)
+class LogBayesFactor:
+    value: float
+    error: float
+
+    def __str__(self) -> str:
+        return f"{self.value:.2f} ± {self.error:.2f}"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """spin: the favoured law, which `posterior` and `idata` describe.
+
+    posterior: a `Summary` for each parameter. `phase` is at t0, with the pulse's top at 0.
+    log_bayes_factor: modulation against none; with both laws searched, each has half of the prior.
+    log_bayes_factor_spindown: spindown against constant spin, or None unless both were searched.
+    peak_shares: the posterior's share in each rival peak; what is missing from 1 is spread over the prior.
+    upper_limits: for each law searched. checks: posterior predictive, "light_curve" and "profile".
+    """
+
+    search: Search
+    spin: str
+    profile: str
+    spots: int
+    seed: int
+    priors: dict[str, str]
+    draws: dict[str, np.ndarray]
+    posterior: dict[str, Summary]
+    log_bayes_factor: LogBayesFactor
+    log_bayes_factor_spindown: LogBayesFactor | None
+    peak_shares: tuple[float, ...]
+    upper_limits: dict[str, UpperLimit]
+    checks: dict[str, Check]
+    converged: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def t0(self) -> float:
+        return self.search.t0
+
+    @property
+    def divergences(self) -> int:
+        return int(self.draws["diverging"].sum())
+
+    @cached_property
+    def idata(self) -> Any:
+        """The draws as an ArviZ object."""
+        return inference_data(self.draws)
+
+    def _omega(self, tau: np.ndarray, spots: int | None) -> np.ndarray:
+        """(draws, times) the star's angular frequency."""
+        law = ExponentialSpin(*(np.reshape(self.draws.get(name, 0.0), (-1, 1)) for name in ("omega1", "omega2", "f3")))
+        return law.omega(tau) / check_count("spots", self.spots if spots is None else spots)
+
+    def omega_band(self, times: Any, *, spots: int | None = None) -> np.ndarray:
+        """(3, times): the 5%, 50% and 95% points of the star's Ω [rad/s] at times on the input's clock."""
+        return np.quantile(self._omega(np.atleast_1d(np.asarray(times, float)) - self.t0, spots), QUANTILES, axis=0)
+
+    def rotation(self, *, spots: int | None = None) -> dict[str, dict[str, float]]:
+        """The star's period [s] at the window's start and end, and its spindown time Ω/|dΩ/dt| at the start.
+
+        Each has `median`, `low` and `high`. A spindown time is infinite where the star may not be slowing.
+        """
+        omega = self._omega(np.array([0, self.search.trend.duration]), spots)
+        points = dict(zip(("period_start", "period_end"), np.quantile(2 * math.pi / omega, QUANTILES, axis=0).T, strict=True))
+        if self.spin == "spindown":
+            braking = self.draws["f3"] * self.draws["omega2"] / (self.draws["omega1"] + self.draws["omega2"])
+            points["spindown_time"] = [1 / rate if rate > 0 else math.inf for rate in np.quantile(braking, QUANTILES)[::-1]]
+        return {name: dict(zip(("low", "median", "high"), map(float, row), strict=True)) for name, row in points.items()}
+
+    def title(self) -> str:
+        return f"Fit ({self.spin}, {self.profile}); medians with 90% intervals"
+
+    def evidence_rows(self) -> Rows:
+        rows = [("ln B", f"{self.log_bayes_factor}, modulation against none")]
+        if self.log_bayes_factor_spindown:
+            rows.append(("ln B spindown", f"{self.log_bayes_factor_spindown}, against a constant spin"))
+        return rows
+
+    def parameter_rows(self) -> Rows:
+        rows = [("t0", f"{seconds(self.t0)} s")]
+        for name, own in self.posterior.items():
+            rows.append((name, f"{own}{_UNITS.get(name.split('[')[0], '')}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
+        for name, own in self.rotation().items():
+            rows.append((name.replace("_", " "), f"{interval(own['low'], own['median'], own['high'])} s"))
+        other = "with two like spots the star turns at half the modulation's frequency, and its periods are twice these"
+        return [*rows, ("spots", f"periods are for 1 spot; {other}" if self.spots == 1 else f"periods are for {self.spots} like spots: the star turns at 1/{self.spots} of the modulation's frequency")]
+
+    def limit_rows(self) -> Rows:
+        rows = []
+        for spin, limit in self.upper_limits.items():
+            band = f"{limit.edges_hz[0]:.3g} to {limit.edges_hz[-1]:.4g} Hz"
+            rows.append((f"limit, {spin}", f"|M| < {limit.overall:.3g} ({limit.level:.0%}) over {band}; {np.median(limit.M):.3g} in a typical band"))
+        return [*rows, ("alpha", str(self.posterior["alpha"]))]
+
+    def rows(self) -> Rows:
+        return self.evidence_rows() + (self.parameter_rows() if self.log_bayes_factor.value > CONVINCING else self.limit_rows())
+
+    def to_dict(self) -> dict[str, Any]:
+        factors = {"log_bayes_factor": self.log_bayes_factor, "log_bayes_factor_spindown": self.log_bayes_factor_spindown}
+        limits = {spin: {"edges_hz": own.edges_hz, "M": own.M} for spin, own in self.upper_limits.items()}
+        overall = max(self.upper_limits.values(), key=lambda own: own.overall)
+        return plain(
+            {
+                "t0": self.t0,
+                "spin": self.spin,
+                "profile": self.profile,
+                "posterior": {name: asdict(own) for name, own in self.posterior.items()},
+                **{name: asdict(own) for name, own in factors.items() if own},
+                "divergences": self.divergences,
+                "converged": self.converged,
+                "peak_shares": self.peak_shares,
+                "rotation": {"spots": self.spots, **self.rotation()},
+                "upper_limit": {"M": overall.overall, "level": overall.level, **limits},
+                "predictive_p_values": {name: own.p_value for name, own in self.checks.items()},
+                "priors": self.priors,
+                "warnings": self.warnings,
+            }
+        )
+
+
+def interval(low: float, median: float, high: float) -> str:
+    """Three numbers, to the second digit of their range."""
+    if not math.isfinite(high):
+        return f"above {low:.3g}"
+    digits = int(np.clip(1 - math.floor(math.log10(max(high - low, 1e-12))), 0, 12))
+    return f"{median:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"

@@ -1,0 +1,70 @@
+"""The pulse shapes that can be fitted, as short Fourier series: Z = 1 + Σ Re(c_h·exp(i·h·phase)) >= 0."""
+
+import math
+
+import numpy as np
+
+from pnsjax.base.arrays import Numeric, namespace, pytree, static
+from pnsjax.base.errors import InputError, check_choice
+from pnsjax.model.profiles import LensedSpot, Profile
+
+NAMES = ("sinusoid", "harmonics", "hotspot", "coldspot")
+_FREE_HARMONICS = 4
+_KNOWN_HARMONICS = 8
+_ANGLES = np.linspace(0, 2 * math.pi, 256, endpoint=False)
+
+
+@pytree
+class Pulse:
+    """`fixed` is (2, harmonics): the real and imaginary parts of c_h. If `free`, all but the first are fitted."""
+
+    fixed: Numeric
+    free: bool = static(default=False)
+    cold: bool = static(default=False)
+
+    @classmethod
+    def of(cls, profile: str | Profile) -> "Pulse":
+        if isinstance(profile, Profile):
+            return cls._known(profile, False)
+        check_choice("profile", profile, NAMES)
+        if profile in ("hotspot", "coldspot"):
+            return cls._known(LensedSpot(), profile == "coldspot")
+        free = profile == "harmonics"
+        return cls(np.outer([1.0, 0.0], np.arange(_FREE_HARMONICS if free else 1) == 0), free)
+
+    @classmethod
+    def _known(cls, profile: Profile, cold: bool) -> "Pulse":
+        series = profile.harmonics(_KNOWN_HARMONICS)
+        if not np.abs(series[0]) > 1e-3:
+            raise InputError("this profile has no first harmonic; set its `spots` to the number of pulses in a turn")
+        series = series[: np.flatnonzero(np.abs(series) > 1e-9)[-1] + 1]
+        parts = np.stack([series.real, series.imag])
+        # A series that is cut short dips below zero.
+        return cls(parts / max(1.0, -float(wave(parts, _ANGLES).min())), cold=cold)
+
+    @property
+    def harmonics(self) -> int:
+        return self.fixed.shape[1]
+
+    @property
+    def free_terms(self) -> int:
+        return 2 * (self.harmonics - 1) * self.free
+
+    @property
+    def m_range(self) -> tuple[float, float]:
+        return (-1 / float(wave(self.fixed, _ANGLES).max()), 0.0) if self.cold else (0.0, 1.0)
+
+    def series(self, shape: Numeric) -> Numeric:
+        """(..., 2, harmonics) for the free terms `shape` (..., free_terms), scaled so that Z touches zero."""
+        if not self.free:
+            return self.fixed
+        xp = namespace(shape)
+        rest = shape.reshape(*shape.shape[:-1], 2, self.harmonics - 1)
+        parts = xp.concatenate([self.fixed[:, :1] + 0 * rest[..., :1], rest], -1)
+        return parts / -wave(parts, _ANGLES).min(-1)[..., None, None]
+
+
+def wave(parts: Numeric, angles: np.ndarray) -> Numeric:
+    """Z - 1 at the angles, (..., angles)."""
+    orders = np.arange(1, parts.shape[-1] + 1)[:, None] * angles
+    return (parts[..., 0, :, None] * np.cos(orders) - parts[..., 1, :, None] * np.sin(orders)).sum(-2)
