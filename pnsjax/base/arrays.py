@@ -5,9 +5,7 @@ from typing import Any, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.special
 import numpy as np
-import scipy.special
 
 # A float, a NumPy array or a JAX array; formulas that accept all three are typed with this.
 Numeric = Any
@@ -17,11 +15,6 @@ T = TypeVar("T")
 def namespace(*values: Numeric) -> Any:
     """`jax.numpy` if any value is a JAX array, and otherwise NumPy."""
     return jnp if any(isinstance(value, jax.Array) for value in values) else np
-
-
-def special(xp: Any) -> Any:
-    """The special functions that go with a namespace."""
-    return scipy.special if xp is np else jax.scipy.special
 
 
 def matmul(a: Numeric, b: Numeric) -> Numeric:

@@ -25,14 +25,21 @@ class Result:
 
     def plot(self, **options: Any) -> Any:
         """Draw the result and return the Matplotlib figure. `pnsjax.plots` has the single panels."""
+        return self._drawn("figures", "draw", **options)
+
+    def _drawn(self, module: str, function: str, **options: Any) -> Any:
         # The one call against the import order; by name, so that Matplotlib loads only when it is wanted.
-        return importlib.import_module("pnsjax.plots").draw(self, **options)
+        return getattr(importlib.import_module(f"pnsjax.plots.{module}"), function)(self, **options)
 
     def _all_rows(self) -> Rows:
         return self.rows() + [("warning", text) for text in getattr(self, "warnings", ())]
 
     def __repr__(self) -> str:
-        rows = self._all_rows()
+        return self.text()
+
+    def text(self, *, warnings: bool = True) -> str:
+        """The printed summary."""
+        rows = self._all_rows() if warnings else self.rows()
         width = max(len(label) for label, _ in rows)
         lines = [self.title(), *(f"  {label:<{width}}  {text}" for label, text in rows)]
         return "\n".join(printable(line) for line in lines)

@@ -17,6 +17,7 @@ from scipy.stats import qmc
 from pnsjax.base.arrays import matmul, padded, power_of_two
 from pnsjax.bayes.priors import SHAPE_WIDTH
 from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
+from pnsjax.detect.chart import unit_quantile
 from pnsjax.detect.polish import Stage
 from pnsjax.detect.power import TURN, moments, template_sums, whitened_power
 from pnsjax.detect.series import on_device
@@ -203,8 +204,8 @@ def _over_box(problem: Problem, rng: np.random.Generator) -> Templates:
     levels = qmc.Sobol(3, seed=rng).random(power_of_two(count))
     groups = [np.stack([prior.quantile(level) for prior, level in zip(priors.spin, levels.T, strict=True)], 1)]
     for seed in problem.seeds:
-        normal = special.ndtri(qmc.Sobol(3, seed=rng).random(_PER_PEAK).clip(1e-9, 1 - 1e-9))
-        groups.append(seed.chart.place(normal)[0] + [seed.theta[0], 0, 0])
+        level = qmc.Sobol(3, seed=rng).random(_PER_PEAK).clip(1e-9, 1 - 1e-9)
+        groups.append(seed.chart.place(unit_quantile(level, 1 - level))[0] + [seed.theta[0], 0, 0])
     theta = np.clip(np.concatenate(groups), *np.transpose(priors.box))
     stage, values = on_device((Stage(scan.stages[-1], scan.covariance, 1), problem.values))
     blocks = [_sums(stage, values, block, harmonics) for block in theta.astype(np.float32).reshape(-1, _BLOCK, 3)]

@@ -1,6 +1,7 @@
 """One peak under the exact likelihood: its top, its shape, and its evidence."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import jax
@@ -9,6 +10,7 @@ import numpy as np
 from scipy import special, stats
 
 from pnsjax.base.arrays import padded
+from pnsjax.base.devices import map_trials
 from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.target import Target, make_target
 
@@ -17,14 +19,21 @@ _FREEDOM = 7  # of the Student-t proposal
 
 
 @jax.jit
-def _values_and_gradients(target: Target, points: jax.Array) -> tuple[jax.Array, jax.Array]:
-    return jax.lax.map(jax.value_and_grad(target), points)
+def _log_likelihoods(target: Target, values: dict[str, jax.Array]) -> jax.Array:
+    return map_trials(target.log_likelihood, values)
 
 
-def evaluate(target: Target, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    batches = padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge").reshape(-1, _BATCH, points.shape[1])
-    values, gradients = zip(*(_values_and_gradients(target, batch) for batch in batches), strict=True)
-    return np.concatenate(values, dtype=float)[: len(points)], np.concatenate(gradients, dtype=float)[: len(points)]
+def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
+    """The log posterior of (points, size). The chart, which is slow to compile, stays on the host."""
+    on_device = device_copy(target)
+
+    def evaluate(points: np.ndarray) -> np.ndarray:
+        values, log_prior = target.unpack(padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge"))
+        batches = ({k: v[first : first + _BATCH] for k, v in values.items()} for first in range(0, len(log_prior), _BATCH))
+        total = log_prior + np.concatenate([_log_likelihoods(on_device, batch) for batch in batches])
+        return np.nan_to_num(total[: len(points)], nan=-1e30, neginf=-1e30)
+
+    return evaluate
 
 
 @dataclass(frozen=True)
@@ -62,8 +71,8 @@ def device_copy(target: Target) -> Target:
 def find_mode(problem: Problem, seed: Seed, rng: np.random.Generator) -> Mode:
     for attempts_left in (2, 1, 0):
         target, centre, steps = make_target(problem, seed)
-        on_device = device_copy(target)
-        centre, factor = _climb(on_device, centre, np.diag(steps))
+        evaluate = evaluator(target)
+        centre, factor = _climb(evaluate, centre, np.diag(steps))
         # The search's peak is that of a weak signal's likelihood; a very strong one can lie a few widths off.
         top = target.unpack(centre)[0]
         if not attempts_left or not 4 * seed.sigma**2 < seed.chart.mismatch(top["point"]) < PEAK_REACH:
@@ -73,7 +82,7 @@ def find_mode(problem: Problem, seed: Seed, rng: np.random.Generator) -> Mode:
         proposal = stats.multivariate_t(np.zeros(centre.size), df=_FREEDOM)
         unit = proposal.rvs(count, random_state=rng)
         points = centre + unit @ factor.T
-        log_weights = evaluate(on_device, points)[0] - proposal.logpdf(unit) + np.linalg.slogdet(factor)[1]
+        log_weights = evaluate(points) - proposal.logpdf(unit) + np.linalg.slogdet(factor)[1]
         shares = special.softmax(log_weights)
         # Move towards the weighted moments as far as the number of effective draws supports.
         trust = 1 / (1 + 4 * centre.size * np.sum(shares**2))
@@ -84,19 +93,26 @@ def find_mode(problem: Problem, seed: Seed, rng: np.random.Generator) -> Mode:
     return Mode(seed, target, centre, factor, points, shares, float(log_evidence))
 
 
-def _climb(target: Target, centre: np.ndarray, factor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _climb(
+    evaluate: Callable[[np.ndarray], np.ndarray], centre: np.ndarray, factor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Newton's method, with the curvature measured across the bulk of the peak and not at a point."""
-    size = centre.size
+    size, step = centre.size, 0.6
     lengths = np.r_[0, 1.5, 2.0 ** -np.arange(12)]
+    i, j = np.triu_indices(size, 1)
+    units = step * np.vstack([np.eye(size), np.eye(size)[i] + np.eye(size)[j]])
     for _ in range(25):
-        _, gradients = evaluate(target, np.vstack([centre, centre + 0.7 * factor.T, centre - 0.7 * factor.T]))
-        gradients = np.nan_to_num(gradients, posinf=0, neginf=0) @ factor
-        curvature = (gradients[1 + size :] - gradients[1 : 1 + size]) / 1.4
-        values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)
+        probes = units @ factor.T
+        heights = evaluate(np.vstack([centre, centre + probes, centre - probes]))
+        ahead, behind = heights[1:].reshape(2, -1) - heights[0]
+        bend = -(ahead + behind) / step**2
+        curvature = np.diag(bend[:size])
+        curvature[i, j] = curvature[j, i] = (bend[size:] - bend[i] - bend[j]) / 2
+        values, vectors = np.linalg.eigh(curvature)
         values = np.clip(np.abs(values), 0.3, 30)
         whitening = vectors / np.sqrt(values)
-        factor, direction = factor @ whitening, gradients[0] @ whitening
-        heights = evaluate(target, centre + np.outer(lengths, factor @ direction))[0]
+        factor, direction = factor @ whitening, (ahead - behind)[:size] / (2 * step) @ whitening
+        heights = evaluate(centre + np.outer(lengths, factor @ direction))
         centre = centre + lengths[heights.argmax()] * factor @ direction
         if heights.max() - heights[0] < 0.05 and np.abs(np.log(values)).max() < 0.7:
             break

@@ -7,32 +7,34 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
 
 from pnsjax.base.arrays import padded
 from pnsjax.base.devices import map_trials, spread
-from pnsjax.bayes.mode import Mode, device_copy
+from pnsjax.bayes.mode import Mode, device_copy, evaluator
 
 WARMUP = 200
 
 
 @cache
 def chain_kernel(draws: int) -> Any:
-    """A jitted function of (target, centre, factor) and of each chain's (start, seed)."""
+    """A jitted function of (target, centre, factor) and of each chain's (start, potential, seed)."""
 
-    def chains(shared: tuple[Any, ...], starts: tuple[jax.Array, jax.Array]) -> dict[str, jax.Array]:
+    def chains(shared: tuple[Any, ...], starts: tuple[jax.Array, ...]) -> dict[str, jax.Array]:
         target, centre, factor = shared
 
-        def chain(start: tuple[jax.Array, jax.Array]) -> dict[str, jax.Array]:
+        def chain(start: tuple[jax.Array, ...]) -> dict[str, jax.Array]:
             initialise, advance = hmc(lambda unit: -target(centre + (factor * unit).sum(-1)), algo="NUTS")
             # The mode has already measured the covariance, so only the step size adapts.
             state = initialise(
-                start[0],
+                # A zero gradient upsets only the first step of the warm-up, and halves the time to compile.
+                ParamInfo(start[0], start[1], jnp.zeros_like(start[0])),
                 WARMUP,
                 step_size=0.6,
                 adapt_mass_matrix=False,
                 target_accept_prob=0.88,
                 max_tree_depth=7,
-                rng_key=jax.random.key(start[1], impl="threefry2x32"),
+                rng_key=jax.random.key(start[2], impl="threefry2x32"),
             )
 
             def step(state: Any, _: None) -> tuple[Any, dict[str, jax.Array]]:
@@ -48,10 +50,11 @@ def chain_kernel(draws: int) -> Any:
 
 def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Parameters and sampler statistics, each (chains, draws, ...). Chains start at separate importance draws."""
-    starts = np.linalg.solve(mode.factor, (mode.resample(chains, rng) - mode.centre).T).T
+    points = mode.resample(chains, rng)
+    starts, potentials = np.linalg.solve(mode.factor, (points - mode.centre).T).T, -evaluator(mode.target)(points)
     seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
     rounded = -(-chains // jax.device_count()) * jax.device_count()
     run = spread(chain_kernel(draws), (device_copy(mode.target), jnp.asarray(mode.centre), jnp.asarray(mode.factor)))
-    trace = run(tuple(jnp.asarray(padded(rows, rounded, mode="edge")) for rows in (starts, seeds)))
+    trace = run(tuple(jnp.asarray(padded(rows, rounded, mode="edge")) for rows in (starts, potentials, seeds)))
     trace = {name: np.asarray(values)[:chains] for name, values in trace.items()}
     return mode.parameters(mode.centre + trace.pop("unit") @ mode.factor.T) | trace

@@ -16,7 +16,7 @@ from pnsjax.bayes.nodes import Nodes
 from pnsjax.bayes.priors import SHAPE_WIDTH, Marginals
 from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.pulse import Pulse, wave
-from pnsjax.detect.chart import Chart
+from pnsjax.detect.chart import Chart, unit_log_pdf
 from pnsjax.model.spin import ExponentialSpin, decay_integral
 
 _LOG_TURN = math.log(2 * math.pi)
@@ -87,7 +87,7 @@ class Target:
             "shape": shape,
             "trend": xp.concatenate(trends, -1),
         }
-        log_prior = self.priors.log_spin(theta) - log_chart - (normal**2 + _LOG_TURN).sum(-1) / 2
+        log_prior = self.priors.log_spin(theta) - log_chart + unit_log_pdf(normal).sum(-1)
         log_prior += self.priors.M(values["M"]) + log_m_slope
         log_prior += self.priors.alpha(self.alpha.anchor + alpha_offset) + log_alpha_slope
         log_prior -= ((shape / SHAPE_WIDTH) ** 2 + _LOG_TURN + 2 * math.log(SHAPE_WIDTH)).sum(-1) / 2

@@ -13,12 +13,13 @@ import math
 import numpy as np
 from scipy.special import log_ndtr
 
-from pnsjax.base.arrays import Numeric, namespace, pytree, special, static
+from pnsjax.base.arrays import Numeric, namespace, pytree, static
 from pnsjax.detect.options import Box
 from pnsjax.model.spin import decay_integral
 
 _NODES = 48
 _KNOTS = 192
+_LINEAR, _CUBIC = 1.6, 0.066
 _LOG_ROOT_TURN = 0.5 * math.log(2 * math.pi)
 
 
@@ -73,12 +74,12 @@ class Chart:
         return 3 if self.spindown else 1
 
     def place(self, normal: Numeric) -> tuple[Numeric, Numeric]:
-        """Standard normals (..., size) -> points (..., 3), and the log of their density."""
+        """Draws (..., size) of `unit_cdf` -> points (..., 3), and the log of their density."""
         xp = namespace(normal)
         if not self.spindown:
             offset, log_pdf = _truncated(normal[..., 0], 0.0, self.sigma / self.metric.spread, *self.omega1)
             return xp.stack([offset, 0 * offset, 0 * offset], -1), log_pdf
-        level = special(xp).ndtr(normal[..., 2])
+        level = unit_cdf(normal[..., 2])
         k = xp.clip((self.cdf <= level[..., None]).sum(-1) - 1, 0, _KNOTS - 2)
         within = xp.clip((level - self.cdf[k]) / xp.maximum(self.cdf[k + 1] - self.cdf[k], 1e-30), 0, 1)
         rise = _away_from_zero(self.log_pdf[k + 1] - self.log_pdf[k])
@@ -180,6 +181,28 @@ def _log_mass(low: np.ndarray, high: np.ndarray) -> np.ndarray:
     return upper + np.log(np.maximum(-np.expm1(log_ndtr(low) - upper), 1e-300))
 
 
+def unit_cdf(x: Numeric) -> Numeric:
+    """The chart's stand-in for the normal CDF. It is within 0.002 of it, and far quicker to compile and invert."""
+    xp = namespace(x)
+    x = xp.clip(x, -7, 7)
+    return 1 / (1 + xp.exp(-x * (_LINEAR + _CUBIC * x * x)))
+
+
+def unit_log_pdf(x: Numeric) -> Numeric:
+    xp = namespace(x)
+    logit = xp.abs(x * (_LINEAR + _CUBIC * x * x))
+    return xp.log((_LINEAR + 3 * _CUBIC * x * x) / (1 + xp.exp(-logit)) ** 2) - logit
+
+
+def unit_quantile(lower: Numeric, upper: Numeric) -> Numeric:
+    """The point with the masses `lower` and `upper` on its two sides, by Cardano's formula."""
+    xp = namespace(lower, upper)
+    scale = math.sqrt(_LINEAR / (3 * _CUBIC))
+    w = xp.log(lower / upper) * (1.5 / (_LINEAR * scale))
+    root = xp.exp(xp.log(w + xp.sqrt(w * w + 1)) / 3)
+    return scale * (root - 1 / root)
+
+
 def _frame(centre: Numeric, width: Numeric, low: Numeric, high: Numeric) -> tuple[Numeric, ...]:
     """A truncated normal's centre and width, its mass, and the masses cut off below and above.
 
@@ -189,21 +212,19 @@ def _frame(centre: Numeric, width: Numeric, low: Numeric, high: Numeric) -> tupl
     xp = namespace(centre, width, low, high)
     width = xp.minimum(width, 10 * (high - low))
     centre = xp.clip(centre, low - 4 * width, high + 4 * width)
-    ndtr = special(xp).ndtr
-    a, b = (xp.clip((edge - centre) / width, -9, 9) for edge in (low, high))
-    below, above = ndtr(a), ndtr(-b)
-    return centre, width, ndtr(xp.where(a > 0, -a, b)) - xp.where(a > 0, above, below), below, above
+    a, b = (low - centre) / width, (high - centre) / width
+    below, above, inner = unit_cdf(xp.stack([a, -b, xp.where(a > 0, -a, b)]))
+    return centre, width, inner - xp.where(a > 0, above, below), below, above
 
 
 def _truncated(normal: Numeric, centre: Numeric, width: Numeric, low: Numeric, high: Numeric) -> tuple[Numeric, Numeric]:
     """The truncated normal's value at the same quantile as `normal`, and its log density."""
     xp = namespace(normal)
     centre, width, mass, below, above = _frame(centre, width, low, high)
-    lower, upper = below + mass * special(xp).ndtr(normal), above + mass * special(xp).ndtr(-normal)
-    z = xp.where(lower < upper, 1, -1) * special(xp).ndtri(xp.clip(xp.minimum(lower, upper), 1e-30, 0.6))
-    return centre + width * z, -z * z / 2 - _LOG_ROOT_TURN - xp.log(width * mass)
+    z = unit_quantile(below + mass * unit_cdf(normal), above + mass * unit_cdf(-normal))
+    return centre + width * z, unit_log_pdf(z) - xp.log(width * mass)
 
 
 def _log_truncated(x: np.ndarray, centre: Numeric, width: Numeric, low: Numeric, high: Numeric) -> np.ndarray:
     centre, width, mass, _, _ = _frame(centre, width, low, high)
-    return -(((x - centre) / width) ** 2) / 2 - _LOG_ROOT_TURN - np.log(width * mass)
+    return unit_log_pdf((x - centre) / width) - np.log(width * mass)

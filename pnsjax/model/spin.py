@@ -13,11 +13,11 @@ def decay_integral(tau: Numeric, f3: Numeric) -> Numeric:
     """g = (1 - exp(-f3·tau))/f3, in s, with the right value and gradient through f3 = 0."""
     xp = namespace(tau, f3)
     x = f3 * tau
-    near = xp.abs(x) < 0.1
+    near = xp.abs(x) < 0.02
     # Each branch gets harmless input where it is not used, or its NaN would reach the gradient.
     small, large = xp.where(near, x, 0.0), xp.where(near, 1.0, x)
     series = 1.0
-    for order in range(10, 1, -1):
+    for order in range(7, 1, -1):
         series = 1.0 - small * series * (1.0 / order)
     return tau * xp.where(near, series, -xp.expm1(-large) / large)
 

@@ -1,0 +1,5 @@
+import sys
+
+from pnsjax.cli import main
+
+sys.exit(main())

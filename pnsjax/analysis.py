@@ -1,0 +1,132 @@
+"""Search, false alarm rate and fit, joined into one verdict."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pnsjax.base import limits
+from pnsjax.base.errors import check_choice, check_count, check_seed
+from pnsjax.base.result import Result, Rows
+from pnsjax.bayes.calibration import bayes_false_alarm
+from pnsjax.bayes.fit import check_fit_options
+from pnsjax.bayes.fit import fit as run_fit
+from pnsjax.bayes.posterior import Fit
+from pnsjax.bayes.priors import Priors
+from pnsjax.data.burst import Burst
+from pnsjax.detect.falsealarm import DETECTION_FAR, METHODS, FalseAlarm, false_alarm
+from pnsjax.detect.options import Options
+from pnsjax.detect.search import Search, search
+from pnsjax.model.profiles import Profile
+from pnsjax.store.run import read_run, versions, write_run
+
+_IMPORTANCE_DRAWS = 512
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Analysis(Result):
+    """far: the FAR of the peak power. bayes_far: that of the Bayes factor, if plain nulls were run.
+
+    fit: None if the analysis was asked to stop at the FAR.
+    settings, versions: the options beyond the search's, and the packages, that made this run.
+    command: the command line that repeats it, if it came from one.
+    """
+
+    search: Search
+    far: FalseAlarm
+    bayes_far: FalseAlarm | None
+    fit: Fit | None
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    command: str | None = None
+
+    @property
+    def burst(self) -> Burst:
+        return self.search.burst
+
+    @property
+    def detected(self) -> bool:
+        """The FAR is at most 2%, and no check failed."""
+        return self.far.value <= DETECTION_FAR and not self.search.failed_checks
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        later = (*self.far.warnings, *(self.fit.warnings if self.fit else ()))
+        return (*self.search.warnings, *(w for w in later if not w.endswith(self.search.failed_checks)))
+
+    def title(self) -> str:
+        """The verdict, in one sentence."""
+        best, far = self.search.best, f"a false alarm rate of {self.far.value:.2g}"
+        if self.detected:
+            spin = self.fit.spin if self.fit else best.spin
+            kind = "A steady modulation at" if spin == "constant" else "A changing modulation, starting at"
+            comma = "" if spin == "constant" else ","
+            hertz = self.fit.posterior["frequency_hz"].median if self.fit else best.frequency_hz
+            return f"{kind} {hertz:.5g} Hz{comma} is detected with {far} ({self.far.sigma:.1f}σ)."
+        if self.far.value <= DETECTION_FAR:
+            return f"No detection is claimed: the best peak has {far}, but a check failed (see the warnings)."
+        return f"No rotation is detected: the best peak has {far}."
+
+    def rows(self) -> Rows:
+        rows = [*self.search.rows()[:4], ("FAR of the power", self.far.summary())]
+        if self.bayes_far:
+            rows.append(("FAR of ln B", self.bayes_far.summary()))
+        if self.fit:
+            rows += self.fit.evidence_rows() + (self.fit.parameter_rows() if self.detected else self.fit.limit_rows())
+        return rows
+
+    def to_dict(self) -> dict[str, Any]:
+        merged = self.burst.to_dict() | self.search.to_dict() | self.far.to_dict()
+        if self.bayes_far:
+            merged["bayes_far"] = self.bayes_far.to_dict()["far"]
+        if self.fit:
+            merged |= self.fit.to_dict()
+        return merged | {"detected": self.detected, "verdict": self.title(), "warnings": list(self.warnings)}
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write the run, with its data and `report.html`, into a new or empty folder."""
+        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        write_run(Path(path), fields, self.to_dict(), lambda: self._drawn("report", "html_report"), overwrite)
+
+
+def load(path: str | Path) -> Analysis:
+    """Open a saved run."""
+    return Analysis(**read_run(Path(path)))
+
+
+def analyze(
+    burst: Burst,
+    *,
+    method: str = "simulate",
+    nulls: int = 1000,
+    seed: int = 0,
+    fit: bool = True,
+    profile: str | Profile = "sinusoid",
+    priors: Priors | None = None,
+    spots: int = 1,
+    chains: int = 4,
+    draws: int = 1000,
+    checkpoint: str | Path | None = None,
+    memory_mb: float | None = None,
+    **options: Any,
+) -> Analysis:
+    """`search`, `false_alarm` and `fit` in turn, each with its own keywords. `fit=False` stops at the FAR.
+
+    If no plain null reaches the candidate, importance sampling measures how far beyond them it lies.
+    """
+    Options.of(options)
+    check_choice("method", method, METHODS)
+    nulls, seed = check_count("nulls", nulls, most=limits.MAX_TRIALS), check_seed(seed)
+    check_fit_options(profile, priors, spots, chains, draws)
+    found = search(burst, **options)
+    far = false_alarm(found, method=method, nulls=nulls, seed=seed, checkpoint=checkpoint, memory_mb=memory_mb)
+    bayes_far = bayes_false_alarm(far, priors=priors) if fit and far.null_peaks else None
+    if far.method == "simulate" and far.low == 0:
+        count = min(max(nulls, 256), _IMPORTANCE_DRAWS)
+        deeper = false_alarm(found, method="importance", nulls=count, seed=seed, memory_mb=memory_mb)
+        far = dataclasses.replace(deeper, null_peaks=far.null_peaks)
+    fitted = run_fit(found, seed=seed, profile=profile, priors=priors, spots=spots, chains=chains, draws=draws) if fit else None
+    settings = {"method": method, "nulls": nulls, "seed": seed, "fit": fit}
+    if fitted:
+        settings |= {"profile": fitted.profile, "spots": fitted.spots, "chains": int(chains), "draws": int(draws)}
+    return Analysis(found, far, bayes_far, fitted, settings, versions())

@@ -1,0 +1,124 @@
+"""Groups of flags. Each carries the name of its Python keyword; one that is not given is left out of the call."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import click
+
+STARS = ("steady-200ms", "magnetar-50ms", "magnetar-200ms", "magnetar-400ms")
+
+
+@dataclass(frozen=True)
+class Flags:
+    """A decorator that adds flags to a command."""
+
+    options: dict[str, dict[str, Any]]
+
+    def __call__(self, command: Callable[..., Any]) -> Callable[..., Any]:
+        for name, settings in reversed(self.options.items()):
+            command = click.option(f"--{name.replace('_', '-')}", name, **settings)(command)
+        return command
+
+    def given(self, values: dict[str, Any]) -> dict[str, Any]:
+        return {name: values[name] for name in self.options if values[name] is not None and values[name] != ()}
+
+
+def _flag(kind: Any, text: str, metavar: str | None = None, **more: Any) -> dict[str, Any]:
+    return {"type": click.Choice(kind) if isinstance(kind, list) else kind, "help": text, "metavar": metavar, **more}
+
+
+def _whole_or_word(text: str) -> int | str:
+    return int(text) if text.isascii() and text.isdigit() else text
+
+
+def _named_number(text: str) -> tuple[str | None, float]:
+    name, _, number = text.rpartition("=")
+    return name or None, float(number)
+
+
+def _range(text: str) -> dict[str, Any]:
+    return _flag(float, text, "LOW HIGH", nargs=2)
+
+
+READING = Flags(
+    {
+        "format": _flag(["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5"], "Default: from the content."),
+        "column": _flag(str, "The time column, by name or by number from 1.", "NAME"),
+        "unit": _flag(["s", "ms", "us", "ns"], "Of the file's times. Default: from its header, or s."),
+        "detector": _flag(str, "Take one detector of a table that has several.", "NAME"),
+        "counts": _flag(str, "The column of binned counts, or 'none' for events.", "NAME"),
+        "weights": _flag(str, "The column of event weights, or 'none'.", "NAME"),
+        "bin_time": _flag(["start", "centre", "center", "end"], "Which point of its bin a time is. Default: start."),
+        "gti": _flag(int, "FITS good-time extension, from 1; 0 for none. Default: their overlap.", "N"),
+        "decimal": _flag([".", ","], "The decimal mark. Default: from the content."),
+        "encoding": _flag(str, "The text encoding. Default: from the content.", "NAME"),
+    }
+)
+DETECTORS = Flags(
+    {
+        name: _flag(_named_number, f"{text} Repeat for each detector, in order or by name.", f"[NAME=]{unit}", multiple=True)
+        for name, unit, text in (
+            ("background", "HZ", "Steady rate. Default: from the file, or measured before the burst."),
+            ("dispersion", "RATIO", "Variance/mean of binned counts. Default: measured."),
+            ("offsets", "S", "How much later a clock reads; aligned detectors add coherently."),
+        )
+    }
+)
+SEARCH = Flags(
+    {
+        "spin": _flag(["constant", "spindown", "both"], "Default: both."),
+        "statistic": _flag(["score", "paper"], "Default: score."),
+        "trend": _flag(["auto", "powerlaw"], "Default: auto, which may curve the trend and cut the window."),
+        "harmonics": _flag(_whole_or_word, "How many to sum, 1 to 8, or auto. Default: 1.", "N"),
+        "start": _flag(float, "Force the window's start [s].", "S"),
+        "stop": _flag(float, "Force the window's end [s].", "S"),
+        "fmin": _flag(float, "Of the constant search [Hz]. Default: 1.", "HZ"),
+        "fmax": _flag(float, "Of the constant search [Hz]. Default: 2500.", "HZ"),
+        "omega1": _range("Spindown box [rad/s]. Default: 3.14 to 314."),
+        "omega2": _range("Spindown box [rad/s]. Default: 6.28 to 314."),
+        "f3": _range("Spindown box [1/s]. Default: -0.1 to 2."),
+        "origin": _flag(float, "Zero of the power law [s]. Default: 0 if plausible, else fitted.", "S"),
+        "bins": _flag(int, "Time bins. Default: from the top frequency.", "N"),
+        "detrend": _flag(_whole_or_word, "With --statistic paper: powerlaw, or an order from 2 to 5.", "KIND"),
+    }
+)
+TRIALS = Flags(
+    {
+        "nulls": _flag(int, "Null simulations. Default: 1000.", "N"),
+        "seed": _flag(int, "Default: 0.", "N"),
+        "memory_mb": _flag(float, "Working memory for each device [MB]. Default: 512.", "MB"),
+    }
+)
+FAR = Flags(
+    {
+        "method": _flag(["simulate", "analytic", "importance"], "For the FAR. Default: simulate."),
+        "checkpoint": _flag(str, "Keep finished nulls here, to resume or extend the run.", "FILE"),
+    }
+)
+FIT = Flags(
+    {
+        "profile": _flag(["sinusoid", "harmonics", "hotspot", "coldspot"], "Default: sinusoid."),
+        "spots": _flag(int, "Like spots, for the periods quoted. Default: 1.", "N"),
+        "chains": _flag(int, "Default: 4.", "N"),
+        "draws": _flag(int, "For each chain. Default: 1000.", "N"),
+    }
+)
+SOURCE = Flags(
+    {
+        "star": _flag(list(STARS), "One of the paper's stars. Default: magnetar-200ms."),
+        "period": _flag(float, "A constant spin period [s], in place of a star.", "S"),
+        "profile": _flag(["sin2", "square", "mixed", "hotspot"], "Default: sin2."),
+        "phase": _flag(float, "Rotation phase at the start [rad]. Default: 0.", "RAD"),
+        "alpha": _flag(float, "The rate falls as t^-alpha. Default: 0.56.", "X"),
+        "light_curve": _flag(str, "A table of time and rate, in place of the power law.", "FILE"),
+        "span": _range("Seconds after bounce. Default: 0.1 to 3, or all of a light curve."),
+    }
+)
+OUTPUT = Flags(
+    {
+        "json": {"is_flag": True, "help": "Print one JSON object, and nothing else, on stdout."},
+        "overwrite": {"is_flag": True, "help": "Let the output replace an earlier one."},
+    }
+)
+CLUSTER = Flags({"distributed": {"is_flag": True, "help": "Share the work among the tasks of a Slurm or MPI job."}})

@@ -1,0 +1,69 @@
+"""What commands print and write."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from pnsjax.base.errors import InputError
+from pnsjax.base.files import atomic_file
+from pnsjax.base.result import Result, printable
+
+if TYPE_CHECKING:
+    from pnsjax.data.burst import Burst
+
+
+def show(result: Result, as_json: bool, **more: Any) -> None:
+    """The result on stdout, and its warnings on stderr."""
+    click.echo(json.dumps(result.to_dict() | more, allow_nan=False) if as_json else result.text(warnings=False))
+    for warning in getattr(result, "warnings", ()):
+        note(f"warning: {warning}")
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def new_file(name: str, overwrite: bool) -> Path:
+    """A path that can be written without losing anything."""
+    path = Path(name)
+    if path.is_dir() or not path.absolute().parent.is_dir():
+        raise InputError(f"cannot write {name!r}: it is a folder, or its folder does not exist")
+    if path.exists() and not overwrite:
+        raise InputError(f"{name!r} exists; name another file, or add --overwrite")
+    return path
+
+
+def new_picture(name: str, overwrite: bool) -> Path:
+    if Path(name).suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"a picture's name must end in .png, .pdf or .svg, unlike {name!r}")
+    return new_file(name, overwrite)
+
+
+def write_picture(result: Result, path: Path, **options: Any) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    with atomic_file(path) as scratch:
+        result.plot(**options).savefig(scratch, dpi=110)
+    note(f"wrote {path}")
+
+
+def write_table(burst: "Burst", path: Path | None) -> None:
+    """Event times, or bin starts and counts, as CSV; on stdout if there is no path."""
+    detector = burst.detectors[0]
+
+    def write(file: Any) -> None:
+        file.write("time_s,counts\n" if detector.binned else "time_s\n")
+        if detector.counts is not None:
+            file.writelines(f"{t:.9f},{c:.0f}\n" for t, c in zip(detector.marks, detector.counts, strict=False))
+            return
+        for first in range(0, detector.marks.size, 2**16):
+            file.write("\n".join(map(repr, detector.marks[first : first + 2**16].tolist())) + "\n")
+
+    if path is None:
+        write(click.get_text_stream("stdout"))
+        return
+    with atomic_file(path) as scratch, open(scratch, "w", encoding="ascii") as file:
+        write(file)

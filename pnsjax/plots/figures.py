@@ -1,0 +1,71 @@
+"""What each result's `plot()` draws."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.figure import Figure
+
+from pnsjax.analysis import Analysis
+from pnsjax.base.errors import InputError
+from pnsjax.bayes.posterior import CONVINCING, Fit
+from pnsjax.data.burst import Burst
+from pnsjax.detect.falsealarm import FalseAlarm
+from pnsjax.detect.injection import Injections
+from pnsjax.detect.search import Search
+from pnsjax.forecast import Sensitivity
+from pnsjax.model.source import Source
+from pnsjax.plots import fit_panels, search_panels, trial_panels
+from pnsjax.plots.style import PANEL
+
+Panel = Callable[..., Any]
+
+
+def panels(result: Any, truth: Source | None = None) -> list[Panel]:
+    """The panels of a result's summary figure. Where nothing is detected, limits replace the spin."""
+    spin = [fit_panels.folded_profile, partial(fit_panels.spin_band, truth=truth)]
+    limits: list[Panel] = [fit_panels.light_curve_check, fit_panels.upper_limits]
+    timing: list[Panel] = [search_panels.spectrogram, search_panels.cumulative_power]
+    match result:
+        case Burst():
+            return [search_panels.light_curve]
+        case Search():
+            return [search_panels.light_curve, _power_panel(result), *timing]
+        case FalseAlarm():
+            return [trial_panels.null_maxima]
+        case Fit():
+            return spin if result.log_bayes_factor.value > CONVINCING else limits
+        case Analysis():
+            first = [search_panels.light_curve, _power_panel(result.search), trial_panels.null_maxima]
+            if not result.fit:
+                return [*first, timing[0]]
+            return [*first, timing[0], *spin] if result.detected else [*first, timing[1], *limits]
+        case Sensitivity():
+            return [trial_panels.detection_curve]
+        case Injections():
+            return [trial_panels.injection_powers]
+    raise InputError(f"there is no picture of a {type(result).__name__}")
+
+
+def _power_panel(found: Search) -> Panel:
+    return search_panels.spectrum if found.best.spin == "constant" else search_panels.power_slice
+
+
+def draw(result: Any, *, figure: Figure | None = None, truth: Source | None = None) -> Figure:
+    """`truth` adds a simulated source's spin to the picture of a fit."""
+    figure = arrange(result, panels(result, truth), figure)
+    if isinstance(result, Analysis):
+        figure.suptitle(result.title(), fontsize=12)
+    return figure
+
+
+def arrange(result: Any, drawn: list[Panel], figure: Figure | None = None) -> Figure:
+    columns = 3 if len(drawn) in (3, 5, 6) else min(len(drawn), 2)
+    rows = -(-len(drawn) // columns)
+    size = (PANEL[0] * columns * 0.9, PANEL[1] * rows)
+    if figure is None:
+        figure = plt.figure(figsize=size, layout="constrained")
+    for index, panel in enumerate(drawn, 1):
+        panel(result, ax=figure.add_subplot(rows, columns, index))
+    return figure

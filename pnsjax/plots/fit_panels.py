@@ -1,0 +1,108 @@
+"""Pictures of a fit."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pnsjax.base.errors import InputError
+from pnsjax.bayes.arviz_bridge import arviz
+from pnsjax.bayes.posterior import Fit
+from pnsjax.bayes.predictive import Check
+from pnsjax.model.source import Source
+from pnsjax.plots import style
+from pnsjax.plots.style import DATA, MODEL, PEAK, TRUTH
+
+_LABELS = {"omega1": "ω1 [rad/s]", "omega2": "ω2 [rad/s]", "f3": "f3 [1/s]", "M": "M", "alpha": "α"}
+
+
+def fit_of(result: Any) -> Fit:
+    fit = getattr(result, "fit", result)
+    if not isinstance(fit, Fit):
+        raise InputError("this picture needs a fit")
+    return fit
+
+
+def _predictive(ax: Axes, check: Check, edges: np.ndarray, repeats: int = 1) -> Axes:
+    observed, low, model, high = (np.tile(row, repeats) for row in (check.observed, check.low, check.model, check.high))
+    middle = (edges[1:] + edges[:-1]) / 2
+    ax.fill_between(middle, low, high, color=MODEL, alpha=0.2, lw=0, label="90% of bursts from the fit")
+    ax.plot(middle, model, color=MODEL)
+    ax.plot(middle, observed, "o", color=DATA, ms=3, label=f"data (p = {check.p_value:.2g})")
+    ax.margins(y=0.2)
+    style.legend(ax, ncols=2, loc="upper right")
+    return ax
+
+
+def folded_profile(result: Any, *, ax: Axes | None = None) -> Axes:
+    """The counts folded on the fitted track, shown twice, with the posterior predictive band."""
+    check = fit_of(result).checks["profile"]
+    ax = style.axes(ax, "Folded profile", "modulation phase [cycles]", "counts / trend")
+    return _predictive(ax, check, np.r_[check.edges[:-1], 1 + check.edges], 2)
+
+
+def light_curve_check(result: Any, *, ax: Axes | None = None) -> Axes:
+    """The counts over time, with the posterior predictive band."""
+    check = fit_of(result).checks["light_curve"]
+    zero, label = style.clock(check.edges[0])
+    return _predictive(style.axes(ax, "Light curve check", label, "counts / trend"), check, check.edges - zero)
+
+
+def spin_band(result: Any, *, ax: Axes | None = None, spots: int | None = None, truth: Source | None = None) -> Axes:
+    """The 90% band of the star's Ω(t), for a number of like spots."""
+    fit = fit_of(result)
+    spots = spots or fit.spots
+    zero, label = style.clock(fit.t0)
+    ax = style.axes(ax, f"Spin, for {spots} spot{'s' * (spots > 1)}", label, "Ω [rad/s]")
+    time = np.linspace(*fit.search.window, 100)
+    low, median, high = fit.omega_band(time, spots=spots)
+    ax.fill_between(time - zero, low, high, color=MODEL, alpha=0.25, lw=0, label="90% credible")
+    ax.plot(time - zero, median, color=MODEL, lw=1.2)
+    if truth:
+        ax.plot(time - zero, truth.omega(time) / spots, "--", color=TRUTH, label="truth")
+    ax.ticklabel_format(axis="y", useOffset=False)
+    style.legend(ax)
+    return ax
+
+
+def upper_limits(result: Any, *, ax: Axes | None = None) -> Axes:
+    """The upper limit on M in each band of frequency."""
+    ax = style.axes(ax, "Upper limits", "modulation frequency at t0 [Hz]", "|M| excluded at 90%")
+    for limit in fit_of(result).upper_limits.values():
+        colour, dashes = (MODEL, "-") if limit.spin == "constant" else (PEAK, "--")
+        ax.stairs(limit.M, limit.edges_hz, baseline=None, color=colour, ls=dashes, lw=1.5, label=limit.spin)
+    ax.set(xscale="log", ylim=(0, 1.15 * ax.get_ylim()[1]))
+    style.legend(ax)
+    return ax
+
+
+def corner(result: Any, *, figure: Figure | None = None) -> Figure:
+    """Pairs of ω1, ω2, f3, M and α, with ArviZ's density estimates and the 90% intervals on the diagonal."""
+    fit = fit_of(result)
+    posterior = fit.idata["posterior"]
+    names = [name for name in _LABELS if name in posterior]
+    columns = [np.asarray(posterior[name]).ravel() for name in names]
+    figure = figure or plt.figure(figsize=(1.7 * len(names) + 0.6,) * 2, layout="constrained")
+    grid = figure.subplots(len(names), len(names), sharex="col", squeeze=False)
+    for (row, column), ax in np.ndenumerate(grid):
+        if column > row:
+            ax.remove()
+            continue
+        style.axes(ax, "", _LABELS[names[column]] * (row == len(names) - 1), _LABELS[names[row]] * (column == 0 < row))
+        if row == column:
+            x, density = (np.asarray(part) for part in arviz().kde(columns[row])[:2])
+            ax.plot(x, density, color=MODEL)
+            own = fit.posterior[names[row]]
+            ax.fill_between(x, density, where=(x >= own.low) & (x <= own.high), color=MODEL, alpha=0.25, lw=0)
+            ax.set(yticks=[], ylim=(0, None))
+        else:
+            ax.plot(columns[column], columns[row], ".", color=MODEL, ms=1.5, alpha=0.25, mec="none", rasterized=True)
+            ax.yaxis.set_major_locator(MaxNLocator(3))
+            ax.tick_params(labelleft=column == 0)
+        ax.xaxis.set_major_locator(MaxNLocator(3))
+        ax.ticklabel_format(useOffset=False)
+        ax.tick_params(labelsize=8)
+    return figure

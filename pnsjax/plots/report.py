@@ -1,0 +1,86 @@
+"""A run as one HTML page that needs no other file."""
+
+import base64
+import dataclasses
+import html
+import io
+
+from matplotlib.figure import Figure
+
+from pnsjax.analysis import Analysis
+from pnsjax.base.result import html_table
+from pnsjax.detect.options import Options
+from pnsjax.plots import fit_panels, search_panels, trial_panels
+from pnsjax.plots.figures import Panel
+from pnsjax.plots.style import PANEL
+
+_STYLE = """
+body{font:16px/1.45 system-ui,sans-serif;max-width:66rem;margin:2rem auto;padding:0 1rem;color:#1a1a1a;background:#fff}
+h1{font-size:1.45rem;border-left:.4rem solid #b3b3b3;padding-left:.8rem} h1.detected{border-color:#0072b2}
+h2{font-size:1.1rem;margin:1.8rem 0 .4rem} table{border-collapse:collapse;width:100%}
+th,td{padding:.25rem .8rem .25rem 0;border-bottom:1px solid #e5e5e5} th{width:10rem} td,li{overflow-wrap:anywhere}
+ul{background:#fdf1e7;border-left:.4rem solid #d55e00;padding:.6rem 1rem .6rem 2rem;margin:0}
+pre{background:#f4f4f4;padding:.8rem;white-space:pre-wrap;overflow-wrap:anywhere}
+.panels{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(24rem,100%),1fr));gap:1rem} img{max-width:100%}
+"""
+
+
+def html_report(result: Analysis) -> str:
+    fit, escape = result.fit, html.escape
+    significance = [("FAR of the power", result.far.summary())]
+    if result.bayes_far:
+        significance.append(("FAR of ln B", result.bayes_far.summary()))
+    sections = {"Significance": html_table(significance + (fit.evidence_rows() if fit else []))}
+    if result.warnings:
+        sections["Warnings"] = f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in result.warnings)}</ul>"
+    if fit and result.detected:
+        sections["Parameters: medians and 90% intervals"] = html_table(fit.parameter_rows())
+    elif fit:
+        sections["Upper limits"] = html_table(fit.limit_rows())
+    sections |= {
+        "Figures": _pictures(result),
+        "Search": html_table(result.search.rows()),
+        "Data": html_table([*result.burst.rows(), ("SHA-256", result.burst.digest())]),
+        "To repeat this run": f"<pre>{escape(result.command or _python_call(result))}</pre>"
+        + html_table([("versions", ", ".join(f"{name} {version}" for name, version in result.versions.items()))]),
+    }
+    return (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+        f"<title>pnsjax report</title><style>{_STYLE}</style></head><body>"
+        f'<h1 class="{"detected" * result.detected}">{escape(result.title())}</h1>'
+        + "".join(f"<h2>{title}</h2>{body}" for title, body in sections.items())
+        + "</body></html>"
+    )
+
+
+def _python_call(result: Analysis) -> str:
+    defaults = dataclasses.asdict(Options())
+    changed = {name: value for name, value in dataclasses.asdict(result.search.options).items() if value != defaults[name]}
+    words = [f"{name}={value!r}" for name, value in (changed | result.settings).items()]
+    if result.fit and result.fit.priors:
+        words.append(f"priors=pnsjax.Priors({', '.join(f'{k}=dist.{v}' for k, v in result.fit.priors.items())})")
+    return f"pnsjax.analyze(pnsjax.load(folder).burst, {', '.join(words)})"
+
+
+def _pictures(result: Analysis) -> str:
+    drawn: list[Panel] = [search_panels.light_curve, trial_panels.null_maxima, search_panels.spectrum]
+    if result.search.options.spin != "constant":
+        drawn.append(search_panels.power_slice)
+    drawn += [search_panels.spectrogram, search_panels.cumulative_power]
+    if result.fit:
+        found: list[Panel] = [fit_panels.folded_profile, fit_panels.spin_band]
+        drawn += [fit_panels.light_curve_check, *(found if result.detected else [fit_panels.upper_limits])]
+    images = []
+    for panel in drawn:
+        figure = Figure(figsize=PANEL, layout="constrained")
+        images.append(_image(figure, panel(result, ax=figure.add_subplot()).get_title("left")))
+    if result.fit and result.detected:
+        images.append(_image(fit_panels.corner(result, figure=Figure(figsize=(7, 7), layout="constrained")), "Corner plot"))
+    return f'<div class="panels">{"".join(images)}</div>'
+
+
+def _image(figure: Figure, description: str) -> str:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=110)
+    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'

@@ -1,0 +1,145 @@
+"""Pictures of the data and of a search."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy import fft
+
+from pnsjax.base.errors import InputError
+from pnsjax.data.burst import Burst
+from pnsjax.detect.candidates import all_peaks
+from pnsjax.detect.cells import gather
+from pnsjax.detect.falsealarm import DETECTION_FAR
+from pnsjax.detect.growth import growth, scan_of
+from pnsjax.detect.power import TURN, squared
+from pnsjax.detect.search import Search
+from pnsjax.detect.series import merge
+from pnsjax.plots import style
+from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
+
+_FIVE_SIGMA = 2.87e-7
+
+
+def search_of(result: Any) -> Search:
+    return getattr(result, "search", result)
+
+
+def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes:
+    """The rate in each detector of a burst; for a search or a later result, with its trend and window."""
+    found = None if isinstance(result, Burst) else search_of(result)
+    burst = found.burst if found else result
+    zero, label = style.clock(burst.start)
+    ax = style.axes(ax, "Light curve", label, "rate [1/s]")
+    count = int(np.clip(burst.n_events // 20, 8, bins))
+    cells = gather(burst, burst.start, np.linspace(0, max(burst.stop - burst.start, 1e-6), count + 1))
+    shades = [DATA, "#cc79a7", "#e69f00", "#56b4e9", "#009e73"]
+    rates = np.divide(cells.counts, cells.exposure, out=np.full_like(cells.counts, np.nan), where=cells.exposure > 0)
+    for d, (detector, rate) in enumerate(zip(burst.detectors, rates, strict=True)):
+        name = style.as_text(detector.name) if len(rates) > 1 else "data"
+        ax.stairs(rate, burst.start - zero + cells.edges, baseline=None, color=shades[d % 5], lw=0.9, label=name)
+        if found:
+            tau = found.trend.duration * np.linspace(0, 1, 300) ** 2
+            trend = found.trend.rate(d, tau) + found.trend.noise[d].background
+            ax.plot(found.t0 - zero + tau, trend, color=MODEL, lw=1.4, label=None if d else found.trend.describe())
+    if found:
+        outside = [(a, b) for a, b in ((burst.start, found.window[0]), (found.window[1], burst.stop)) if b - a > 1e-6]
+        for index, (a, b) in enumerate(outside):
+            ax.axvspan(a - zero, b - zero, color=FAINT, alpha=0.35, lw=0, label=None if index else "left out")
+    seen = rates[rates > 0]
+    if seen.max() > 12 * seen.min():
+        ax.set_yscale("log")
+        ax.set_ylim(bottom=seen.min() / 2)
+    style.legend(ax)
+    return ax
+
+
+def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
+    """The constant-spin power, with the powers needed for a FAR of 2% and of 5σ."""
+    found = search_of(result)
+    ax = style.axes(ax, "Constant-spin spectrum", "modulation frequency [Hz]", "power")
+    hertz, power = found.spectrum()
+    # One highest point for each sliver of the axis: no peak is lost, and the picture stays light.
+    firsts = np.unique(np.searchsorted(hertz, np.geomspace(hertz[0], hertz[-1], 3000)[:-1]))
+    ax.plot(hertz[firsts], np.maximum.reduceat(power, firsts), color=DATA, lw=0.6)
+    if any((scan.box.spin, scan.harmonics) == ("constant", 1) for scan in found._plan.scans):
+        for far, name, dashes in ((DETECTION_FAR, "FAR 2%", "--"), (_FIVE_SIGMA, "5σ", ":")):
+            ax.axhline(found.threshold(far, spin="constant", harmonics=1), color=THRESHOLD, ls=dashes, lw=0.9, label=name)
+    ends = np.sort(found.best.law.omega(np.array([0, found.trend.duration]))) / TURN
+    ax.axvspan(ends[0] / 1.015, ends[1] * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
+    ax.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
+    style.legend(ax, ncols=3, loc="upper right")
+    return ax
+
+
+def power_slice(result: Any, *, ax: Axes | None = None, f3: float | None = None, whole: bool = False) -> Axes:
+    """The power over ω1 and ω2 at one `f3`, by default the best spindown's; around that peak, or the `whole` box."""
+    found = search_of(result)
+    peak = next((p for p in all_peaks(found._plan) if p.spin == "spindown"), None)
+    if peak is None:
+        raise InputError("this search has no spindown scan; use spin='spindown' or 'both'")
+    f3, scan = peak.f3 if f3 is None else f3, scan_of(found._plan, peak)
+    ax = style.axes(ax, f"Spindown power at f3 = {f3:.3g}/s", "ω1 [rad/s]", "ω2 [rad/s]")
+    slope, chirp = scan.metric.split(np.asarray(f3, float))
+    reach2 = math.inf if whole else 6 / math.sqrt(scan.metric.mean(chirp**2) + 1e-12)
+    reaches = (slope * reach2 + 3 / scan.metric.spread, reach2)
+    omega1, omega2 = (
+        np.linspace(max(low, middle - reach), min(high, middle + reach), 400 if whole else 160)
+        for (low, high), middle, reach in zip(scan.box[:2], peak.theta[:2], reaches, strict=True)
+    )
+    mesh = ax.pcolormesh(omega1, omega2, found.grid(omega1, omega2, f3)[0], cmap=COLOURMAP, vmin=0, rasterized=True)
+    if f3 == peak.f3:
+        ax.plot(peak.omega1, peak.omega2, "o", mfc="none", mec=PEAK, ms=12, mew=1.5)
+    ax.figure.colorbar(mesh, ax=ax, label="power")
+    return ax
+
+
+def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
+    """Power in sliding Hann windows, with the fitted track if there is a fit, and else the best candidate's."""
+    found = search_of(result)
+    plan, duration = found._plan, found.trend.duration
+    zero, label = style.clock(found.t0)
+    ax = style.axes(ax, "Spectrogram", label, "modulation frequency [Hz]")
+    scan, tau = scan_of(plan, found.best), np.linspace(0, duration, 60)
+    track = found.best.law.omega(tau) / TURN
+    # Long enough to gather power, and short enough that the frequency stays within one resolution element.
+    length = float(np.clip(1.6 / math.sqrt(np.abs(np.gradient(track, tau)).mean() + 1e-9), duration / 12, duration / 3))
+    half = max(int(length / scan.grid.width / 2), 4)
+    padding = ((0, 0), (half, half + 1))
+    values, variance = (np.pad(a, padding) for a in (merge(plan.values, scan.factor) - scan.bias, scan.covariance.variance))
+    taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
+    hertz = fft.rfftfreq(size, scan.grid.width)
+    margin = max(6 / length, 0.4 * np.ptp(track))
+    band = (hertz > track.min() - margin) & (hertz < track.max() + margin)
+    power = []
+    for first in (tau / scan.grid.width).astype(int):
+        part = slice(first, first + 2 * half)
+        sums = fft.rfft(values[:, part] * taper, size)[:, band]
+        power.append((squared(sums) / np.maximum(variance[:, part] @ taper**2, 1e-12)[:, None]).sum(0))
+    mesh = ax.pcolormesh(found.t0 - zero + tau, hertz[band], np.transpose(power), cmap=COLOURMAP, vmin=0, rasterized=True)
+    fit = getattr(result, "fit", result if hasattr(result, "omega_band") else None)
+    if fit and max(fit.peak_shares, default=0) > 0.5:
+        ax.plot(found.t0 - zero + tau, fit.omega_band(found.t0 + tau, spots=1)[1] / TURN, "--", color=PEAK, label="fit")
+    else:
+        ax.plot(found.t0 - zero + tau, track, "--", color=PEAK, label="best candidate")
+    ax.figure.colorbar(mesh, ax=ax, label="power")
+    style.legend(ax, loc="upper right")
+    return ax
+
+
+def cumulative_power(result: Any, *, ax: Axes | None = None) -> Axes:
+    """How the best candidate's power builds up, beside a steady signal of the same total (90% band)."""
+    found = search_of(result)
+    zero, label = style.clock(found.t0)
+    ax = style.axes(ax, "Cumulative power", label, "power gathered")
+    grown = growth(found._plan, found.best)
+    shown = np.unique(np.linspace(0, grown.time.size - 1, 600).astype(int))
+    time, steady, part = grown.time[shown] - zero, grown.steady[shown], grown.information[shown]
+    spread = 1.645 * np.sqrt(np.maximum(part * (1 - part), 0) / (2 * found.best.power))
+    power = found.best.power
+    ax.fill_between(time, power * (steady - spread), power * (steady + spread), color=MODEL, alpha=0.2, lw=0)
+    ax.plot(time, power * steady, color=MODEL, label="steady signal")
+    ax.plot(time, power * grown.gathered[shown], color=PEAK, lw=1, label="best candidate")
+    style.legend(ax, loc="lower right")
+    return ax

@@ -1,0 +1,40 @@
+"""One visual language. The colours are Okabe and Ito's, which colour-blind readers can tell apart."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+from pnsjax.base.result import printable, seconds
+
+DATA = "#4d4d4d"
+MODEL = "#0072b2"  # trends, fits and what they predict
+PEAK = "#d55e00"  # the best candidate
+TRUTH = "#009e73"
+FAINT = "#b3b3b3"  # nulls, and what lies outside the window
+THRESHOLD = "#000000"
+COLOURMAP = "cividis"
+PANEL = (5.2, 3.5)  # inches
+
+
+def axes(ax: Axes | None, title: str, x: str, y: str) -> Axes:
+    if ax is None:
+        ax = plt.subplots(figsize=PANEL, layout="constrained")[1]
+    ax.set_title(title, loc="left", fontsize=10, fontweight="bold")
+    ax.set(xlabel=x, ylabel=y)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(fontsize=8, framealpha=0.85, edgecolor="none", **options)
+
+
+def as_text(name: str) -> str:
+    """A user's name, kept from Matplotlib's mathematics and from its rule that hides labels with a leading _."""
+    return " " * name.startswith("_") + printable(name).replace("$", r"\$")
+
+
+def clock(start: float) -> tuple[float, str]:
+    """What to subtract from times so that their ticks are readable, and the axis label."""
+    return (0.0, "time [s]") if abs(start) < 1e4 else (float(int(start)), f"time − {seconds(int(start))} [s]")

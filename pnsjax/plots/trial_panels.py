@@ -1,0 +1,63 @@
+"""Pictures of nulls and injections."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pnsjax.detect.falsealarm import FalseAlarm
+from pnsjax.detect.growth import scan_of
+from pnsjax.detect.injection import Injections
+from pnsjax.forecast import Sensitivity
+from pnsjax.plots import style
+from pnsjax.plots.style import DATA, MODEL, PEAK
+
+
+def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
+    """The share of nulls whose best peak beats a level, with the observed peak at its FAR.
+
+    Peaks of other scans are drawn at the power that is as rare in the best candidate's scan. For the result of
+    `bayes_false_alarm` the level is the quick ln B.
+    """
+    far: FalseAlarm = result if isinstance(result, FalseAlarm) else result.far
+    plan, best = far.search._plan, far.search.best
+    ax = style.axes(ax, "Null maxima", "power" if far.log_bayes is None else "quick ln B", "false alarm rate")
+    if far.log_bayes is None:
+        tail, observed = scan_of(plan, best).tail, best.power
+        power = np.linspace(0, max(1.08 * observed, tail.power_at(-plan.rarity_at(1e-4))), 600)
+        rarity = -tail.log_peaks(power)
+        ax.plot(power, np.maximum(plan.analytic_far(rarity), 1e-300), color=MODEL, lw=1, label="analytic")
+        nulls = np.interp(plan.rarities(far.null_peaks).max(1), rarity, power) if far.null_peaks else None
+    else:
+        observed, nulls = far.log_bayes, far.null_log_bayes
+    if nulls is not None:
+        shares = np.arange(nulls.size, 0, -1) / nulls.size
+        ax.step(np.sort(nulls), shares, color=DATA, lw=1.6, label=f"{nulls.size} nulls")
+    reach = [[far.value - far.low], [far.high - far.value]]
+    ax.errorbar(observed, far.value, reach, fmt="o", color=PEAK, label=f"observed ({far.method})")
+    ax.set(yscale="log", ylim=(min(far.value / 30, 1e-4), 3))
+    style.legend(ax, loc="lower left")
+    return ax
+
+
+def detection_curve(result: Sensitivity, *, ax: Axes | None = None, label: str | None = None) -> Axes:
+    """Detection probability against M. With a `label`, several curves can share the axes."""
+    ax = style.axes(ax, f"Detection at a FAR of {result.far:g}", "M", "probability")
+    name = style.as_text(label) if label else f"{result.n:,} events"
+    if math.isfinite(result.threshold):
+        name += f": half at M = {result.threshold:.3g}"
+    shade, marker = [(MODEL, "o"), (PEAK, "s"), (style.TRUTH, "^"), (DATA, "v")][len(ax.containers) % 4]
+    ax.errorbar(result.M, result.probability, result.error, marker=marker, ms=4, color=shade, label=name)
+    ax.set_ylim(-0.03, 1.03)
+    style.legend(ax, loc="lower right")
+    return ax
+
+
+def injection_powers(result: Injections, *, ax: Axes | None = None) -> Axes:
+    ax = style.axes(ax, "Injections", "power of the best candidate", "trials")
+    right = result.error < 0.05
+    labels = ["frequency within 5%", "elsewhere"]
+    ax.hist([result.power[right], result.power[~right]], 30, stacked=True, color=[MODEL, style.FAINT], label=labels)
+    style.legend(ax)
+    return ax

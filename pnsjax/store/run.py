@@ -1,0 +1,125 @@
+"""Writing and reading a run's folder."""
+
+import json
+import os
+import platform
+import shutil
+import uuid
+import zipfile
+from collections.abc import Callable
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pnsjax import __version__
+from pnsjax.base.devices import is_first_host
+from pnsjax.base.errors import InputError
+from pnsjax.base.files import flush
+from pnsjax.bayes.arviz_bridge import read_netcdf, write_netcdf
+from pnsjax.store.codec import decode, encode
+
+FORMAT = 1
+_FILES = ("run.json", "arrays.npz", "posterior.nc", "report.html")
+
+
+def versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in ("jax", "numpy", "scipy", "numpyro", "optax", "arviz")}
+    return {"pnsjax": __version__, "python": platform.python_version(), **packages}
+
+
+def check_destination(folder: Path, overwrite: bool) -> None:
+    """Refuse a place that cannot take a run, or where one would destroy something."""
+    name = repr(str(folder))
+    parent = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not parent.is_dir():
+        raise InputError(f"cannot save in {name}: {str(parent)!r} is a file")
+    if not os.access(parent, os.W_OK):
+        raise InputError(f"cannot save in {name}: there is no permission to write")
+    if not folder.exists() or not any(folder.iterdir()):
+        return
+    if not (folder / "run.json").exists():
+        if any((folder / file).exists() for file in _FILES):
+            raise InputError(f"{name} holds files that a run would replace; name another folder")
+    elif not overwrite:
+        raise InputError(f"{name} already holds a run; name another folder, or set overwrite")
+
+
+def write_run(folder: Path, fields: dict[str, Any], summary: dict[str, Any], report: Callable[[], str], overwrite: bool) -> None:
+    """Build the run beside its place, and only then move it in."""
+    if not is_first_host():
+        return
+    check_destination(folder, overwrite)
+    search, fit = fields["search"], fields["fit"]
+    arrays: dict[str, np.ndarray] = {}
+    record = {"search": encode(search, "search", arrays, {})}
+    links = {id(search): "search"} | ({id(fit.draws): "draws"} if fit else {})
+    record |= {name: encode(value, name, arrays, links) for name, value in fields.items() if name != "search"}
+    document = {"format": FORMAT, "input_sha256": search.burst.digest(), "summary": summary, "record": record}
+
+    folder = folder.resolve()
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    scratch = (folder if folder.exists() else folder.parent) / f".partial-{uuid.uuid4().hex[:8]}"
+    scratch.mkdir()
+    try:
+        np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
+        if fit:
+            write_netcdf(fit.draws, scratch / "posterior.nc")
+        (scratch / "report.html").write_text(report(), encoding="utf-8")
+        (scratch / "run.json").write_text(json.dumps(document, indent=1, allow_nan=False), encoding="utf-8")
+        for path in scratch.iterdir():
+            flush(path)
+        if folder.exists():
+            _exchange(scratch, folder)
+        else:
+            scratch.rename(folder)
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _exchange(scratch: Path, folder: Path) -> None:
+    """Move a run into a folder that exists, and may hold the user's other files and an earlier run.
+
+    The earlier run stays whole under `.previous`, which `read_run` prefers, until the new one is in place.
+    """
+    previous = folder / ".previous"
+    if (folder / "run.json").exists() and not previous.exists():
+        (scratch / "old").mkdir()
+        for name in _FILES:
+            if (folder / name).exists():
+                shutil.copy2(folder / name, scratch / "old")
+        (scratch / "old").rename(previous)
+    for name in reversed(_FILES):  # run.json comes last, and marks the run as complete
+        if (scratch / name).exists():
+            os.replace(scratch / name, folder / name)
+        else:
+            (folder / name).unlink(missing_ok=True)
+    if previous.exists():
+        previous.rename(scratch / "old")
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    name = repr(str(folder))
+    if (folder / ".previous").is_dir():
+        folder = folder / ".previous"
+    if not (folder / "run.json").is_file():
+        raise InputError(f"{name} is not a saved run: it has no run.json")
+    try:
+        document = json.loads((folder / "run.json").read_text(encoding="utf-8"))
+        if document["format"] != FORMAT:
+            raise InputError(f"{name} has format {document['format']}, and this release reads {FORMAT}; upgrade pnsjax")
+        record = document["record"]
+        with open(folder / "arrays.npz", "rb") as file, np.load(file, allow_pickle=False) as arrays:
+            links = {"search": decode(record.pop("search"), arrays, {})}
+            if record["fit"]:
+                links["draws"] = read_netcdf(folder / "posterior.nc")
+            fields = {key: decode(node, arrays, links) for key, node in record.items()}
+        intact = links["search"].burst.digest() == document["input_sha256"]
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"the run in {name} is damaged: {type(error).__name__}: {error}".splitlines()[0]) from error
+    if not intact:
+        raise InputError(f"the run in {name} is damaged: its data do not match their hash")
+    return {"search": links["search"], **fields}
