@@ -29,7 +29,7 @@ _PUBLIC = {
     "bayes.model": ["numpyro_model"],
     "bayes.fit": ["fit"],
     "bayes.posterior": ["Fit"],
-    "bayes.calibration": ["bayes_false_alarm"],
+    "bayes.calibration": ["bayes_false_alarm", "quick_log_bayes"],
     "analysis": ["analyze", "Analysis", "load"],
     "forecast": ["sensitivity", "Sensitivity"],
     "selfcheck": ["check_devices"],

@@ -125,8 +125,17 @@ def analyze(
         count = min(max(nulls, 256), _IMPORTANCE_DRAWS)
         deeper = false_alarm(found, method="importance", nulls=count, seed=seed, memory_mb=memory_mb)
         far = dataclasses.replace(deeper, null_peaks=far.null_peaks)
-    fitted = run_fit(found, seed=seed, profile=profile, priors=priors, spots=spots, chains=chains, draws=draws) if fit else None
+    fitted = (
+        run_fit(found, seed=seed, profile=profile, priors=priors, spots=spots, chains=chains, draws=draws)
+        if fit
+        else None
+    )
     settings = {"method": method, "nulls": nulls, "seed": seed, "fit": fit}
     if fitted:
-        settings |= {"profile": fitted.profile, "spots": fitted.spots, "chains": int(chains), "draws": int(draws)}
+        settings |= {
+            "profile": fitted.profile,
+            "spots": fitted.spots,
+            "chains": int(chains),
+            "draws": int(draws),
+        }
     return Analysis(found, far, bayes_far, fitted, settings, versions())

@@ -60,7 +60,10 @@ class Sensitivity(Result):
             return f"M = {value:.3g}" if math.isfinite(value) else "outside the values of M tried"
 
         points = zip(self.M, self.probability, self.error, strict=True)
-        rows = [("detected half the time", shown(self.threshold)), ("nine times in ten", shown(self.threshold_90))]
+        rows = [
+            ("detected half the time", shown(self.threshold)),
+            ("nine times in ten", shown(self.threshold_90)),
+        ]
         return rows + [(f"M = {M:.3g}", f"{share:.0%} ± {error:.0%} of {self.trials}") for M, share, error in points]
 
     def to_dict(self) -> dict[str, Any]:
@@ -91,10 +94,18 @@ def sensitivity(
     site = _site(n, detector, distance)
     if check_number("far", far, above=0) >= 1:
         raise InputError(f"far is a fraction and must be below 1, not {far:g}")
-    trials, nulls, seed = check_count("trials", trials, least=10), check_count("nulls", nulls, least=0), check_seed(seed)
+    trials, nulls, seed = (
+        check_count("trials", trials, least=10),
+        check_count("nulls", nulls, least=0),
+        check_seed(seed),
+    )
     campaign = Campaign.design(source, round(site.events), *site[1:], Options.of(options))
     plan, warnings = campaign.plan, []
-    values = _default_values(source, campaign, far) if M is None else np.array([check_number("M", m) for m in np.atleast_1d(M)])
+    values = (
+        _default_values(source, campaign, far)
+        if M is None
+        else np.array([check_number("M", m) for m in np.atleast_1d(M)])
+    )
     sources = [source.replace(M=float(value)) for value in sorted(set(values), key=abs)]
     if not sources:
         raise InputError("M must hold at least one value")
@@ -117,7 +128,9 @@ def sensitivity(
 
     smoothed = (probability * trials + 0.5) / (trials + 1)
     error = np.sqrt(smoothed * (1 - smoothed) / trials)
-    return Sensitivity(campaign.n, far, values, probability, error, crossing(0.5), crossing(0.9), trials, tuple(warnings))
+    return Sensitivity(
+        campaign.n, far, values, probability, error, crossing(0.5), crossing(0.9), trials, tuple(warnings)
+    )
 
 
 def _site(n: float | None, detector: str | None, distance: float | None) -> Site:
@@ -136,7 +149,9 @@ def _default_values(source: Source, campaign: Campaign, far: float) -> np.ndarra
     plan, series = campaign.plan, campaign.plan.series
     signal, pulse = np.sum(series.filter.weight * series.star), np.abs(source.profile.harmonics(8)) ** 2
     guess = min(
-        2 * math.sqrt((scan.tail.power_at(-plan.rarity_at(far)) - scan.harmonics) / pulse[: scan.harmonics].sum()) / signal
+        2
+        * math.sqrt((scan.tail.power_at(-plan.rarity_at(far)) - scan.harmonics) / pulse[: scan.harmonics].sum())
+        / signal
         for scan in plan.scans
     )
     most = 1.0 if source.M >= 0 else 0.9 / (source.profile.pulse().max() - 1)

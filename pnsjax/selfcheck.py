@@ -58,7 +58,10 @@ def check_devices() -> DeviceCheck:
     drawn = [plan.series.filter(np.asarray(draw(trial), float)) for trial in trials]
     for label, peaks, series in (("search", plan.peaks, [plan.values]), ("nulls", nulls, drawn)):
         for scan, power, theta in zip(plan.scans, peaks.power, peaks.theta, strict=True):
-            exact = [template_power(merge(x, scan.factor), scan.covariance, scan.turns(t), 1) for x, t in zip(series, theta, strict=True)]
+            exact = [
+                template_power(merge(x, scan.factor), scan.covariance, scan.turns(t), 1)
+                for x, t in zip(series, theta, strict=True)
+            ]
             errors[f"{label}, {scan.box.spin}"] = (float(np.abs(power - exact).max() / np.max(exact)), 1e-3)
 
     # A bank that is computed wrongly still polishes to true powers, but of the wrong peaks.
@@ -74,5 +77,10 @@ def check_devices() -> DeviceCheck:
     points = start + steps * np.random.default_rng(0).normal(size=(8, start.size))
     values = [target.unpack(point)[0] for point in points]
     evaluate, copy = jax.jit(type(target).log_likelihood), device_copy(target)
-    errors["likelihood"] = (max(abs(float(evaluate(copy, v)) - target.log_likelihood(v)) for v in values), 1e-2)
-    return DeviceCheck(tuple(f"{d.platform} {d.id}: {d.device_kind}, host {d.process_index}" for d in jax.devices()), errors)
+    errors["likelihood"] = (
+        max(abs(float(evaluate(copy, v)) - target.log_likelihood(v)) for v in values),
+        1e-2,
+    )
+    return DeviceCheck(
+        tuple(f"{d.platform} {d.id}: {d.device_kind}, host {d.process_index}" for d in jax.devices()), errors
+    )

@@ -65,9 +65,7 @@ def test_resolution_is_in_seconds_and_reaches_the_burst():
     assert as_seconds(times.astype(float)).resolution == 0
 
 
-@pytest.mark.parametrize(
-    "wrap", [list, np.array, lambda v: pd.Series(v, dtype="Int64"), lambda v: map(str, v)]
-)
+@pytest.mark.parametrize("wrap", [list, np.array, lambda v: pd.Series(v, dtype="Int64"), lambda v: map(str, v)])
 @pytest.mark.parametrize("origin", [0, 1_700_000_000 * 10**9, -(10**18)])
 def test_integer_nanoseconds_are_rounded_once(wrap, origin):
     stamps = [origin + int(n) for n in np.random.default_rng(0).integers(0, 10**10, 200)]

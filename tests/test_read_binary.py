@@ -77,9 +77,7 @@ def test_truncation_is_named(tmp_path, format, share):
 @pytest.mark.parametrize("own", [{"TIMEZERO": 100.0}, {"TIMEZERI": 99, "TIMEZERF": 1.0}, {}])
 def test_timezero_shifts_events_and_intervals_alike(tmp_path, own):
     events = table("XTE_SE", {"Time": 5e8 + TIMES}, TIMEZERO=100.0, TIMEPIXR=0.0, TIMEDEL=0.125)
-    burst = pj.read(
-        saved(tmp_path, fits_file(events, gti(5e8 + np.array([[9, 10], [0, 3]]), "stdgti", **own)))
-    )
+    burst = pj.read(saved(tmp_path, fits_file(events, gti(5e8 + np.array([[9, 10], [0, 3]]), "stdgti", **own))))
     assert (burst.times - 5e8).tolist() == (TIMES + 100.0625).tolist()
     assert (burst.detectors[0].live - 5e8).tolist() == [[100, 103], [109, 110]]
     assert burst.warnings == ()

@@ -74,9 +74,7 @@ def test_the_size_limit_holds_after_decompression(tmp_path, monkeypatch):
 
 def test_too_many_rows_are_refused_before_they_are_read(tmp_path, monkeypatch):
     with open(tmp_path / "header", "wb") as file:
-        np.lib.format.write_array_header_1_0(
-            file, {"descr": "<f8", "fortran_order": False, "shape": (10**9,)}
-        )
+        np.lib.format.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**9,)})
     assert "past the limit" in refusal(tmp_path / "header")
     monkeypatch.setattr(limits, "MAX_EVENTS", 100)
     monkeypatch.setattr(limits, "MAX_INPUT_BINS", 100)
@@ -92,9 +90,7 @@ def test_too_many_detectors(tmp_path):
 def test_reading_a_table_loads_no_heavy_library(tmp_path):
     heavy = "{'jax', 'pandas', 'astropy', 'h5py'} & set(sys.modules)"
     code = f"import sys, pnsjax; pnsjax.read(sys.argv[1]); print({heavy})"
-    done = subprocess.run(
-        [sys.executable, "-c", code, saved(tmp_path, TABLE)], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-c", code, saved(tmp_path, TABLE)], capture_output=True, text=True)
     assert done.stdout.strip() == "set()"
 
 

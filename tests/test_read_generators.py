@@ -30,9 +30,7 @@ def ratpac(times):
 
 
 def message(series, **fields):
-    return json.dumps(
-        {"detector_name": "JUNO", "start_time_utc": START + "Z", "timing_series": series, **fields}
-    )
+    return json.dumps({"detector_name": "JUNO", "start_time_utc": START + "Z", "timing_series": series, **fields})
 
 
 @pytest.mark.parametrize("layout", [sntools, sksnsim, ratpac])

@@ -1,8 +1,11 @@
 """Spreading independent trials over every device of every host, in blocks that fit a memory budget."""
 
+import contextlib
 import os
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -12,15 +15,41 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from pnsjax.base.errors import check_number
 
 DEFAULT_MEMORY_MB = 512
+_MOST_THREADS = 8
+
+
+def workers() -> int:
+    """How many parts a block is cut into: one for each device, or on a lone CPU for each core.
+
+    XLA gains little from a second core on kernels this small, so the cores run separate calls.
+    """
+    if jax.device_count() > 1 or jax.default_backend() != "cpu":
+        return jax.device_count()
+    return min(
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1,
+        _MOST_THREADS,
+    )
 
 
 def block_size(bytes_per_trial: float, memory_mb: float | None, most: int) -> int:
-    """Trials in a block, over all devices. Each device gets a power of two that fits the budget."""
-    if memory_mb is None:
-        text = os.environ.get("PNSJAX_MEMORY_MB", "")
-        memory_mb = float(text) if text.replace(".", "", 1).isdigit() else text or DEFAULT_MEMORY_MB  # type: ignore[assignment]
-    fitting = check_number("memory_mb", memory_mb, above=0) * 2**20 / bytes_per_trial
-    return jax.device_count() * 2 ** int(np.log2(np.clip(fitting, 1, most)))
+    """Trials in a block. Each worker gets a power of two, up to `most`, that fits its device's budget."""
+    budget: Any = os.environ.get("PNSJAX_MEMORY_MB") or DEFAULT_MEMORY_MB if memory_mb is None else memory_mb
+    with contextlib.suppress(ValueError):
+        budget = float(budget)
+    fitting = check_number("memory_mb", budget, above=0) * 2**20 / bytes_per_trial * jax.device_count() / workers()
+    return workers() * 2 ** int(np.log2(np.clip(fitting, 1, most)))
+
+
+def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+    """`map` over the cores, under the caller's precision."""
+    x64 = jax.dtypes.canonicalize_dtype(float) == np.float64
+
+    def call(item: Any) -> Any:
+        with jax.enable_x64(x64):
+            return jax.block_until_ready(function(item))
+
+    with ThreadPoolExecutor(min(workers(), _MOST_THREADS)) as pool:
+        return list(pool.map(call, items))
 
 
 def map_trials(function: Callable[[Any], Any], trials: Any) -> Any:
@@ -48,14 +77,21 @@ def _place(tree: Any, spec: PartitionSpec) -> Any:
 
 
 def spread(function: Callable[[Any, Any], Any], shared: Any) -> Callable[[Any], Any]:
-    """Bind a JAX `function(shared, trials)`, so that each call divides its trials among the devices.
+    """Bind a JAX `function(shared, trials)`, so that each call divides its trials among the `workers`.
 
     `shared` is copied to each device once. Every host must make the same calls, and each gets all the results.
     """
-    if jax.device_count() == 1:
-        return lambda trials: function(shared, trials)
-    copies = _place(shared, PartitionSpec())
-    return lambda trials: _sharded(function)(copies, _place(trials, PartitionSpec("trial")))
+    if jax.device_count() > 1:
+        copies = _place(shared, PartitionSpec())
+        return lambda trials: _sharded(function)(copies, _place(trials, PartitionSpec("trial")))
+
+    def run(trials: Any) -> Any:
+        count = len(jax.tree.leaves(trials)[0])
+        size = count // workers()
+        parts = (jax.tree.map(itemgetter(slice(first, first + size)), trials) for first in range(0, count, size))
+        return jax.tree.map(lambda *rows: np.concatenate(rows), *in_threads(partial(function, shared), parts))
+
+    return run
 
 
 def is_first_host() -> bool:

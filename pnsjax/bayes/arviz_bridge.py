@@ -25,7 +25,9 @@ def datasets(draws: Draws) -> dict[str, Any]:
     import xarray
 
     def dataset(names: list[str]) -> Any:
-        variables = {name: (("chain", "draw", _DIMENSIONS.get(name))[: draws[name].ndim], draws[name]) for name in names}
+        variables = {
+            name: (("chain", "draw", _DIMENSIONS.get(name))[: draws[name].ndim], draws[name]) for name in names
+        }
         chains, count = draws["M"].shape
         return xarray.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(count)})
 

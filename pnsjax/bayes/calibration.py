@@ -14,10 +14,13 @@ from scipy import special, stats
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.detect.bank import harmonic_scale
-from pnsjax.detect.chart import make_chart
-from pnsjax.detect.falsealarm import KEPT_PEAKS, FalseAlarm, counted
+from pnsjax.detect.chart import Chart, make_chart
+from pnsjax.detect.falsealarm import FalseAlarm, counted
 from pnsjax.detect.importance import log_sphere_mean
+from pnsjax.detect.injection import Injections
 from pnsjax.detect.plan import Peaks, Plan, Scan
+from pnsjax.detect.search import Search
+from pnsjax.detect.trials import KEPT_PEAKS
 
 
 def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> FalseAlarm:
@@ -28,12 +31,19 @@ def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> False
     if not isinstance(far, FalseAlarm) or far.null_peaks is None:
         raise InputError("bayes_false_alarm needs the result of false_alarm with method 'simulate'")
     plan, priors = far.search._plan, priors or Priors()
-    observed, nulls = float(quick_log_bayes(plan, plan.peaks, priors)[0]), quick_log_bayes(plan, far.null_peaks, priors)
+    observed, nulls = float(_quick(plan, plan.peaks, priors)[0]), _quick(plan, far.null_peaks, priors)
     result = counted(far.search, int(np.sum(nulls >= observed)), far.seed, far.null_peaks)
     return dataclasses.replace(result, log_bayes=observed, null_log_bayes=nulls)
 
 
-def quick_log_bayes(plan: Plan, peaks: Peaks, priors: Priors) -> np.ndarray:
+def quick_log_bayes(result: Search | Injections, *, priors: Priors | None = None) -> np.ndarray:
+    """The quick ln B of a search (one value), or of each trial of a campaign."""
+    if not isinstance(result, Search | Injections):
+        raise InputError(f"quick_log_bayes needs the result of search or inject, not {type(result).__name__}")
+    return _quick(result._plan, result._plan.peaks if isinstance(result, Search) else result._peaks, priors or Priors())
+
+
+def _quick(plan: Plan, peaks: Peaks, priors: Priors) -> np.ndarray:
     """(trials,) with equal prior weight for each scan."""
     scans = zip(plan.scans, peaks.power, peaks.theta, strict=True)
     logs = [_one_scan(scan, priors.tabulate(scan.box, (0.0, 1.0)), power, theta) for scan, power, theta in scans]
@@ -60,7 +70,7 @@ def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarra
     heights = np.linspace(math.sqrt(cut), math.sqrt(max(power.max(), cut) + 1), 200) ** 2
     log_ratio = _log_likelihood_ratio(scan, priors, heights)
     for trial in np.flatnonzero(power.max(1) > cut):
-        seen = []
+        seen: list[tuple[Chart, float]] = []
         for k in np.argsort(-power[trial], kind="stable")[:KEPT_PEAKS]:
             z, peak = power[trial, k], theta[trial, k]
             if z <= cut or not priors.holds(peak) or any(c.mismatch(peak - [w, 0, 0]) < 1 for c, w in seen):

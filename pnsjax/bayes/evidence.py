@@ -47,7 +47,10 @@ class Evidence:
     def sample(self, chains: int, draws: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], float]:
         """Draws (chains, draws, ...), each from a part picked by its evidence; and a cap on their effective number."""
         part = rng.choice(len(self.shares), (chains, draws), p=self.shares)
-        merged: dict[str, np.ndarray] = {"diverging": np.zeros(part.shape, bool), "n_steps": np.zeros(part.shape, int)}
+        merged: dict[str, np.ndarray] = {
+            "diverging": np.zeros(part.shape, bool),
+            "n_steps": np.zeros(part.shape, int),
+        }
         resampled = 0.0
         for index in np.unique(part):
             here, share = part == index, self.shares[index]
@@ -66,12 +69,18 @@ class Evidence:
 
 def weigh(problem: Problem, rng: np.random.Generator) -> Evidence:
     floor = make_floor(problem, rng)
-    regions = [floor.around(seed) for seed in problem.seeds]
-    rough = np.array([floor.total(region)[0] for region in regions])
+    rough = np.array([floor.total(floor.around(seed))[0] for seed in floor.seeds])
     total = special.logsumexp(floor.log_evidence)
     # The weak-signal likelihood misjudges a strong peak by a few percent of its height.
     least = total + math.log(_EXACT_SHARE) - 0.05 * max(total, 0)
-    chosen = [index for index in np.argsort(-rough)[:_MOST_MODES] if rough[index] > least]
-    modes = sorted((find_mode(problem, problem.seeds[index], rng) for index in chosen), key=lambda m: -m.log_evidence)
-    rest = ~np.any([np.zeros(len(floor.shapes), bool), *(regions[index] for index in chosen)], 0)
+    chosen: list[int] = []
+    for index in np.argsort(-rough):
+        if (
+            rough[index] > least
+            and len(chosen) < _MOST_MODES
+            and all(floor.seeds[index].apart(floor.seeds[k]) for k in chosen)
+        ):
+            chosen.append(index)
+    modes = sorted((find_mode(problem, floor.seeds[index], rng) for index in chosen), key=lambda m: -m.log_evidence)
+    rest = ~np.any([np.zeros(len(floor.shapes), bool), *(floor.around(mode.seed) for mode in modes)], 0)
     return Evidence(problem, floor, tuple(modes), rest)

@@ -67,7 +67,8 @@ def fit(
     posterior = _summaries(named, most_ess)
     logs, errors = np.array([(own.log_bayes_factor, own.error) for own in evidence]).T
     overall = LogBayesFactor(
-        float(special.logsumexp(logs) - math.log(len(logs))), float(np.linalg.norm(special.softmax(logs) * errors))
+        float(special.logsumexp(logs) - math.log(len(logs))),
+        float(np.linalg.norm(special.softmax(logs) * errors)),
     )
     checks = predictive_checks(favoured.problem, raw, rng)
     trouble = _convergence_trouble(posterior, named) if overall.value > 0 else []
@@ -139,9 +140,13 @@ def _convergence_trouble(posterior: dict[str, Summary], named: Draws) -> list[st
     if apart := [name for name, own in posterior.items() if not own.r_hat <= _MOST_R_HAT]:
         trouble.append(f"the chains disagree about {', '.join(apart)} (R-hat above {_MOST_R_HAT}); raise draws")
     if few := [name for name, own in posterior.items() if not own.ess >= _LEAST_ESS]:
-        trouble.append(f"there are under {_LEAST_ESS} independent draws of {', '.join(few)}, so those intervals are rough")
+        trouble.append(
+            f"there are under {_LEAST_ESS} independent draws of {', '.join(few)}, so those intervals are rough"
+        )
     if named["diverging"].mean() > 0.005:
-        trouble.append(f"{named['diverging'].sum()} steps of the sampler diverged, so it may have missed part of the posterior")
+        trouble.append(
+            f"{named['diverging'].sum()} steps of the sampler diverged, so it may have missed part of the posterior"
+        )
     return trouble
 
 
@@ -155,6 +160,8 @@ def _posterior_warnings(evidence: Evidence, named: Draws) -> list[str]:
     for name, (low, high) in zip(("omega1", "omega2", "f3"), evidence.problem.priors.box, strict=True):
         if name in named:
             first, median, last = np.quantile(named[name], [0.02, 0.5, 0.98])
-            if min(first - low, high - last) < 0.03 * (last - first) and min(median - low, high - median) < 0.3 * (last - first):
+            if min(first - low, high - last) < 0.03 * (last - first) and min(median - low, high - median) < 0.3 * (
+                last - first
+            ):
                 notes.append(f"{name} piles up at the edge of its range, {low:.4g} to {high:.4g}; consider widening it")
     return notes

@@ -78,7 +78,9 @@ class Likelihood:
         self.null = 0.0
         for index, (record, nodes) in enumerate(zip(self._records, self._nodes, strict=True)):
             self.rate[index] = np.sum(nodes.expected[:, 0] * nodes.star) * plan.trend.noise[index].dispersion
-            self.null += float((nodes.residual + nodes.expected)[:, 0] @ np.log(record.rate(nodes.tau)) - nodes.expected.sum())
+            self.null += float(
+                (nodes.residual + nodes.expected)[:, 0] @ np.log(record.rate(nodes.tau)) - nodes.expected.sum()
+            )
 
     def __call__(
         self,
@@ -113,7 +115,7 @@ class Likelihood:
                 chirp = self._reference[1] * decay_integral(nodes.tau, self._reference[2])
                 moved = drift(nodes.tau, (omega1 - self._reference[0], omega2, f3), chirp)
             else:
-                moved = getattr(spin, "phase", spin)(nodes.tau) - self._law.phase(nodes.tau)
+                moved = (spin.phase if isinstance(spin, SpinLaw) else spin)(nodes.tau) - self._law.phase(nodes.tau)
             terms = (0.0 if alpha is None else alpha - self.alpha) * (np.arange(nodes.basis.shape[1]) == 0)
             total += log_ratio(nodes, moved + phases[clock], M, series, log_rate, terms)
         return total

@@ -50,8 +50,14 @@ def upper_limit(floor: Floor) -> UpperLimit:
         peaks = [peak for peak in all_peaks(problem.plan) if peak.spin == "spindown"]
         loudest = np.full(_BANDS, min(peak.power for peak in peaks))
         np.maximum.at(loudest, band_of(np.array([peak.theta for peak in peaks])), [peak.power for peak in peaks])
-        typical = np.array([np.median(information[bands == k]) if k in bands else information.min() for k in range(_BANDS)])
-        power, information, bands = np.r_[power, loudest], np.r_[information, typical], np.r_[bands, np.arange(_BANDS)]
+        typical = np.array(
+            [np.median(information[bands == k]) if k in bands else information.min() for k in range(_BANDS)]
+        )
+        power, information, bands = (
+            np.r_[power, loudest],
+            np.r_[information, typical],
+            np.r_[bands, np.arange(_BANDS)],
+        )
     power = 1.03 * power  # for peaks that fall between two samples
     heights = np.linspace(0, np.sqrt(power.max()) + 1, 200)[1:] ** 2
     needed = np.nan_to_num(special.chndtrinc(2 * heights, 2 * clocks, 1 - LEVEL))

@@ -29,7 +29,9 @@ def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
 
     def evaluate(points: np.ndarray) -> np.ndarray:
         values, log_prior = target.unpack(padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge"))
-        batches = ({k: v[first : first + _BATCH] for k, v in values.items()} for first in range(0, len(log_prior), _BATCH))
+        batches = (
+            {k: v[first : first + _BATCH] for k, v in values.items()} for first in range(0, len(log_prior), _BATCH)
+        )
         total = log_prior + np.concatenate([_log_likelihoods(on_device, batch) for batch in batches])
         return np.nan_to_num(total[: len(points)], nan=-1e30, neginf=-1e30)
 

@@ -1,6 +1,7 @@
 """The plain NumPyro model, to read, to change, or to put inside a model of your own."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 import numpyro
@@ -27,7 +28,9 @@ def numpyro_model(likelihood: Likelihood, *, spin: str | None = None, priors: Pr
     def sample(name: str, prior: dist.Distribution | None, default: dist.Distribution) -> jnp.ndarray:
         return jnp.asarray(numpyro.sample(name, default if prior is None else prior))
 
-    values = {"omega1": sample("omega1", priors.omega if spin == "constant" else priors.omega1, dist.Uniform(*box.omega1))}
+    values: dict[str, Any] = {
+        "omega1": sample("omega1", priors.omega if spin == "constant" else priors.omega1, dist.Uniform(*box.omega1))
+    }
     if spin == "spindown":
         values["omega2"] = sample("omega2", priors.omega2, dist.Uniform(*box.omega2))
         values["f3"] = sample("f3", priors.f3, dist.Uniform(*box.f3))

@@ -66,7 +66,7 @@ class Record:
         weights = merge(information, factor)
         tau = merge(information * series.grid.tau, factor) / np.maximum(weights, 1e-300)
         design = trend.basis(tau, len(trend.coefficients[index]) - 1)
-        triangle = np.linalg.qr(design * np.sqrt(weights / weights.sum())[:, None], mode="r")
+        triangle = np.linalg.qr(design * np.sqrt(weights / weights.sum())[:, None]).R
         mixing = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])[:, 1:]
         lever = abs(triangle[1, 1]) * float(trend.log_time(np.array(trend.duration))) / 2
         mixing[:, 0] *= -lever
@@ -91,7 +91,10 @@ class Record:
             tau = times - t0
             counts = np.broadcast_to(1.0, tau.shape) if weights is None else weights
             exposure = np.broadcast_to(0.0, tau.shape)
-        inside = slice(np.searchsorted(tau, 0), np.searchsorted(tau, duration + 2 * np.spacing(abs(t0) + duration), "right"))
+        inside = slice(
+            np.searchsorted(tau, 0),
+            np.searchsorted(tau, duration + 2 * np.spacing(abs(t0) + duration), "right"),
+        )
         return tau[inside], counts[inside], exposure[inside]
 
     @cached_property
@@ -148,7 +151,9 @@ class Record:
         turns = np.tile(np.arange(phases) / phases, (times.size, 1))
         return self._nodes(reference, harmonics, times, turns, observed, expected, np.full(times.size, exposure.max()))
 
-    def _fold(self, reference: ExponentialSpin, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int) -> np.ndarray:
+    def _fold(
+        self, reference: ExponentialSpin, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int
+    ) -> np.ndarray:
         """(times, phases) weights that give Σ counts·f(tau, phase) from f on the grid."""
         moments = np.zeros((_PANELS, _ORDER, orders + 1), complex)
         for panel, part in self._chunks(tau):
@@ -182,4 +187,12 @@ class Record:
         dispersion = self.trend.noise[self.index].dispersion
         star = self.trend.rate(self.index, tau) / self.rate(tau)
         smear = np.sinc(np.outer(reference.omega(tau) * width / TURN, np.arange(1, harmonics + 1)))
-        return Nodes(tau, turns, (observed - expected) / dispersion, expected / dispersion, star, self.basis(tau), smear)
+        return Nodes(
+            tau,
+            turns,
+            (observed - expected) / dispersion,
+            expected / dispersion,
+            star,
+            self.basis(tau),
+            smear,
+        )

@@ -17,7 +17,14 @@ from pnsjax.model.spin import ExponentialSpin
 
 QUANTILES = (0.05, 0.5, 0.95)
 CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
-_UNITS = {"omega1": " rad/s", "omega2": " rad/s", "f3": " /s", "frequency_hz": " Hz", "phase": " rad", "rate": " events"}
+_UNITS = {
+    "omega1": " rad/s",
+    "omega2": " rad/s",
+    "f3": " /s",
+    "frequency_hz": " Hz",
+    "phase": " rad",
+    "rate": " events",
+}
 
 
 @dataclass(frozen=True)
@@ -98,11 +105,21 @@ class Fit(Result):
         Each has `median`, `low` and `high`. A spindown time is infinite where the star may not be slowing.
         """
         omega = self._omega(np.array([0, self.search.trend.duration]), spots)
-        points = dict(zip(("period_start", "period_end"), np.quantile(2 * math.pi / omega, QUANTILES, axis=0).T, strict=True))
+        points = dict(
+            zip(
+                ("period_start", "period_end"),
+                np.quantile(2 * math.pi / omega, QUANTILES, axis=0).T,
+                strict=True,
+            )
+        )
         if self.spin == "spindown":
             braking = self.draws["f3"] * self.draws["omega2"] / (self.draws["omega1"] + self.draws["omega2"])
-            points["spindown_time"] = [1 / rate if rate > 0 else math.inf for rate in np.quantile(braking, QUANTILES)[::-1]]
-        return {name: dict(zip(("low", "median", "high"), map(float, row), strict=True)) for name, row in points.items()}
+            points["spindown_time"] = [
+                1 / rate if rate > 0 else math.inf for rate in np.quantile(braking, QUANTILES)[::-1]
+            ]
+        return {
+            name: dict(zip(("low", "median", "high"), map(float, row), strict=True)) for name, row in points.items()
+        }
 
     def title(self) -> str:
         return f"Fit ({self.spin}, {self.profile}); medians with 90% intervals"
@@ -116,24 +133,37 @@ class Fit(Result):
     def parameter_rows(self) -> Rows:
         rows = [("t0", f"{seconds(self.t0)} s")]
         for name, own in self.posterior.items():
-            rows.append((name, f"{own}{_UNITS.get(name.split('[')[0], '')}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
-        for name, own in self.rotation().items():
-            rows.append((name.replace("_", " "), f"{interval(own['low'], own['median'], own['high'])} s"))
-        other = "with two like spots the star turns at half the modulation's frequency, and its periods are twice these"
-        return [*rows, ("spots", f"periods are for 1 spot; {other}" if self.spots == 1 else f"periods are for {self.spots} like spots: the star turns at 1/{self.spots} of the modulation's frequency")]
+            rows.append(
+                (
+                    name,
+                    f"{own}{_UNITS.get(name.split('[')[0], '')}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})",
+                )
+            )
+        for name, quoted in self.rotation().items():
+            rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
+        spots = f"periods are for {self.spots} like spots: the star turns at 1/{self.spots} of the modulation's rate"
+        if self.spots == 1:
+            spots = "periods are for one spot; with two like spots the star turns at half the modulation's frequency"
+        return [*rows, ("spots", spots)]
 
     def limit_rows(self) -> Rows:
         rows = []
         for spin, limit in self.upper_limits.items():
             band = f"{limit.edges_hz[0]:.3g} to {limit.edges_hz[-1]:.4g} Hz"
-            rows.append((f"limit, {spin}", f"|M| < {limit.overall:.3g} ({limit.level:.0%}) over {band}; {np.median(limit.M):.3g} in a typical band"))
+            typical = f"{np.median(limit.M):.3g} in a typical band"
+            rows.append((f"limit, {spin}", f"|M| < {limit.overall:.3g} ({limit.level:.0%}) over {band}; {typical}"))
         return [*rows, ("alpha", str(self.posterior["alpha"]))]
 
     def rows(self) -> Rows:
-        return self.evidence_rows() + (self.parameter_rows() if self.log_bayes_factor.value > CONVINCING else self.limit_rows())
+        return self.evidence_rows() + (
+            self.parameter_rows() if self.log_bayes_factor.value > CONVINCING else self.limit_rows()
+        )
 
     def to_dict(self) -> dict[str, Any]:
-        factors = {"log_bayes_factor": self.log_bayes_factor, "log_bayes_factor_spindown": self.log_bayes_factor_spindown}
+        factors = {
+            "log_bayes_factor": self.log_bayes_factor,
+            "log_bayes_factor_spindown": self.log_bayes_factor_spindown,
+        }
         limits = {spin: {"edges_hz": own.edges_hz, "M": own.M} for spin, own in self.upper_limits.items()}
         overall = max(self.upper_limits.values(), key=lambda own: own.overall)
         return plain(

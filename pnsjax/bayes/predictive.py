@@ -36,8 +36,12 @@ def predictive_checks(problem: Problem, draws: dict[str, np.ndarray], rng: np.ra
     """The checks "light_curve" and "profile". The fold follows the draw nearest the best peak's middle."""
     series, lead = problem.plan.series, problem.plan.series.lead
     record, clock = problem.records[lead], series.filter.clocks[lead]
-    flat = {name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:]) for name, values in draws.items()}
-    main = np.flatnonzero(flat["peak"] == max(np.unique(flat["peak"]), key=lambda k: (k >= 0, np.sum(flat["peak"] == k))))
+    flat = {
+        name: values.reshape(values.shape[0] * values.shape[1], *values.shape[2:]) for name, values in draws.items()
+    }
+    main = np.flatnonzero(
+        flat["peak"] == max(np.unique(flat["peak"]), key=lambda k: (k >= 0, np.sum(flat["peak"] == k)))
+    )
     probe = np.linspace(0, problem.plan.trend.duration, 9)
     tracks = ExponentialSpin(*flat["theta"][main].T[..., None]).phase(probe)
     middle = main[np.abs(tracks - np.median(tracks, 0)).sum(1).argmin()]
@@ -51,7 +55,9 @@ def predictive_checks(problem: Problem, draws: dict[str, np.ndarray], rng: np.ra
     star, trend, deviation = (merge(rows[lead], factor) for rows in (series.star, series.expected, series.deviation))
     share = np.cumsum(star) / star.sum()
     time_bin = np.minimum((share + tau / tau[-1]) / 2 * _TIME_BINS, _TIME_BINS - 1).astype(int)
-    time_edges = problem.plan.trend.start + np.minimum(grid.width * np.searchsorted(time_bin, np.arange(_TIME_BINS + 1)), tau[-1])
+    time_edges = problem.plan.trend.start + np.minimum(
+        grid.width * np.searchsorted(time_bin, np.arange(_TIME_BINS + 1)), tau[-1]
+    )
     phase_bin = ((law.phase(tau) + flat["phase"][middle, clock]) / TURN % 1 * _PHASE_BINS).astype(int) % _PHASE_BINS
 
     basis, first = record.basis(tau), sum(other.widths.size for other in problem.records[:lead])
@@ -62,7 +68,10 @@ def predictive_checks(problem: Problem, draws: dict[str, np.ndarray], rng: np.ra
         log_rate, *terms = flat["trend"][row, first : first + record.widths.size]
         bent = star * np.exp(basis @ terms)
         turns = (ExponentialSpin(*flat["theta"][row]).phase(tau) + flat["phase"][row, clock]) / TURN % 1
-        parts, waves = problem.pulse.series(flat["shape"][row]), harmonic_phasors(turns.astype(np.float32), len(smear))
+        parts, waves = (
+            problem.pulse.series(flat["shape"][row]),
+            harmonic_phasors(turns.astype(np.float32), len(smear)),
+        )
         pulse = 1 + sum(left * (a * cos - b * sin) for a, b, left, (cos, sin) in zip(*parts, smear, waves, strict=True))
         modulation = 1 + flat["M"][row] * (pulse / np.average(pulse, weights=bent) - 1)
         model = trend - star + bent * modulation * math.exp(log_rate) * star.sum() / bent.sum()

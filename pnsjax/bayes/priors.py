@@ -132,5 +132,7 @@ def _tabulate(name: str, prior: Any, low: float, high: float) -> Marginal:
 
 def _describe(prior: Any) -> str:
     values = {name: getattr(prior, name, None) for name in getattr(prior, "arg_constraints", {})}
-    listed = ", ".join(f"{name}={float(value):g}" for name, value in values.items() if np.ndim(value) == 0 and value is not None)
+    listed = ", ".join(
+        f"{name}={float(value):g}" for name, value in values.items() if value is not None and np.ndim(value) == 0
+    )
     return f"{type(prior).__name__}({listed})"

@@ -30,6 +30,9 @@ class Seed:
     def relative(self, theta: np.ndarray) -> np.ndarray:
         return theta - [self.theta[0], 0, 0]
 
+    def apart(self, other: "Seed") -> bool:
+        return bool(other.chart.mismatch(other.relative(self.theta)) > _DISTINCT)
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -62,7 +65,7 @@ class Problem:
             # A chart wider than its peak is safe both as a proposal and as coordinates.
             seed = self.seed_at(np.clip(theta, *np.transpose(self.priors.box)), 1.3 / np.sqrt(max(curvature, 10)))
             stayed = seed.chart.mismatch(seed.relative(theta)) < _DISTINCT
-            if stayed and all(other.chart.mismatch(other.relative(seed.theta)) > _DISTINCT for other in seeds):
+            if stayed and all(seed.apart(other) for other in seeds):
                 seeds.append(seed)
         return tuple(seeds)
 

@@ -10,7 +10,7 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from pnsjax.base.arrays import padded
-from pnsjax.base.devices import map_trials, spread
+from pnsjax.base.devices import map_trials, spread, workers
 from pnsjax.bayes.mode import Mode, device_copy, evaluator
 
 WARMUP = 200
@@ -51,10 +51,13 @@ def chain_kernel(draws: int) -> Any:
 def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Parameters and sampler statistics, each (chains, draws, ...). Chains start at separate importance draws."""
     points = mode.resample(chains, rng)
-    starts, potentials = np.linalg.solve(mode.factor, (points - mode.centre).T).T, -evaluator(mode.target)(points)
+    starts, potentials = (
+        np.linalg.solve(mode.factor, (points - mode.centre).T).T,
+        -evaluator(mode.target)(points),
+    )
     seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
-    rounded = -(-chains // jax.device_count()) * jax.device_count()
+    rounded = -(-chains // workers()) * workers()
     run = spread(chain_kernel(draws), (device_copy(mode.target), jnp.asarray(mode.centre), jnp.asarray(mode.factor)))
-    trace = run(tuple(jnp.asarray(padded(rows, rounded, mode="edge")) for rows in (starts, potentials, seeds)))
+    trace = run(tuple(padded(rows, rounded, mode="edge") for rows in (starts, potentials, seeds)))
     trace = {name: np.asarray(values)[:chains] for name, values in trace.items()}
     return mode.parameters(mode.centre + trace.pop("unit") @ mode.factor.T) | trace

@@ -10,12 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from pnsjax.base.arrays import Numeric, namespace, pytree, static
-from pnsjax.bayes.floor import PHASES, at_tracks, response
+from pnsjax.bayes.floor import PHASES, response
 from pnsjax.bayes.likelihood import drift, log_ratio
 from pnsjax.bayes.nodes import Nodes
 from pnsjax.bayes.priors import SHAPE_WIDTH, Marginals
 from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.pulse import Pulse, wave
+from pnsjax.bayes.templates import at_tracks
 from pnsjax.detect.chart import Chart, unit_log_pdf
 from pnsjax.model.spin import ExponentialSpin, decay_integral
 
@@ -76,7 +77,9 @@ class Target:
         m_offset, log_m_slope = self.M(m[..., 0])
         own = trends[self.lead]
         alpha_offset, log_alpha_slope = self.alpha(own[..., 1])
-        trends[self.lead] = xp.concatenate([own[..., :1], (self.alpha_shift + alpha_offset)[..., None], own[..., 2:]], -1)
+        trends[self.lead] = xp.concatenate(
+            [own[..., :1], (self.alpha_shift + alpha_offset)[..., None], own[..., 2:]], -1
+        )
         theta = xp.stack([self.omega1 + point[..., 0], point[..., 1], point[..., 2]], -1)
         moved = self._drift(self.chart.metric.tau, point, self.chirps[-1])
         values = {
@@ -145,7 +148,9 @@ def make_target(problem: Problem, seed: Seed) -> tuple[Target, np.ndarray, np.nd
     trend_steps[series.lead][1] = alpha.step_for(alpha_width)
     phase_steps = np.minimum(1 / (abs(M.anchor) * np.sqrt(information)), 1)
     shape_steps = np.full(shape.size, min(m_width / abs(M.anchor), SHAPE_WIDTH))
-    steps = np.concatenate([np.full(seed.chart.size, 0.7), phase_steps, [M.step_for(m_width)], shape_steps, *trend_steps])
+    steps = np.concatenate(
+        [np.full(seed.chart.size, 0.7), phase_steps, [M.step_for(m_width)], shape_steps, *trend_steps]
+    )
     start = np.zeros(steps.size)
     start[seed.chart.size + best.size + 1 :][: shape.size] = shape
     return target, start, steps

@@ -25,7 +25,12 @@ class Flags:
 
 
 def _flag(kind: Any, text: str, metavar: str | None = None, **more: Any) -> dict[str, Any]:
-    return {"type": click.Choice(kind) if isinstance(kind, list) else kind, "help": text, "metavar": metavar, **more}
+    return {
+        "type": click.Choice(kind) if isinstance(kind, list) else kind,
+        "help": text,
+        "metavar": metavar,
+        **more,
+    }
 
 
 def _whole_or_word(text: str) -> int | str:
@@ -43,7 +48,9 @@ def _range(text: str) -> dict[str, Any]:
 
 READING = Flags(
     {
-        "format": _flag(["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5"], "Default: from the content."),
+        "format": _flag(
+            ["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5"], "Default: from the content."
+        ),
         "column": _flag(str, "The time column, by name or by number from 1.", "NAME"),
         "unit": _flag(["s", "ms", "us", "ns"], "Of the file's times. Default: from its header, or s."),
         "detector": _flag(str, "Take one detector of a table that has several.", "NAME"),
@@ -57,7 +64,12 @@ READING = Flags(
 )
 DETECTORS = Flags(
     {
-        name: _flag(_named_number, f"{text} Repeat for each detector, in order or by name.", f"[NAME=]{unit}", multiple=True)
+        name: _flag(
+            _named_number,
+            f"{text} Repeat for each detector, in order or by name.",
+            f"[NAME=]{unit}",
+            multiple=True,
+        )
         for name, unit, text in (
             ("background", "HZ", "Steady rate. Default: from the file, or measured before the burst."),
             ("dispersion", "RATIO", "Variance/mean of binned counts. Default: measured."),

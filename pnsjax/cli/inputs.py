@@ -18,7 +18,9 @@ def burst_from(files: tuple[str, ...], values: dict[str, Any]) -> "Burst":
     if len(bursts) > 1:
         stems = [Path(file).name.split(".")[0] for file in files]
         named = all(len(b.detectors) > 1 or b.detectors[0].name != "detector" for b in bursts)
-        burst = pj.Burst.combine(bursts if named or len(set(stems)) < len(stems) else dict(zip(stems, bursts, strict=True)))
+        burst = pj.Burst.combine(
+            bursts if named or len(set(stems)) < len(stems) else dict(zip(stems, bursts, strict=True))
+        )
     given = {name: _per_detector(name, pairs) for name, pairs in flags.DETECTORS.given(values).items()}
     offsets = given.pop("offsets", None)
     burst = burst.with_noise(**given)

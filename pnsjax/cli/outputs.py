@@ -1,6 +1,7 @@
 """What commands print and write."""
 
 import json
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -63,7 +64,7 @@ def write_table(burst: "Burst", path: Path | None) -> None:
             file.write("\n".join(map(repr, detector.marks[first : first + 2**16].tolist())) + "\n")
 
     if path is None:
-        write(click.get_text_stream("stdout"))
+        write(sys.stdout)
         return
     with atomic_file(path) as scratch, open(scratch, "w", encoding="ascii") as file:
         write(file)

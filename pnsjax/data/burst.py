@@ -102,9 +102,7 @@ class Burst(Result):
         return burst.with_noise(background=background, dispersion=dispersion)
 
     @classmethod
-    def combine(
-        cls, bursts: "Sequence[Burst] | Mapping[str, Burst]", *, offsets: PerDetector | None = None
-    ) -> "Burst":
+    def combine(cls, bursts: "Sequence[Burst] | Mapping[str, Burst]", *, offsets: PerDetector | None = None) -> "Burst":
         """Several detectors in one burst. A mapping names them.
 
         Without `offsets` each keeps a phase of its own; see `with_offsets`.
@@ -149,9 +147,7 @@ class Burst(Result):
             detectors[index] = dataclasses.replace(moved, offset=offset)
         return dataclasses.replace(self, detectors=tuple(detectors))
 
-    def with_noise(
-        self, *, background: PerDetector | None = None, dispersion: PerDetector | None = None
-    ) -> "Burst":
+    def with_noise(self, *, background: PerDetector | None = None, dispersion: PerDetector | None = None) -> "Burst":
         """State the background rate [Hz], or the variance/mean of binned counts, for all or for each."""
         detectors = list(self.detectors)
         for index, value in self._by_detector("background", background).items():

@@ -161,9 +161,7 @@ def _column(values: Any, name: str) -> np.ndarray:
     if array.ndim == 2 and 1 in array.shape:
         array = array.ravel()
     if array.ndim != 1 or array.dtype.names:
-        shape = (
-            f"a table of {', '.join(array.dtype.names)}" if array.dtype.names else f"of shape {array.shape}"
-        )
+        shape = f"a table of {', '.join(array.dtype.names)}" if array.dtype.names else f"of shape {array.shape}"
         raise InputError(f"{name} must be one column, not {shape}")
     if array.dtype.kind == "c":
         raise InputError(f"{name} must be real numbers, not complex")
@@ -239,9 +237,7 @@ def _rounding_step(dtype: np.dtype, floats: np.ndarray) -> float:
     if dtype.kind in "iu" or dtype.itemsize >= 8 or not floats.any():
         return 0.0
     try:  # bfloat16 and its kin are known only to the package that JAX takes them from
-        bits = (
-            (np if dtype.name in ("float16", "float32") else sys.modules["ml_dtypes"]).finfo(dtype.type).nmant
-        )
+        bits = (np if dtype.name in ("float16", "float32") else sys.modules["ml_dtypes"]).finfo(dtype.type).nmant
     except (KeyError, ValueError):
         return 0.0
     return float(2.0 ** (np.frexp(max(floats.max(), -floats.min()))[1] - 1 - bits))

@@ -142,7 +142,14 @@ class Chart:
 def make_chart(metric: Metric, box: Box, peak: np.ndarray, sigma: float) -> Chart:
     """The chart of a peak at (ω1, ω2, f3) whose width in distance is `sigma`."""
     slope, chirp = metric.split(np.asarray(peak[2]))
-    fixed = (metric, sigma, np.array(box.omega1) - peak[0], np.array(box.omega2), peak[1] * slope, peak[1] * chirp)
+    fixed = (
+        metric,
+        sigma,
+        np.array(box.omega1) - peak[0],
+        np.array(box.omega2),
+        peak[1] * slope,
+        peak[1] * chirp,
+    )
     empty = np.zeros(0)
     if box.spin == "constant":
         scale = sigma / metric.spread
@@ -151,7 +158,9 @@ def make_chart(metric: Metric, box: Box, peak: np.ndarray, sigma: float) -> Char
     bare = Chart(*fixed, empty, empty, empty, 0.0, True)
     low, high = box.f3
     steps = (high - low) * np.geomspace(1e-5, 1, 28)
-    knots = np.unique(np.clip(np.r_[np.linspace(low, high, 32), peak[2] + steps, peak[2] - steps, steps, -steps], low, high))
+    knots = np.unique(
+        np.clip(np.r_[np.linspace(low, high, 32), peak[2] + steps, peak[2] - steps, steps, -steps], low, high)
+    )
     log_pdf = bare.log_marginal(knots)
     tempered = np.r_[0, np.cumsum(_areas(knots, (log_pdf - log_pdf.max()).clip(-200) / 4))]
     rank = 0.6 * tempered / tempered[-1] + 0.4 * np.linspace(0, 1, knots.size)
@@ -217,7 +226,9 @@ def _frame(centre: Numeric, width: Numeric, low: Numeric, high: Numeric) -> tupl
     return centre, width, inner - xp.where(a > 0, above, below), below, above
 
 
-def _truncated(normal: Numeric, centre: Numeric, width: Numeric, low: Numeric, high: Numeric) -> tuple[Numeric, Numeric]:
+def _truncated(
+    normal: Numeric, centre: Numeric, width: Numeric, low: Numeric, high: Numeric
+) -> tuple[Numeric, Numeric]:
     """The truncated normal's value at the same quantile as `normal`, and its log density."""
     xp = namespace(normal)
     centre, width, mass, below, above = _frame(centre, width, low, high)

@@ -40,7 +40,9 @@ class Checkpoint:
             raise InputError(f"the checkpoint {str(self.path)!r} is from another release; name a new file")
         changed = [name for name, digest in self.identity.items() if identity.get(name) != digest]
         if changed:
-            raise InputError(f"the checkpoint {str(self.path)!r} is from other {' and '.join(changed)}; name a new file")
+            raise InputError(
+                f"the checkpoint {str(self.path)!r} is from other {' and '.join(changed)}; name a new file"
+            )
         return table
 
     def write(self, table: Table) -> None:

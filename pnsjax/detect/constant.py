@@ -130,7 +130,7 @@ def build_constant_scan(grid: Grid, covariance: Covariance, box: Box, harmonics:
     weight = 1 / np.maximum(1 - squared(spectra[:, 1:]).sum(1), VARIANCE_FLOOR)
     to_paper_grid, paper_step = np.zeros(0), 0.0
     if not covariance.whiten:
-        scale = math.ceil(grid.width * grid.used / PAPER_DURATION * box.omega1[1] / (5000 * math.pi) - 1e-6)
+        scale = math.ceil(grid.width * grid.used / PAPER_DURATION * box.omega1[1] / (5000 * math.pi) - 0.05) or 1
         paper_step = (high - low) / (PAPER_FREQUENCIES * scale * harmonics - 1)
         from_low = np.arange(last + 1) - low
         to_paper_grid = padded(np.round(from_low / paper_step) * paper_step - from_low, samples)

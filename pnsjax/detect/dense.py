@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import matmul, padded, power_of_two
+from pnsjax.base.arrays import matmul, padded, power_of_two, single
 from pnsjax.base.errors import InputError, check_count
 from pnsjax.detect.plan import Plan, Scan
 from pnsjax.detect.power import TURN, moments, phasor, squared, template_power, whitened_power
@@ -32,18 +32,32 @@ def direct_power(plan: Plan, omega1: Any, omega2: Any, f3: Any, harmonics: int) 
     return np.concatenate(power).reshape(theta.shape[:-1])
 
 
+class Spectrum:
+    """The constant-spin power of any series of a scan, at about eight frequencies to the resolution."""
+
+    def __init__(self, scan: Scan) -> None:
+        self._size = size = 8 * power_of_two(scan.grid.size) // (1 if scan.grid.size <= 2**18 else 2)
+        step, covariance = TURN / (size * scan.grid.width), scan.covariance
+        low, high = scan.box.omega1[0], scan.box.omega1[1] + scan.box.omega2[1]
+        index = np.arange(int(np.ceil(low / step)), min(int(high / step), size // 2) + 1)
+        self._band, self.hertz = slice(index[0], index[-1] + 1) if index.size else slice(0), index * step / TURN
+        self._moments: tuple[Any, Any] = (1.0, np.complex64(0))
+        if covariance.whiten:
+            doubled = fft.fft(single(covariance.variance), size // 2)[:, index % (size // 2)]
+            modes = np.stack([self._transform(mode) for mode in covariance.trend.swapaxes(0, 1)], -1)
+            self._moments = moments(1.0, doubled, modes)
+
+    def _transform(self, rows: np.ndarray) -> np.ndarray:
+        return fft.rfft(single(rows), self._size)[:, self._band]
+
+    def __call__(self, values: np.ndarray) -> np.ndarray:
+        return whitened_power(self._transform(values), *self._moments).sum(0)
+
+
 def spectrum(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     scan = _scan_for(plan, "constant")
-    size = 4 * power_of_two(scan.grid.size)
-    step = TURN / (size * scan.grid.width)
-    low, high = scan.box.omega1[0], scan.box.omega1[1] + scan.box.omega2[1]
-    index = np.arange(int(np.ceil(low / step)), min(int(high / step), size // 2) + 1)
-    sums, covariance = fft.rfft(merge(plan.values, scan.factor), size)[:, index], scan.covariance
-    if not covariance.whiten:
-        return index * step / TURN, squared(sums).sum(0)
-    doubled = fft.fft(covariance.variance, size // 2)[:, index % (size // 2)]
-    trend_sums = np.stack([fft.rfft(mode, size)[:, index] for mode in covariance.trend.swapaxes(0, 1)], -1)
-    return index * step / TURN, whitened_power(sums, *moments(1.0, doubled, trend_sums)).sum(0)
+    power = Spectrum(scan)
+    return power.hertz, power(merge(plan.values, scan.factor)).astype(float)
 
 
 @jax.jit

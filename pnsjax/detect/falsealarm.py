@@ -21,7 +21,6 @@ from pnsjax.detect.trials import make_draw, run_trials
 
 METHODS = ("simulate", "analytic", "importance")
 DETECTION_FAR = 0.02
-KEPT_PEAKS = 4  # of each scan and null; the Bayes factor of a null needs more than its highest
 _SMALLEST = 1e-300
 _LEAST_EFFECTIVE_DRAWS = 8
 
@@ -99,11 +98,13 @@ def false_alarm(
         saved = Checkpoint(checkpoint, identity | {"release": __version__})
     if method == "simulate":
         draw = make_draw(plan, seed)
-        peaks = run_trials(plan, draw, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved, kept=KEPT_PEAKS)
+        peaks = run_trials(plan, draw, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved)
         return counted(found, int(np.sum(plan.rarities(peaks).max(1) >= rarity)), seed, peaks)
     log_far, error, effective = importance_far(plan, rarity, nulls, seed, memory_mb, saved)
     if effective < _LEAST_EFFECTIVE_DRAWS:
-        note = f"importance sampling had only {effective:.0f} effective draws of {nulls}, so the FAR is the analytic one"
+        note = (
+            f"importance sampling had only {effective:.0f} effective draws of {nulls}, so the FAR is the analytic one"
+        )
         fallback = _analytic(found, seed)
         return dataclasses.replace(fallback, warnings=(note, *fallback.warnings))
     reach = 1.645 * error
@@ -133,7 +134,12 @@ def _sigma(log_far: float) -> float:
 
 
 def _from_logs(
-    found: Search, logs: tuple[float, float, float], method: str, trials: int, seed: int, notes: tuple[str, ...]
+    found: Search,
+    logs: tuple[float, float, float],
+    method: str,
+    trials: int,
+    seed: int,
+    notes: tuple[str, ...],
 ) -> FalseAlarm:
     value, low, high = (max(math.exp(min(log, 0)), _SMALLEST) for log in logs)
     return FalseAlarm(found, value, low, high, _sigma(logs[0]), method, trials, seed, notes)

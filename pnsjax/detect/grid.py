@@ -54,7 +54,7 @@ def bins_needed(box: Box, harmonics: int, duration: float, statistic: str) -> in
     if statistic == "paper":
         paper_top = 5000 * math.pi if box.spin == "constant" else 200 * math.pi
         scale = harmonics * duration / PAPER_DURATION * (box.omega1[1] + box.omega2[1]) / paper_top
-        return PAPER_BINS[box.spin] * math.ceil(scale - 1e-6)
+        return PAPER_BINS[box.spin] * max(math.ceil(scale - 0.05), 1)
     cycles = duration * box.fastest(duration) / (2 * math.pi)
     # The spindown box is that fast only in one corner, and only at the window's end.
     rate = _BINS_PER_CYCLE * (1 if box.spin == "constant" else 5 / 6)

@@ -89,7 +89,7 @@ def noise_level(plan: Plan) -> float:
 def fitted_wave(scan: Scan, turns: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     """(clocks, bins) the wave whose product with a series is Σ Re(conj(amplitudes)·S); (clocks, harmonics)."""
     waves = harmonic_phasors(turns, scan.harmonics)
-    return sum(np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in zip(amplitudes.T, waves, strict=True))
+    return np.sum([np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in zip(amplitudes.T, waves, strict=True)], 0)
 
 
 def growth(plan: Plan, candidate: Candidate) -> Growth:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from pnsjax.base.devices import spread
+from pnsjax.base.devices import in_threads, spread
 from pnsjax.detect.bank import harmonic_scale
 from pnsjax.detect.chart import make_chart
 from pnsjax.detect.checkpoint import Checkpoint, Table
@@ -79,7 +79,7 @@ class Tilt:
         omega2, f3, mass = self._cells
         i, j = np.unravel_index(rng.choice(mass.size, p=mass.ravel()), mass.shape)
         lows, highs = np.array([[low, omega2[i], f3[j]], [high, omega2[i + 1], f3[j + 1]]])
-        return rng.uniform(lows, highs), math.log(mass[i, j] / np.prod(highs - lows))
+        return np.asarray(rng.uniform(lows, highs)), math.log(mass[i, j] / np.prod(highs - lows))
 
     def _aim(self, rng: np.random.Generator) -> "_Aim":
         theta, log_density = self._template(rng)
@@ -97,7 +97,10 @@ class Tilt:
 
         def excess(strength: float) -> float:
             values = self.plan.series.filter(grain * steps * np.expm1(self.exponent(aim.lean, strength)))
-            return float(squared(aim.whitened(merge(values, self.scan.factor) - self.scan.bias * (not self.corner))).sum()) - wanted
+            return (
+                float(squared(aim.whitened(merge(values, self.scan.factor) - self.scan.bias * (not self.corner))).sum())
+                - wanted
+            )
 
         high = 3 * math.sqrt(wanted)
         if excess(0) > 0 or excess(high) < 0:
@@ -143,7 +146,10 @@ class _Aim:
         self.turns = (scan.turns(theta[None]) % 1).astype(np.float32)
         leak, size, square = (part[0] for part in template_sums(scan.bias, scan.covariance, self.turns, scan.harmonics))
         wide, narrow = (size + np.abs(square)) ** -0.5, (size - np.abs(square)) ** -0.5
-        self.mix = (wide + narrow) / math.sqrt(2), (wide - narrow) / math.sqrt(2) * np.exp(1j * np.angle(square))
+        self.mix = (
+            (wide + narrow) / math.sqrt(2),
+            (wide - narrow) / math.sqrt(2) * np.exp(1j * np.angle(square)),
+        )
         direction = leak if tilt.corner else rng.normal(size=size.shape) + 1j * rng.normal(size=size.shape)
         self.direction = direction / np.linalg.norm(direction)
         wave = fitted_wave(scan, self.turns[0], self._whiten(self.direction))
@@ -181,7 +187,7 @@ def importance_far(
 
     def work(trials: np.ndarray) -> Table:
         used = [tilts[trial % len(tilts)] for trial in trials]
-        drawn = [tilt.draw(np.random.default_rng([seed, trial])) for tilt, trial in zip(used, trials, strict=True)]
+        drawn = in_threads(lambda trial: tilts[trial % len(tilts)].draw(np.random.default_rng([seed, trial])), trials)
         peaks = plan.decode(search(np.stack([deviation for deviation, _, _ in drawn])))
         rarities = plan.rarities(peaks)
         log_weights = np.full(len(trials), -np.inf)

@@ -18,7 +18,7 @@ from pnsjax.detect.checkpoint import Checkpoint
 from pnsjax.detect.misfit import Judge, Strictness
 from pnsjax.detect.noise import Noise, binned_grain
 from pnsjax.detect.options import Options
-from pnsjax.detect.plan import Plan, lay_out, make_plan
+from pnsjax.detect.plan import Peaks, Plan, lay_out, make_plan
 from pnsjax.detect.trials import make_draw, run_trials
 from pnsjax.detect.window import Span, span_limits
 from pnsjax.model.source import Source
@@ -46,6 +46,8 @@ class Injections(Result):
     error: np.ndarray
     alpha: np.ndarray
     variance: float
+    _plan: Plan
+    _peaks: Peaks
 
     def far(self, nulls: "Injections") -> np.ndarray:
         """Each trial's FAR, (k + 1)/(n + 1), against a campaign with M = 0 and the same search."""
@@ -63,7 +65,7 @@ class Injections(Result):
         ]
 
     def to_dict(self) -> dict[str, Any]:
-        return plain(dataclasses.asdict(self))
+        return plain({name: value for name, value in vars(self).items() if not name.startswith("_")})
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,13 @@ class Campaign:
 
     @classmethod
     def design(
-        cls, source: Source, n: float, background: float, bin_width: float | None, dispersion: float, options: Options
+        cls,
+        source: Source,
+        n: float,
+        background: float,
+        bin_width: float | None,
+        dispersion: float,
+        options: Options,
     ) -> "Campaign":
         """The window and trend are chosen once, from the counts expected without modulation."""
         if not isinstance(source, Source):
@@ -92,7 +100,12 @@ class Campaign:
         return cls(make_plan(pilot, span.trend(choice), options), n)
 
     def run(
-        self, source: Source, trials: int, seed: int, checkpoint: str | Path | None = None, memory_mb: float | None = None
+        self,
+        source: Source,
+        trials: int,
+        seed: int,
+        checkpoint: str | Path | None = None,
+        memory_mb: float | None = None,
     ) -> Injections:
         plan, trend, grid = self.plan, self.plan.trend, self.plan.series.grid
         trials, seed = check_count("trials", trials, most=limits.MAX_TRIALS), check_seed(seed)
@@ -103,8 +116,13 @@ class Campaign:
             data = hashlib.sha256(mean.astype(np.float32).tobytes()).hexdigest()
             settings = (trend.noise, plan.series.covariance.whiten, plan.series.filter.probe.shape)
             scans = [(scan.box, scan.harmonics) for scan in plan.scans]
-            saved = Checkpoint(checkpoint, {"data": data, "settings": (settings, scans), "seed": seed, "release": __version__})
-        peaks = run_trials(plan, make_draw(plan, seed, mean), trials, "injections", memory_mb=memory_mb, checkpoint=saved)
+            saved = Checkpoint(
+                checkpoint,
+                {"data": data, "settings": (settings, scans), "seed": seed, "release": __version__},
+            )
+        peaks = run_trials(
+            plan, make_draw(plan, seed, mean), trials, "injections", memory_mb=memory_mb, checkpoint=saved
+        )
         rarities = plan.rarities(peaks)
         winner = rarities.argmax(1), np.arange(trials), 0
         theta, rarity = np.stack(peaks.theta)[winner], rarities.max(1)
@@ -127,6 +145,8 @@ class Campaign:
             error,
             peaks.alpha,
             float(plan.series.information[0]),
+            plan,
+            peaks,
         )
 
 

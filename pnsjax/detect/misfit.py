@@ -28,6 +28,7 @@ class Strictness(NamedTuple):
 
 
 CHOOSING = Strictness(3.6, 0.4, 0.02)  # a needless step to a richer trend or a shorter window costs little
+KEEPING = Strictness(3.9, 0.4, 0.004)  # for a power law through all of the data, which is tried first
 JUDGING = Strictness(4.5, 1.0, 3e-4)  # a needless refusal costs a detection
 
 

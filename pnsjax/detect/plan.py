@@ -56,6 +56,10 @@ class Scan:
         return merge(self.series.time_weights, self.factor)
 
     @cached_property
+    def _signal_weights(self) -> np.ndarray:
+        return merge(self.series.signal_weights, self.factor)
+
+    @cached_property
     def bias(self) -> np.ndarray:
         return merge(self.series.filter.by_clock(self.series.filter.bias), self.factor)
 
@@ -66,20 +70,23 @@ class Scan:
             return theta[..., :1] * tau / TURN
         return ExponentialSpin(theta[..., :1], theta[..., 1:2], theta[..., 2:]).phase(tau) / TURN
 
+    def _geometry(self, weights: np.ndarray) -> Geometry:
+        duration = self.grid.width * min(weights.size, self.grid.used)
+        return build_geometry(self.grid.tau[: weights.size], weights / weights.sum(), duration, self.box)
+
     @cached_property
     def stages(self) -> tuple[Geometry, ...]:
         """For a spindown: heads of the series, each √2 longer, from one that a bank can cover to the whole."""
         stages: list[Geometry] = []
+        weights, most = self._signal_weights, limits.MAX_TEMPLATES / len(self.series.information)
         for halvings in range(40):
             bins = self.grid.size if not stages else 16 * round(self.grid.size * 2 ** (-halvings / 2) / 16)
             if stages and bins >= self.grid.used:
                 continue
-            share = self.weights[:bins].sum()
-            if share < _LEAST_FIRST_STAGE or np.count_nonzero(self.weights[:bins]) < 8:
+            if weights[:bins].sum() < _LEAST_FIRST_STAGE or np.count_nonzero(weights[:bins]) < 8:
                 break
-            duration = self.grid.width * min(bins, self.grid.used)
-            stages.insert(0, build_geometry(self.grid.tau[:bins], self.weights[:bins] / share, duration, self.box))
-            if estimate_templates(stages[0], self.harmonics) <= limits.MAX_TEMPLATES:
+            stages.insert(0, self._geometry(weights[:bins]))
+            if estimate_templates(stages[0], self.harmonics) <= most:
                 return tuple(stages)
         raise InputError(
             f"no useful stretch of this window fits the limit of {limits.MAX_TEMPLATES:,} spindown templates; "
@@ -104,7 +111,7 @@ class Scan:
 
     @cached_property
     def _bank(self) -> tuple[Bank, int]:
-        weights = self.weights[: self.stages[0].basis.shape[1]]
+        weights = self._signal_weights[: self.stages[0].basis.shape[1]]
         return build_bank(self.stages[0], weights / weights.sum(), self.harmonics)
 
     def kernel(self) -> ConstantScan | SpindownScan:
@@ -139,7 +146,7 @@ class Scan:
         if self.box.spin == "constant":
             sizes = (float(np.ptp(self.box.omega1)) * time_spread(self.grid.tau, self.weights), 0.0, 0.0)
         else:
-            sizes = extents(self.stages[-1])
+            sizes = extents(self.stages[-1] if self.covariance.whiten else self._geometry(self.weights))
         scale = harmonic_scale(self.harmonics)
         sums = self.harmonics * len(self.series.information)
         return Tail((sizes[0] * scale, sizes[1] * scale**2, sizes[2] * scale**3), sums, self.leak[0])

@@ -25,7 +25,7 @@ def _device_phasor(turns: jax.Array) -> tuple[jax.Array, jax.Array]:
     # Taylor series of the half angle, good to 1e-7. XLA's own sine is not vectorised on CPUs.
     x = math.pi * (turns - jnp.round(turns))
     x2 = x * x
-    sin, cos = 1.0, 1.0
+    sin = cos = jnp.ones_like(x)
     for k in range(5, 0, -1):
         sin = 1 - x2 * sin * (1 / (2 * k * (2 * k + 1)))
     for k in range(6, 0, -1):

@@ -88,14 +88,25 @@ class Search(Result):
     def rows(self) -> Rows:
         trend = self.trend
         rows = [
-            ("window", f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}"),
-            ("trend", f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s"),
+            (
+                "window",
+                f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}",
+            ),
+            (
+                "trend",
+                f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s",
+            ),
             ("cost", self.cost.summary()),
         ]
         return rows + [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
 
     def to_dict(self) -> dict[str, Any]:
-        trend = {"degree": self.trend.degree, "origin": self.trend.origin, "alpha": self.alpha, "reason": self.reason}
+        trend = {
+            "degree": self.trend.degree,
+            "origin": self.trend.origin,
+            "alpha": self.alpha,
+            "reason": self.reason,
+        }
         noise = {key: [getattr(own, key) for own in self.trend.noise] for key in ("background", "dispersion")}
         return plain(
             {
@@ -181,7 +192,9 @@ def _prepare(burst: Burst, options: Options) -> tuple[Span, list[str]]:
     noise, measured = measure_noise(burst)
     warnings = [*burst.warnings, *cuts, *measured]
     if len(set(burst.clocks)) > 1:
-        warnings.append("the detectors' clocks are not aligned, so each has a free phase; offsets would add them coherently")
+        warnings.append(
+            "the detectors' clocks are not aligned, so each has a free phase; offsets would add them coherently"
+        )
     return make_span(burst, options, noise, start, stop), warnings
 
 
@@ -201,5 +214,7 @@ def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str
         notes.append("the Hann window leaks the trend into the lowest frequencies; statistic 'score' does not")
     for scan in plan.scans:
         if scan.box.spin == "spindown" and (share := scan.weights[: scan.stages[0].basis.shape[1]].sum()) < 0.25:
-            notes.append(f"the first spindown stage holds only {share:.0%} of the information; a shorter window may do better")
+            notes.append(
+                f"the first spindown stage holds only {share:.0%} of the information; a shorter window may do better"
+            )
     return list(dict.fromkeys(notes))

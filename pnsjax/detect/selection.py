@@ -17,7 +17,7 @@ import numpy as np
 from pnsjax.base.result import seconds
 from pnsjax.detect.candidates import Candidate, all_peaks, distinct_candidates
 from pnsjax.detect.growth import Stretch, growth, harmonic_powers, noise_level, scan_of
-from pnsjax.detect.misfit import CHOOSING, JUDGING, Judge, Modulation, Strictness
+from pnsjax.detect.misfit import CHOOSING, JUDGING, KEEPING, Judge, Modulation, Strictness
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.window import DEGREES, Choice, Span
 
@@ -25,7 +25,10 @@ _SIGNIFICANT = 0.1  # analytic FAR from which a candidate is taken seriously
 _ROUNDS = 3
 _FEWEST_CYCLES = {1: 3.4, 5: 3.7, 8: 4.5}  # by the degree of the trend
 _FEWEST_TO_PLEAD = 3.0
-_LENIENT = (Strictness(5.5, 1.0, 0.0), Strictness(15.0, 1.0, 0.0))  # let weak, then strong, modulations through
+_LENIENT = (
+    Strictness(5.5, 1.0, 0.0),
+    Strictness(15.0, 1.0, 0.0),
+)  # let weak, then strong, modulations through
 
 
 @dataclass(frozen=True)
@@ -95,11 +98,9 @@ class Selection:
 
     def _settle_once(self) -> Attempt:
         span = self.span
-        if len(span.degrees) == 1:
+        if len(span.degrees) == 1 or self._power_law_fits(None):
             return self._attempt(span.whole(1))
         plain = span.choose(self._judge(CHOOSING), self._avoid, self._most)
-        if plain == span.whole(1):
-            return self._attempt(plain)
         settled = self._attempt(plain) if plain else None
         for hearing in self._hearings(plain):
             for plea in self._pleas(hearing):
@@ -135,11 +136,15 @@ class Selection:
 
     def _granted(self, plea: Attempt) -> Choice | None:
         """The best choice with this candidate fitted too."""
-        span, judge = self.span, self._judge(CHOOSING, plea.modulation)
-        if plea.wave is None or plea.wave > _FEWEST_TO_PLEAD:
-            return span.choose(judge, self._avoid, self._most)
+        if self._power_law_fits(plea.modulation):
+            return self.span.whole(1)
+        if plea.wave is not None and plea.wave < _FEWEST_TO_PLEAD:
+            return None
+        return self.span.choose(self._judge(CHOOSING, plea.modulation), self._avoid, self._most)
+
+    def _power_law_fits(self, modulation: Modulation | None) -> bool:
         free = not self._avoid and self._most > 1
-        return span.whole(1) if free and not span.objection(span.whole(1), judge) else None
+        return free and not self.span.objection(self.span.whole(1), self._judge(KEEPING, modulation))
 
     def _confirmed(self, choice: Choice) -> bool:
         """Whether a window that a candidate asked for holds a steady one, on a trend that fits."""
@@ -154,7 +159,9 @@ class Selection:
             advice = "" if self.span.adjustable else "; try trend 'auto' with statistic 'score' and no forced window"
             self.failures.append(f"the trend ({attempt.plan.trend.describe()}) does not fit: {why}{advice}")
         if attempt.transient or attempt.wave is not None:
-            self.failures.append(f"the best peak is not shown to be a lasting rotation: it is {self._describe(attempt)}")
+            self.failures.append(
+                f"the best peak is not shown to be a lasting rotation: it is {self._describe(attempt)}"
+            )
         elif attempt.stretch:
             self.warnings.append(f"the modulation is not steady: it is {self._describe(attempt)}")
         plan, level = attempt.plan, noise_level(attempt.plan)
@@ -176,7 +183,9 @@ class Selection:
         if plan.analytic_far(peak.rarity) > _SIGNIFICANT:
             return Attempt(choice, plan, peak)
         shown = harmonic_powers(plan, peak, 8) > 8 + len(plan.series.information)
-        modulation = Modulation(peak.law, plan.trend.start, tuple(sorted({1, *(1 + np.flatnonzero(shown))})), peak.power)
+        modulation = Modulation(
+            peak.law, plan.trend.start, tuple(sorted({1, *(1 + np.flatnonzero(shown))})), peak.power
+        )
         grown = growth(plan, peak)
         slow = grown.cycles < _FEWEST_CYCLES[choice.degree] and choice != self.span.whole(1)
         return Attempt(choice, plan, peak, modulation, grown.concentration(), grown.cycles if slow else None)
@@ -201,4 +210,5 @@ class Selection:
                 f"{text}, that gets {min(stretch.share, 1):.0%} of its sum from {seconds(stretch.start)} to "
                 f"{seconds(stretch.stop)} s, where a steady one gets {stretch.expected:.0%}"
             )
-        return f"{text}, whose {attempt.wave:.1f} cycles in {seconds(trend.start)} to {seconds(trend.stop)} s could be the light curve's own"
+        window = f"{seconds(trend.start)} to {seconds(trend.stop)} s"
+        return f"{text}, whose {attempt.wave:.1f} cycles in {window} could be the light curve's own"

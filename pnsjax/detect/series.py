@@ -98,6 +98,12 @@ class Series:
         """How much each bin tells about the phase; sums to 1."""
         return self.information @ self.covariance.variance / self.information.sum()
 
+    @property
+    def signal_weights(self) -> np.ndarray:
+        """How much each bin adds to a signal's sum. The same under `score`, but wider under a Hann window."""
+        weights = np.sqrt(self.information) @ self.filter.by_clock(self.filter.weight * self.star)
+        return weights / weights.sum()
+
 
 def merge(values: Numeric, factor: int) -> Numeric:
     """Add up each run of `factor` bins."""
@@ -149,16 +155,16 @@ def build_series(cells: Cells, clocks: tuple[int, ...], trend: Trend, grid: Grid
     filter_ = Filter(weight, bias, probe, removed, gauge, slope, clocks)
     whiten = options.statistic == "score"
     covariance = Covariance(
-        filter_.by_clock(weight**2 * full(variance)), _stack_by_clock(removed[:, : terms * whiten], clocks), whiten
+        filter_.by_clock(weight**2 * full(variance)),
+        _stack_by_clock(removed[:, : terms * whiten], clocks),
+        whiten,
     )
     information = totals[[clocks.index(clock) for clock in sorted(set(clocks))]]
     deviation = full(cells.counts - expected)
     return Series(grid, filter_, covariance, full(expected), full(star), deviation, information, alpha, lead)
 
 
-def _slope(
-    trend: Trend, cells: Cells, lead: int, weight: np.ndarray, star: np.ndarray
-) -> tuple[float, np.ndarray]:
+def _slope(trend: Trend, cells: Cells, lead: int, weight: np.ndarray, star: np.ndarray) -> tuple[float, np.ndarray]:
     """α, the weighted mean slope of log rate against log time, and how the counts move it."""
     share = weight[lead] * star[lead]
     log_time = trend.log_time(cells.tau[lead])

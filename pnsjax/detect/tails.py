@@ -35,6 +35,8 @@ class Tail:
         count = length * np.sqrt(t / (2 * math.pi)) + half_surface * (t - k + 1) / (2 * math.pi)
         count += volume * (t**2 - (2 * k - 1) * t + (k - 1) * (k - 2)) / (2 * math.pi) ** 1.5 / np.sqrt(t)
         count += z / (z - self.sums + 1)  # a single template
+        # Simulations agree with the formula to about this much, and an analytic FAR should err on the safe side.
+        count *= 1.15 if volume else 1.08
         result = np.log(count) + (self.sums - 1) * np.log(z) - z - special.gammaln(self.sums)
         if self.leak > 0.01:
             # The leak sits in the box's lowest corner, and a few templates' worth of noise rides on it.

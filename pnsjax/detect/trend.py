@@ -94,12 +94,12 @@ def fit_trend(
     return TrendFit(Trend(*cells.span, origin, tuple(coefficients), noise), cells, np.stack(star), expected, total)
 
 
-def fit_origin(cells: Cells, noise: tuple[Noise, ...]) -> float:
-    """The origin from which a power law fits best, at most one window length before the window."""
+def fit_origin(cells: Cells, noise: tuple[Noise, ...], degree: int) -> float:
+    """The origin from which a trend fits best, at most one window length before the window."""
     start, stop = cells.span
 
     def misfit(log_lead: float) -> float:
-        return -fit_trend(cells, noise, start - (stop - start) * np.exp(log_lead), 1).log_likelihood
+        return -fit_trend(cells, noise, start - (stop - start) * np.exp(log_lead), degree).log_likelihood
 
     best = optimize.minimize_scalar(misfit, bounds=(np.log(1e-3), 0), method="bounded", options={"xatol": 1e-3})
     return float(start - (stop - start) * np.exp(best.x))

@@ -13,6 +13,7 @@ from pnsjax.detect.kernel import Draw, scan_draws
 from pnsjax.detect.plan import Peaks, Plan
 from pnsjax.detect.series import on_device
 
+KEPT_PEAKS = 4  # of each scan and trial; its Bayes factor needs more than the highest
 _SAVE_EVERY = 2.0  # s
 _MOST_PER_DEVICE = 64
 
@@ -35,7 +36,11 @@ def plan_block(plan: Plan, memory_mb: float | None, extra_bytes: float = 0) -> i
 
 
 def run_blocks(
-    work: Callable[[np.ndarray], Table], count: int, block: int, label: str, checkpoint: Checkpoint | None = None
+    work: Callable[[np.ndarray], Table],
+    count: int,
+    block: int,
+    label: str,
+    checkpoint: Checkpoint | None = None,
 ) -> Table:
     """Rows 0 to count - 1 of a table, where `work` gives the rows of a block of trial numbers."""
     parts = [checkpoint.read()] if checkpoint else []
@@ -70,16 +75,15 @@ def run_trials(
     *,
     memory_mb: float | None = None,
     checkpoint: Checkpoint | None = None,
-    kept: int = 1,
 ) -> Peaks:
-    """Draw and search `count` trials, keeping each scan's `kept` highest peaks."""
+    """Draw and search `count` trials, keeping each scan's highest few peaks."""
     scan = spread(scan_draws, (plan.kernel, on_device(draw)))
 
     def work(trials: np.ndarray) -> Table:
         peaks = plan.decode(scan(trials))
         table = {"alpha": peaks.alpha}
         for index, (power, theta) in enumerate(zip(peaks.power, peaks.theta, strict=True)):
-            order = np.argsort(-power, axis=1, kind="stable")[:, :kept]
+            order = np.argsort(-power, axis=1, kind="stable")[:, :KEPT_PEAKS]
             table[f"power{index}"] = np.take_along_axis(power, order, 1)
             table[f"theta{index}"] = np.take_along_axis(theta, order[..., None], 1)
         return table

@@ -19,6 +19,7 @@ from pnsjax.detect.trend import Trend, fit_origin, fit_trend
 
 DEGREES = (1, 5, 8)
 _CUTS = np.r_[0, 0.004, 0.012, 0.025, np.arange(0.05, 0.95, 0.04)]  # shares of the information, from an end
+_LATEST_ONSET = 0.25  # s; a burst that is seen to begin later than this did not bounce at 0
 _MARGIN = 0.02
 _LEAST_SHARE = 0.05
 
@@ -82,6 +83,7 @@ class Span:
         if self.options.origin is not None:
             return self.options.origin
         near_zero = self.burst.start <= max(2 * (self.burst.stop - self.burst.start), 5)
+        near_zero &= all(own.onset is None or own.onset < _LATEST_ONSET for own in self.noise)
         before_zero = np.interp(-self.cells.t0, self.cells.edges, self.information)
         if near_zero and before_zero < 0.01 and self.cells.t0 + self.cells.edges[first] > 0:
             return 0.0
@@ -89,7 +91,14 @@ class Span:
 
     @cached_property
     def _fitted_origin(self) -> float:
-        return fit_origin(self.cells, self.noise)
+        origin = fit_origin(self.cells, self.noise, 1)
+        straight, curved = (fit_trend(self.cells, self.noise, origin, degree).log_likelihood for degree in DEGREES[:2])
+        # Where a power law is hopeless, its origin means nothing.
+        return (
+            origin
+            if curved - straight < 20 or self.options.power_law_only
+            else fit_origin(self.cells, self.noise, DEGREES[1])
+        )
 
     def trend(self, choice: Choice) -> Trend:
         cells = self.cells.cut(choice.first, choice.last)
@@ -121,10 +130,10 @@ class Span:
         end = self.cells.edges.size - 1
         firsts = {0, *np.searchsorted(self.information, _CUTS[1:]).tolist()}
         lasts = {end, *(np.searchsorted(self.information, 1 - _CUTS[1:], side="right") - 1).tolist()}
-        # Ten events and a dozen cells are the least that any test can work with.
+        # A score of events and two dozen cells are the least that any test can work with.
         least = max(_LEAST_SHARE, 2 * limits.MIN_EVENTS / self.cells.counts.sum())
         pairs = [(a, b) for a in firsts for b in lasts if b - a >= 24 and self.share(Choice(a, b, 0)) >= least]
-        return sorted({(0, end), *pairs}, key=lambda pair: -self.worth(Choice(*pair, 0)))
+        return sorted({(0, end), *pairs}, key=lambda pair: -self.worth(Choice(pair[0], pair[1], 0)))
 
     def _with_margin(self, first: int, last: int) -> tuple[int, int]:
         """The first window to pass has often only just passed, so each cut end moves in a little more."""
@@ -186,7 +195,9 @@ def make_span(burst: Burst, options: Options, noise: tuple[Noise, ...], start: f
         )
     for detector, own, counts, live in zip(burst.detectors, noise, span.cells.counts, span.cells.exposure, strict=True):
         if not counts.any():
-            raise InputError(f"{detector.name!r} has no events from {seconds(start)} to {seconds(stop)} s; leave it out")
+            raise InputError(
+                f"{detector.name!r} has no events from {seconds(start)} to {seconds(stop)} s; leave it out"
+            )
         if counts.sum() <= own.background * live.sum():
             raise InputError(
                 f"a background of {own.background:.6g} Hz leaves nothing for the star in {detector.name!r}, "

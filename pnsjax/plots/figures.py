@@ -24,7 +24,7 @@ Panel = Callable[..., Any]
 
 def panels(result: Any, truth: Source | None = None) -> list[Panel]:
     """The panels of a result's summary figure. Where nothing is detected, limits replace the spin."""
-    spin = [fit_panels.folded_profile, partial(fit_panels.spin_band, truth=truth)]
+    spin: list[Panel] = [fit_panels.folded_profile, partial(fit_panels.spin_band, truth=truth)]
     limits: list[Panel] = [fit_panels.light_curve_check, fit_panels.upper_limits]
     timing: list[Panel] = [search_panels.spectrogram, search_panels.cumulative_power]
     match result:

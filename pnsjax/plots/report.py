@@ -46,7 +46,8 @@ def html_report(result: Analysis) -> str:
     }
     return (
         '<!doctype html><html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">'
-        """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
+        '<meta http-equiv="Content-Security-Policy" '
+        """content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">"""
         f"<title>pnsjax report</title><style>{_STYLE}</style></head><body>"
         f'<h1 class="{"detected" * result.detected}">{escape(result.title())}</h1>'
         + "".join(f"<h2>{title}</h2>{body}" for title, body in sections.items())
@@ -56,7 +57,9 @@ def html_report(result: Analysis) -> str:
 
 def _python_call(result: Analysis) -> str:
     defaults = dataclasses.asdict(Options())
-    changed = {name: value for name, value in dataclasses.asdict(result.search.options).items() if value != defaults[name]}
+    changed = {
+        name: value for name, value in dataclasses.asdict(result.search.options).items() if value != defaults[name]
+    }
     words = [f"{name}={value!r}" for name, value in (changed | result.settings).items()]
     if result.fit and result.fit.priors:
         words.append(f"priors=pnsjax.Priors({', '.join(f'{k}=dist.{v}' for k, v in result.fit.priors.items())})")
@@ -76,11 +79,14 @@ def _pictures(result: Analysis) -> str:
         figure = Figure(figsize=PANEL, layout="constrained")
         images.append(_image(figure, panel(result, ax=figure.add_subplot()).get_title("left")))
     if result.fit and result.detected:
-        images.append(_image(fit_panels.corner(result, figure=Figure(figsize=(7, 7), layout="constrained")), "Corner plot"))
+        images.append(
+            _image(fit_panels.corner(result, figure=Figure(figsize=(7, 7), layout="constrained")), "Corner plot")
+        )
     return f'<div class="panels">{"".join(images)}</div>'
 
 
 def _image(figure: Figure, description: str) -> str:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)
-    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+    data = base64.b64encode(buffer.getvalue()).decode()
+    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{data}">'

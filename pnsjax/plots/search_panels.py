@@ -65,7 +65,13 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
     ax.plot(hertz[firsts], np.maximum.reduceat(power, firsts), color=DATA, lw=0.6)
     if any((scan.box.spin, scan.harmonics) == ("constant", 1) for scan in found._plan.scans):
         for far, name, dashes in ((DETECTION_FAR, "FAR 2%", "--"), (_FIVE_SIGMA, "5σ", ":")):
-            ax.axhline(found.threshold(far, spin="constant", harmonics=1), color=THRESHOLD, ls=dashes, lw=0.9, label=name)
+            ax.axhline(
+                found.threshold(far, spin="constant", harmonics=1),
+                color=THRESHOLD,
+                ls=dashes,
+                lw=0.9,
+                label=name,
+            )
     ends = np.sort(found.best.law.omega(np.array([0, found.trend.duration]))) / TURN
     ax.axvspan(ends[0] / 1.015, ends[1] * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
     ax.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
@@ -107,7 +113,9 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     length = float(np.clip(1.6 / math.sqrt(np.abs(np.gradient(track, tau)).mean() + 1e-9), duration / 12, duration / 3))
     half = max(int(length / scan.grid.width / 2), 4)
     padding = ((0, 0), (half, half + 1))
-    values, variance = (np.pad(a, padding) for a in (merge(plan.values, scan.factor) - scan.bias, scan.covariance.variance))
+    values, variance = (
+        np.pad(a, padding) for a in (merge(plan.values, scan.factor) - scan.bias, scan.covariance.variance)
+    )
     taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
     hertz = fft.rfftfreq(size, scan.grid.width)
     margin = max(6 / length, 0.4 * np.ptp(track))
@@ -117,10 +125,18 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
         part = slice(first, first + 2 * half)
         sums = fft.rfft(values[:, part] * taper, size)[:, band]
         power.append((squared(sums) / np.maximum(variance[:, part] @ taper**2, 1e-12)[:, None]).sum(0))
-    mesh = ax.pcolormesh(found.t0 - zero + tau, hertz[band], np.transpose(power), cmap=COLOURMAP, vmin=0, rasterized=True)
+    mesh = ax.pcolormesh(
+        found.t0 - zero + tau, hertz[band], np.transpose(power), cmap=COLOURMAP, vmin=0, rasterized=True
+    )
     fit = getattr(result, "fit", result if hasattr(result, "omega_band") else None)
     if fit and max(fit.peak_shares, default=0) > 0.5:
-        ax.plot(found.t0 - zero + tau, fit.omega_band(found.t0 + tau, spots=1)[1] / TURN, "--", color=PEAK, label="fit")
+        ax.plot(
+            found.t0 - zero + tau,
+            fit.omega_band(found.t0 + tau, spots=1)[1] / TURN,
+            "--",
+            color=PEAK,
+            label="fit",
+        )
     else:
         ax.plot(found.t0 - zero + tau, track, "--", color=PEAK, label="best candidate")
     ax.figure.colorbar(mesh, ax=ax, label="power")

@@ -58,6 +58,12 @@ def injection_powers(result: Injections, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, "Injections", "power of the best candidate", "trials")
     right = result.error < 0.05
     labels = ["frequency within 5%", "elsewhere"]
-    ax.hist([result.power[right], result.power[~right]], 30, stacked=True, color=[MODEL, style.FAINT], label=labels)
+    ax.hist(
+        [result.power[right], result.power[~right]],
+        30,
+        stacked=True,
+        color=[MODEL, style.FAINT],
+        label=labels,
+    )
     style.legend(ax)
     return ax

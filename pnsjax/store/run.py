@@ -46,7 +46,9 @@ def check_destination(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{name} already holds a run; name another folder, or set overwrite")
 
 
-def write_run(folder: Path, fields: dict[str, Any], summary: dict[str, Any], report: Callable[[], str], overwrite: bool) -> None:
+def write_run(
+    folder: Path, fields: dict[str, Any], summary: dict[str, Any], report: Callable[[], str], overwrite: bool
+) -> None:
     """Build the run beside its place, and only then move it in."""
     if not is_first_host():
         return

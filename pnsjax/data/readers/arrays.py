@@ -82,17 +82,13 @@ class ArrayTable(Columns):
         return self.stored[index].title
 
     def beside(self, index: int) -> list[int]:
-        return [
-            other for other in super().beside(index) if self.stored[other].group == self.stored[index].group
-        ]
+        return [other for other in super().beside(index) if self.stored[other].group == self.stored[index].group]
 
     def extra(self, index: int, *titles: str) -> np.ndarray | None:
         """A value that goes with a column: that of the nearest group around it that has one."""
         path = self.owner.name if self.owner else self.stored[index].name
         found = [
-            e
-            for e in self.extras
-            if e.title.lower() in titles and f"{path}/".startswith(e.group + "/" * bool(e.group))
+            e for e in self.extras if e.title.lower() in titles and f"{path}/".startswith(e.group + "/" * bool(e.group))
         ]
         return max(found, key=lambda e: len(e.group)).values() if found else None
 
@@ -137,20 +133,12 @@ def burst_of(table: ArrayTable, options: Options) -> Burst:
     if live is not None:
         if live.dtype.names and len(live.dtype.names) == 2:
             live = np.stack([live[name] for name in live.dtype.names], axis=-1)
-        if (
-            live.shape[-1:] != (2,)
-            or live.dtype.kind not in "iuf"
-            or table.stored[time].dtype.kind not in "iuf"
-        ):
-            raise InputError(
-                "live intervals must be (start, stop) pairs of numbers, in the unit of the times"
-            )
+        if live.shape[-1:] != (2,) or live.dtype.kind not in "iuf" or table.stored[time].dtype.kind not in "iuf":
+            raise InputError("live intervals must be (start, stop) pairs of numbers, in the unit of the times")
         unit = options.unit or table.stated_unit(time)
         live = as_seconds(live.ravel(), unit or "s", "the live intervals").seconds.reshape(-1, 2)
     burst = assemble(table, options, time, live)
     background = table.extra(time, "background", "background_hz", "background_rate", "background_rate_hz")
     if background is None:
         return burst
-    return burst.with_noise(
-        background=check_number("background", as_floats(background[None], "background")[0])
-    )
+    return burst.with_noise(background=check_number("background", as_floats(background[None], "background")[0]))

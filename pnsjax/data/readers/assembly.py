@@ -18,9 +18,7 @@ JUDGED = 1_000_000  # rows whose spacing tells bins from events
 SETTLE = "set the counts option to the column of counts, or to none if the rows are events"
 
 
-def described(
-    burst: Burst, notes: Iterable[str], readings: Readings | None = None, **provenance: str
-) -> Burst:
+def described(burst: Burst, notes: Iterable[str], readings: Readings | None = None, **provenance: str) -> Burst:
     """The burst with what a reader understood, and with the reference and resolution of its times."""
     if readings is not None:
         detectors = tuple(dataclasses.replace(d, resolution=readings.resolution) for d in burst.detectors)
@@ -53,9 +51,7 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         if counts is not None:
             loaded |= table.load({counts: "number"})
     if counts is not None and weights is not None:
-        raise InputError(
-            f"binned counts cannot have weights ({table.names[weights]!r}); set that option to none"
-        )
+        raise InputError(f"binned counts cannot have weights ({table.names[weights]!r}); set that option to none")
     if counts is None and options.bin_time:
         raise InputError(f"the bin_time option is for binned counts; {SETTLE}")
 
@@ -75,9 +71,7 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         elif amounts.size == size - 1:
             parts.append(Burst.from_counts(t, amounts, unit="s", live=live, name=name))
         elif live is not None:
-            raise InputError(
-                "live intervals beside binned counts need the bins' edges, one more than the counts"
-            )
+            raise InputError("live intervals beside binned counts need the bins' edges, one more than the counts")
         else:
             found = _bins(table, time, options, rows, t, stops, amounts)
             table.notes += found.notes
@@ -87,9 +81,7 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
 
 
 def _stop_column(table: Columns, time: int) -> int | None:
-    ends = [
-        i for i in table.beside(time) if (table.headings[i].role, table.headings[i].place) == ("time", "end")
-    ]
+    ends = [i for i in table.beside(time) if (table.headings[i].role, table.headings[i].place) == ("time", "end")]
     return ends[0] if table.headings[time].place == "start" and len(ends) == 1 else None
 
 
@@ -155,9 +147,7 @@ def _unnamed_counts(table: Columns, time: int, t: np.ndarray, options: Options, 
         if has_stop or table.headings[time].place or spaced:
             raise InputError(f"the rows look like bins, with columns {table.listing()}; {SETTLE}")
     if not table.headed:
-        table.notes.append(
-            f"there is no header; each row was read as one event, at the time in column {time + 1}"
-        )
+        table.notes.append(f"there is no header; each row was read as one event, at the time in column {time + 1}")
     elif tallies:
         table.notes.append(f"each row was read as one event; {table.listing(tallies)} was not used as counts")
     return None

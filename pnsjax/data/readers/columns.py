@@ -72,9 +72,7 @@ class Columns:
         for same in (
             lambda i: self.names[i] == text,
             lambda i: words_of(self.names[i].lower()) == words_of(text.lower()) != [],
-            lambda i: (
-                words_of(self.title(i).lower().split("(")[0].split("[")[0]) == words_of(text.lower()) != []
-            ),
+            lambda i: words_of(self.title(i).lower().split("(")[0].split("[")[0]) == words_of(text.lower()) != [],
             lambda i: str(i + 1) == text,
         ):
             found = [index for index in range(len(self.names)) if same(index)]
@@ -103,9 +101,7 @@ class Columns:
             return self.find(wanted, "column")
         index = self._time_by_heading() if self.headed else self._time_by_position()
         if index is None:
-            raise InputError(
-                f"it is not clear which of {self.listing()} holds the times; set the column option"
-            )
+            raise InputError(f"it is not clear which of {self.listing()} holds the times; set the column option")
         return index
 
     def times(self, index: int, values: np.ndarray, unit: str | None) -> Times:
@@ -134,9 +130,7 @@ class Columns:
         return Times(readings, unit or "s")
 
     def _time_by_heading(self) -> int | None:
-        sure, loose = (
-            [i for i, h in enumerate(self.headings) if h.role == role] for role in ("time", "timelike")
-        )
+        sure, loose = ([i for i, h in enumerate(self.headings) if h.role == role] for role in ("time", "timelike"))
         starts = [i for i in sure if self.headings[i].place == "start"]
         if len(starts) == 1 and all(self.headings[i].place for i in sure):
             sure = starts  # the others are the same bins' centres or ends
@@ -149,9 +143,7 @@ class Columns:
         if self.spaced_header and index and self._runs_like_time(0) and not self._runs_like_time(index):
             return None
         if loose or not sure:
-            self.notes.append(
-                f"the times were taken from {self.names[index]!r}; the column option names another"
-            )
+            self.notes.append(f"the times were taken from {self.names[index]!r}; the column option names another")
         return index
 
     def _time_by_position(self) -> int | None:

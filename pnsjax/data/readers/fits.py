@@ -37,9 +37,7 @@ class FitsTable(Columns):
 
     def unit_word(self, index: int) -> str:
         """The column's own unit, or else that of its name or its table; the standard's default is s."""
-        word = (
-            self.hdu.columns[index].unit or super().stated_unit(index) or self.header.get("TIMEUNIT") or "s"
-        )
+        word = self.hdu.columns[index].unit or super().stated_unit(index) or self.header.get("TIMEUNIT") or "s"
         word = str(word).strip().lower()
         return UNIT_WORDS.get(word, word)
 
@@ -79,9 +77,7 @@ def open_tables(file: IO[bytes]) -> Iterator[list[FitsTable]]:
                 end = last["datLoc"] + last["datSpan"]
                 file.seek(end)
                 if end > size_of(file) or file.read(2880).strip(b"\0 \n"):
-                    raise InputError(
-                        "the FITS file is truncated or damaged: its last extension is incomplete"
-                    )
+                    raise InputError("the FITS file is truncated or damaged: its last extension is incomplete")
             yield tables
 
 
@@ -130,9 +126,7 @@ def _event_table(tables: list[FitsTable]) -> FitsTable:
     if not is_events(table):
         curves = [i for i, h in enumerate(table.headings) if h.role in ("counts", "rate")]
         if curves or any(name.upper().startswith("L_NU") for name in table.names):
-            raise InputError(
-                f"this is a light curve, not a list of events; its columns are {table.listing()}"
-            )
+            raise InputError(f"this is a light curve, not a list of events; its columns are {table.listing()}")
         table.notes.append("no extension is named EVENTS; each row of the only table was read as one event")
     return table
 
@@ -144,16 +138,12 @@ def _live(tables: list[FitsTable], options: Options, zero: float, notes: list[st
             raise InputError(f"the gti option is {choice}, but the file has {len(tables)} GTI extension(s)")
         tables = tables[choice - 1 : choice] if choice else []
     elif not tables:
-        notes.append(
-            "there are no good-time intervals; the detector was taken as live from first event to last"
-        )
+        notes.append("there are no good-time intervals; the detector was taken as live from first event to last")
     if not tables:
         return None
     sets = [_intervals(table, options.unit, zero) for table in tables]
     if any(not np.array_equal(other, sets[0]) for other in sets[1:]):
-        notes.append(
-            f"only time that is good in all {len(sets)} GTI extensions is used; the gti option picks one"
-        )
+        notes.append(f"only time that is good in all {len(sets)} GTI extensions is used; the gti option picks one")
     live = reduce(_overlap, sets)
     if not live.size:
         raise InputError("the good-time intervals leave no time; set the gti option to one of them, or to 0")

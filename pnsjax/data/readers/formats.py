@@ -34,9 +34,7 @@ def choose_format(file: IO[bytes], format: str | None, encoding: str | None) -> 
     if format is not None:
         check_choice("format", format, FORMATS)
         if format != found and (found or format in _SIGNATURES):
-            raise InputError(
-                f"the format option says {format}, but the content is {found or 'something else'}"
-            )
+            raise InputError(f"the format option says {format}, but the content is {found or 'something else'}")
     if found:
         return found
     for what, signature in _FOREIGN.items():

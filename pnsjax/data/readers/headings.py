@@ -36,9 +36,7 @@ _PLACES = {
     "edges": _set("edge edges"),
 }
 _ROLES = {
-    "counts": _set(
-        "counts count cts ncounts n_counts counts_per_bin bin_counts bin_content n_events nevents"
-    ),
+    "counts": _set("counts count cts ncounts n_counts counts_per_bin bin_counts bin_content n_events nevents"),
     "tally": _set("n events hits nhits nhit n_hits entries num number"),  # of a bin, or of one event
     "weights": _set("weight weights event_weight"),
     "detector": _set("detector detectors det detector_name detector_id experiment"),

@@ -112,14 +112,10 @@ def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None
     tabbed = usual("\t") and not all(re.search(r",\s*\t", line) for line in bare)
     if tabbed:
         # Tabs that only align columns, in runs or mixed with spaces, are spaces.
-        ragged = (
-            len({line.count("\t") for line in bare}) > 1 and len({len(line.split()) for line in bare}) == 1
-        )
+        ragged = len({line.count("\t") for line in bare}) > 1 and len({len(line.split()) for line in bare}) == 1
         mixed = any(len(c.split()) > 1 and all(map(is_value, c.split())) for c in bare[0].split("\t"))
         headers = [line for _, line in lines if "\t" in line and not re.search(r"\d", line)]
-        padded = all("\t\t" in line for line in bare) and any(
-            h.count("\t") < bare[0].count("\t") for h in headers
-        )
+        padded = all("\t\t" in line for line in bare) and any(h.count("\t") < bare[0].count("\t") for h in headers)
         return None if ragged or mixed or padded else "\t"
     if not any("," in line for line in bare):
         return None
@@ -135,9 +131,7 @@ def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None
             return ","  # a row with a decimal point as well
         if any(parse_heading(name).role == "time" for name in names) and len(names) <= 2:
             return "," if len(names) == 2 and (is_unit(names[0]) or not is_unit(names[1])) else None
-    raise InputError(
-        f"{words[0]!r} may be two columns or one number; set the decimal option to '.' (two) or ',' (one)"
-    )
+    raise InputError(f"{words[0]!r} may be two columns or one number; set the decimal option to '.' (two) or ',' (one)")
 
 
 def _decimal(rows: list[list[str]]) -> str:
@@ -147,9 +141,7 @@ def _decimal(rows: list[list[str]]) -> str:
         return "."
     certain = {mark for cell in numbers for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
     if len(certain) != 1:
-        raise InputError(
-            f"the comma in {commas[0]!r} may or may not be the decimal mark; set the decimal option"
-        )
+        raise InputError(f"the comma in {commas[0]!r} may or may not be the decimal mark; set the decimal option")
     return certain.pop()
 
 
@@ -186,9 +178,7 @@ def _names(line: str, separator: str | None, width: int, filled: int) -> list[st
     return None
 
 
-def _header(
-    above: Lines, separator: str | None, width: int, filled: int
-) -> tuple[list[str] | None, list[int]]:
+def _header(above: Lines, separator: str | None, width: int, filled: int) -> tuple[list[str] | None, list[int]]:
     """The names of the columns with any units below them, and the numbers of the lines that hold them."""
     fitting = [(n, line, names) for n, line in above if (names := _names(line, separator, width, filled))]
 
@@ -211,9 +201,7 @@ def _header(
         for number, line in above:
             cells = re.split(r"[,;|\t]" if separator else r"[,;|\s]+", line.strip())
             if is_row(line) and parse_heading(cells[0]).role == "time" and number == above[-1][0]:
-                raise InputError(
-                    f"the header on line {number} does not fit the rows, which have {filled} fields"
-                )
+                raise InputError(f"the header on line {number} does not fit the rows, which have {filled} fields")
         return None, []
     number, _, names = found[-1]
     below = next((entry for entry in above if entry[0] > number), None)
@@ -221,8 +209,6 @@ def _header(
         units = _split(re.sub(r"^\s*[#%!]+", "", below[1]), separator)
         if is_units(units) and (len(units) == width or (separator and len(units) >= filled)):
             units += [""] * width
-            names = [
-                f"{a} ({b.strip('()[]')})" if b.strip("-") else a for a, b in zip(names, units, strict=False)
-            ]
+            names = [f"{a} ({b.strip('()[]')})" if b.strip("-") else a for a, b in zip(names, units, strict=False)]
             return names, [number, below[0]]
     return names, [number]

@@ -29,9 +29,7 @@ _COMPRESSIONS: dict[str, tuple[bytes, Any]] = {
 def opened(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """Yield the content. Any InputError raised in the block gains the file's name and is kept to one line."""
     if not isinstance(path, str | os.PathLike):
-        raise InputError(
-            f"path must name a file, not be a {type(path).__name__}; Burst.from_times takes arrays"
-        )
+        raise InputError(f"path must name a file, not be a {type(path).__name__}; Burst.from_times takes arrays")
     try:
         with ExitStack() as stack:
             yield _content(Path(os.path.expanduser(path)), stack)
@@ -48,8 +46,7 @@ def check_rows(count: int) -> None:
     most = max(limits.MAX_EVENTS, limits.MAX_INPUT_BINS + 1)
     if count > most:
         raise InputError(
-            f"{count:,} rows are past the limits of {limits.MAX_EVENTS:,} events "
-            f"and {limits.MAX_INPUT_BINS:,} bins"
+            f"{count:,} rows are past the limits of {limits.MAX_EVENTS:,} events and {limits.MAX_INPUT_BINS:,} bins"
         )
 
 

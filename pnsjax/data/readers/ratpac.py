@@ -26,18 +26,14 @@ def read_ratpac(file: IO[bytes], options: Options) -> Burst:
         fields = line.split()
         if not left:
             count = left = (
-                int(fields[0])
-                if len(fields) == 1 and fields[0][:9].isdecimal() and fields[0][9:] == ""
-                else 0
+                int(fields[0]) if len(fields) == 1 and fields[0][:9].isdecimal() and fields[0][9:] == "" else 0
             )
             if not count:
                 raise InputError(f"line {number} should hold a count of particles, but is {line[:60]!r}")
             continue
         width = width or max(len(fields), TIME_FIELD + 1)
         if len(fields) != width:
-            raise InputError(
-                f"line {number} is truncated or damaged: it has {len(fields)} fields, not {width}"
-            )
+            raise InputError(f"line {number} is truncated or damaged: it has {len(fields)} fields, not {width}")
         if left == count:
             delays.append(parse_number(fields[TIME_FIELD], f"line {number}: the time"))
             check_rows(len(delays))

@@ -43,9 +43,7 @@ def read_snews(file: IO[bytes], options: Options) -> Burst:
     if width is not None:
         options.allow("detector encoding", "a binned SNEWS message")
         edges = np.arange(len(series) + 1) * check_number("time_bin_width_ns", width, above=0)
-        burst = Burst.from_counts(
-            edges, as_floats(series, SERIES), unit="ns", background=background, name=name
-        )
+        burst = Burst.from_counts(edges, as_floats(series, SERIES), unit="ns", background=background, name=name)
         readings, unit = Readings(edges, _start(message, notes)), "ns"
     else:
         readings, unit = _events(message, series, options.unit, notes)

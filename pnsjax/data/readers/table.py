@@ -57,9 +57,7 @@ class TextTable(Columns):
                 return unit_in(" ".join(sorted(typed)))
         for number, line in self.layout.preamble if unit is None else ():
             if match := _UNIT_REMARK.search(line):
-                raise InputError(
-                    f"line {number} speaks of {match[1]}, but no heading does; set the unit option"
-                )
+                raise InputError(f"line {number} speaks of {match[1]}, but no heading does; set the unit option")
         return unit
 
     def peek(self, index: int) -> np.ndarray | None:
@@ -172,9 +170,7 @@ class TextTable(Columns):
             block[index] = values.copy()
         return block
 
-    def _carefully(
-        self, numbers: Sequence[int], lines: list[str], kinds: Mapping[int, str]
-    ) -> dict[int, np.ndarray]:
+    def _carefully(self, numbers: Sequence[int], lines: list[str], kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         rows = []
         for number, line in zip(numbers, lines, strict=True):
             row = split_row(line, self.layout.separator)
@@ -182,9 +178,7 @@ class TextTable(Columns):
                 raise InputError(f"line {number} leaves a quote open; a cell cannot run over several lines")
             if len(row) < self.least or any(row[self.width :]):
                 cause = "the row is cut short or damaged"
-                raise InputError(
-                    f"line {number} has {len(row)} field(s), not {self.least}; {cause}: {line[:60]!r}"
-                )
+                raise InputError(f"line {number} has {len(row)} field(s), not {self.least}; {cause}: {line[:60]!r}")
             rows.append(row + [""] * (self.width - len(row)))
         return {
             index: self._converted([row[self.fields[index]] for row in rows], kind, index, numbers)

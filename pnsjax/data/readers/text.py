@@ -76,9 +76,7 @@ class Text:
     def _tidied(self, block: str) -> str:
         if _STRAY.search(block):
             block = block.translate(_LEGACY)
-            self.notes = [
-                "the text is not UTF-8 and was read as cp1252; if names look wrong, set the encoding option"
-            ]
+            self.notes = ["the text is not UTF-8 and was read as cp1252; if names look wrong, set the encoding option"]
         return block.replace("\ufeff", "").replace("\N{MINUS SIGN}", "-").replace("\N{NO-BREAK SPACE}", " ")
 
 

@@ -1,0 +1,59 @@
+"""What the studies share: their flags, results that survive an interruption, and Markdown tables."""
+
+import argparse
+import json
+import os
+import zlib
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+from tqdm import tqdm
+
+matplotlib.use("Agg")
+
+
+def seed_of(key: Any) -> int:
+    """A seed that follows from what is being simulated, and so is never picked."""
+    return zlib.crc32(repr(key).encode())
+
+
+class Study:
+    def __init__(self, name: str, description: str | None, **flags: dict[str, Any]) -> None:
+        parser = argparse.ArgumentParser(f"python -m inference.{name}", description=description)
+        parser.add_argument("--quick", action="store_true", help="a small run, which only shows that the study works")
+        parser.add_argument("--out", type=Path, help=f"default: results/{name}; delete it to start afresh")
+        for flag, settings in flags.items():
+            parser.add_argument(f"--{flag}", **settings)
+        self.flags = parser.parse_args()
+        self.quick: bool = self.flags.quick
+        self.folder: Path = self.flags.out or Path("results") / (name + "-quick" * self.quick)
+        self._steps = self.folder / ("quick-steps" if self.quick else "steps")
+        self._steps.mkdir(parents=True, exist_ok=True)
+        self._report: list[str] = []
+
+    def step(self, work: Callable[..., Any], *arguments: Any) -> Any:
+        """`work(*arguments)`, or its result from an earlier run."""
+        path = self._steps / f"{work.__name__}-{seed_of(arguments):08x}.json"
+        if not path.exists():
+            scratch = path.with_suffix(f".{os.getpid()}")
+            scratch.write_text(json.dumps(work(*arguments), default=lambda value: value.tolist()))
+            scratch.replace(path)
+        return json.loads(path.read_text())
+
+    def steps(self, work: Callable[..., Any], cases: Iterable[Sequence[Any]]) -> list[Any]:
+        return [self.step(work, *case) for case in tqdm(list(cases), work.__name__, disable=None)]
+
+    def table(self, title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+        lines = [header, ["---"] * len(header), *rows]
+        self.say(f"## {title}\n\n" + "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+    def say(self, text: str) -> None:
+        print(text + "\n", flush=True)
+        self._report.append(text)
+        (self.folder / "report.md").write_text("\n\n".join(self._report) + "\n", encoding="utf-8")
+
+    def picture(self, name: str, figure: Figure) -> None:
+        figure.savefig(self.folder / f"{name}.png", dpi=80)

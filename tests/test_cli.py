@@ -1,0 +1,175 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+import pnsjax as pj
+from pnsjax.cli import flags, main
+from pnsjax.data.readers import FORMATS
+from pnsjax.model.profiles import PROFILES
+from pnsjax.model.source import STARS
+
+BAND = ["--spin", "constant", "--fmax", "100"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        return code, *capsys.readouterr()
+
+    assert run("simulate", "star.csv", "--period", 0.2, "--M", 0.2, "--n", 5000)[0] == 0
+    return run
+
+
+def strict(text):
+    return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
+
+
+def test_analyze_prints_the_promised_keys_and_saves(run):
+    code, out, err = run(
+        "analyze",
+        "star.csv",
+        "--fmax",
+        100,
+        "--nulls",
+        100,
+        "--chains",
+        2,
+        "--draws",
+        500,
+        "--json",
+        "--out",
+        "run",
+    )
+    keys = strict(out)
+    assert code == 0
+    assert keys.keys() >= {
+        "n_events",
+        "duration",
+        "binned",
+        "warnings",
+        "window",
+        "t0",
+        "candidates",
+        "sigma",
+        "divergences",
+    }
+    assert keys["best"].keys() >= {"spin", "omega1", "omega2", "f3", "frequency_hz", "power"}
+    assert keys["far"].keys() >= {"value", "low", "high", "method"}
+    assert keys["posterior"]["M"].keys() == {"median", "low", "high", "ess", "r_hat"}
+    assert keys["log_bayes_factor"].keys() == keys["log_bayes_factor_spindown"].keys() == {"value", "error"}
+    assert keys["detected"] is True
+    assert keys["spin"] == "constant"
+    assert "f3" not in keys["posterior"]
+    assert "\r" not in err
+    assert pj.load("run").command.startswith("pnsjax analyze star.csv --fmax 100")
+    assert run("analyze", "star.csv", "--out", "run")[0] == 2
+
+
+def test_search_of_two_files_with_offsets(run):
+    run("simulate", "other.csv", "--period", 0.2, "--M", 0.2, "--n", 5000, "--seed", 1)
+    keys = strict(
+        run(
+            "search",
+            "star.csv",
+            "other.csv",
+            "--offsets",
+            "star=0",
+            "--offsets",
+            "other=0",
+            *BAND,
+            "--method",
+            "analytic",
+            "--json",
+        )[1]
+    )
+    assert keys["best"]["frequency_hz"] == pytest.approx(10, abs=0.05)
+    assert [(d["name"], d["offset"]) for d in keys["detectors"]] == [("star", 0), ("other", 0)]
+
+
+def test_info_says_what_was_understood(run):
+    run("simulate", "bins.csv", "--bin-width", 0.002)
+    assert all(word in run("info", "star.csv")[1] for word in ("table", "time_s", "5,000 events", "no gaps"))
+    keys = strict(run("info", "bins.csv", "--json")[1])
+    assert (keys["binned"], keys["duration"]) == (True, pytest.approx(2.9))
+
+
+def test_sensitivity_of_a_named_detector(run, tmp_path):
+    arguments = (
+        "--detector",
+        "Hyper-K",
+        "--distance",
+        20,
+        "--period",
+        0.2,
+        "--trials",
+        20,
+        "--nulls",
+        0,
+        "--plot",
+        "s.png",
+    )
+    keys = strict(run("sensitivity", *arguments, *BAND, "--json")[1])
+    assert keys["n"] == 10_000
+    assert 0.05 < keys["threshold"] < 0.08
+    assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    ("content", "arguments", "cause"),
+    [
+        (None, [], "no such file|not exist|not found"),
+        ("", [], "empty"),
+        ("1\nnan\n2\n", [], "line 2"),
+        ("1\n2\n3\n", [], "too few events"),
+        ("star", ["--start", 7, "--stop", 8], "window is empty"),
+        ("star", ["--fmin", 50, "--fmax", 5], "fmin"),
+        ("star", ["--nulls", 0], "nulls must be at least 1"),
+        ("star", ["--seed", -1], "seed"),
+        ("star", ["--spin", "sideways"], "--spin"),
+        ("star", ["--harmonics", "many"], "harmonics"),
+        ("star", ["--column", "when"], "time_s"),
+        ("star", ["--offsets", "x"], "--offsets"),
+        ("star", ["--out", "star.csv"], "is a file"),
+        ("star", ["--plot", "a.doc"], "must end in"),
+        ("star", ["--wat"], "--wat"),
+    ],
+)
+def test_bad_input_is_one_line_and_exit_2(run, tmp_path, content, arguments, cause):
+    if content not in (None, "star"):
+        (tmp_path / "bad.txt").write_text(content)
+    code, out, err = run("analyze", "star.csv" if content == "star" else "bad.txt", *arguments)
+    assert (code, out, err.count("\n")) == (2, "", 1)
+    assert any(words in err.lower() for words in cause.split("|")), err
+
+
+def test_simulate_does_not_replace_a_file_unasked(run):
+    assert run("simulate", "star.csv")[0] == 2
+    assert pj.read("star.csv").n_events == 5000
+
+
+def test_ctrl_c_exits_cleanly(run, monkeypatch):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pnsjax.analysis.search", interrupt)
+    code, _, err = run("search", "star.csv")
+    assert (code, err.strip()) == (130, "pnsjax: interrupted")
+
+
+def test_help_and_info_do_not_import_jax(run):
+    code = "import sys; from pnsjax.cli import main; main(['analyze', '--help']); "
+    code += "main(['info', 'star.csv']); sys.exit('jax' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0
+    assert "Default: 2500" in done.stdout
+
+
+def test_the_flags_list_what_the_library_has():
+    assert set(flags.STARS) == set(STARS)
+    assert set(flags.SOURCE.options["profile"]["type"].choices) == set(PROFILES)
+    assert set(flags.READING.options["format"]["type"].choices) == set(FORMATS)

@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+from scipy import stats
+from tolerances import CHANCE, assert_share_at_most, assert_uniform
+
+import pnsjax as pj
+from pnsjax.detect.importance import importance_far
+
+BAND = {"spin": "constant", "fmax": 100}
+
+
+def null_fars(make, options, count=100):
+    """Bursts drawn as events and searched one by one, each against nulls of its own."""
+    return [pj.false_alarm(pj.search(make(seed), **options), nulls=128, seed=seed).value for seed in range(count)]
+
+
+@pytest.mark.parametrize("n", [100, 5_000])
+def test_the_far_is_uniform_on_nulls(n):
+    assert_uniform(null_fars(lambda seed: pj.simulate(pj.Source(), n=n, seed=seed), BAND))
+
+
+def test_the_far_is_uniform_with_both_spins():
+    searches = [
+        pj.search(pj.simulate(pj.Source(), n=5000, seed=seed), fmax=100, trend="powerlaw") for seed in range(80)
+    ]
+    nulls = searches[0]._plan.rarities(pj.false_alarm(searches[0], nulls=640).null_peaks).max(1)
+    assert stats.ks_2samp([found.best.rarity for found in searches], nulls).pvalue > CHANCE
+
+
+def test_the_far_is_uniform_across_a_gap():
+    def make(seed):
+        times = np.random.default_rng(seed).uniform(0, 2, 2000)
+        return pj.Burst.from_times(np.where(times > 1, times + 8, times), live=[(0, 1), (9, 10)])
+
+    assert_uniform(null_fars(make, {"spin": "constant", "fmax": 30}))
+
+
+def test_the_far_is_uniform_with_weights_and_a_background():
+    def make(seed):
+        times = pj.simulate(pj.Source(), n=3000, background=2000, seed=seed).times
+        weights = np.random.default_rng(seed).exponential(1, times.size)
+        return pj.Burst.from_times(times, weights=weights, background=2000)
+
+    assert_uniform(null_fars(make, BAND))
+
+
+def test_the_far_is_calibrated_for_over_dispersed_counts():
+    def make(seed):
+        return pj.simulate(pj.Source(), n=5e5, background=1.5e6, bin_width=0.002, dispersion=2.4, seed=seed)
+
+    assert_uniform(null_fars(make, {"spin": "constant", "fmax": 250}))
+
+
+@pytest.mark.parametrize(("options", "slack"), [(BAND, 1.25), ({"spin": "spindown"}, 2)])
+def test_three_methods_agree(options, slack):
+    plan = (found := pj.search(pj.simulate(pj.Source(), n=50_000), trend="powerlaw", **options))._plan
+    nulls = plan.rarities(pj.false_alarm(found, nulls=2048).null_peaks).max(1)
+    plain = np.mean(nulls > plan.rarity_at(0.05))
+    log_far, error, _ = importance_far(plan, plan.rarity_at(0.05), 640, 0, None, None)
+    assert abs(log_far - np.log(plain)) < 4 * np.hypot(error, (2048 * plain) ** -0.5)
+    log_far, error, _ = importance_far(plan, plan.rarity_at(3e-7), 2000, 0, None, None)
+    assert error < 0.2
+    assert -np.log(slack) - 4 * error < log_far - np.log(3e-7) < 4 * error
+
+
+def test_a_peak_beyond_every_null(burst):
+    found = pj.search(burst, spin="spindown")
+    far = pj.false_alarm(found, nulls=99)
+    assert (far.value, far.low) == (0.01, 0)
+    assert far.high == pytest.approx(1 - 0.05 ** (1 / 99))
+    assert far.sigma == pytest.approx(2.326, abs=1e-3)
+    assert far.null_power.shape == (99, 1)
+
+
+def test_the_threshold_inverts_the_analytic_far(burst):
+    found = pj.search(burst)
+    assert found.threshold(pj.false_alarm(found, method="analytic").value) == pytest.approx(found.best.power)
+    assert found.threshold(0.02) > pj.search(burst, spin="spindown").threshold(0.02) + 0.6  # the price of "both"
+
+
+def test_the_analytic_far_warns_at_low_counts():
+    found = pj.search(pj.simulate(pj.Source(), n=60), **BAND)
+    assert "too few to trust" in pj.false_alarm(found, method="analytic").warnings[0]
+
+
+def test_baluevs_bound():
+    z = 15.0
+    assert pj.baluev_far(z, duration=2.9) == pytest.approx(
+        1 - (1 - np.exp(-z)) * np.exp(-7250 * np.sqrt(z) * np.exp(-z))
+    )
+
+
+def test_bayes_factors_of_nulls_are_rarely_large():
+    nulls = pj.quick_log_bayes(pj.inject(pj.Source(), n=5000, trials=2000, **BAND), priors=None)
+    for k in (1, 3, 10):
+        assert_share_at_most(nulls > np.log(k), 1 / k)
+    assert nulls.max() > nulls.min() + 2

@@ -1,0 +1,122 @@
+import jax
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpyro.infer.util import log_density
+from scipy import integrate, special
+
+import pnsjax as pj
+from pnsjax.bayes.mode import device_copy
+from pnsjax.bayes.problem import pose
+from pnsjax.bayes.pulse import Pulse
+from pnsjax.bayes.target import Target, make_target
+from pnsjax.detect.chart import Metric, make_chart, unit_cdf, unit_log_pdf, unit_quantile
+from pnsjax.detect.options import Box
+
+BOX = Box((np.pi, 100 * np.pi), (2 * np.pi, 100 * np.pi), (-0.1, 2.0))
+
+
+@pytest.fixture(scope="module")
+def small(magnetar):
+    burst = pj.simulate(magnetar.replace(M=0.3), n=2000, background=100)
+    return pj.Likelihood(pj.search(burst, spin="spindown", trend="powerlaw"))
+
+
+def plain_log_likelihood(times, omega1, omega2, f3, M, alpha, phase, rate, background=100):
+    def pulse(t):
+        return 1 + np.cos(phase + omega1 * (t - 0.1) + omega2 * (t - 0.1) * special.exprel(-f3 * (t - 0.1)))
+
+    def quad(f):
+        return integrate.quad(f, 0.1, 3, limit=2000, epsabs=1e-11, epsrel=1e-11)[0]
+
+    steady, pulsed = quad(lambda t: t**-alpha), quad(lambda t: t**-alpha * pulse(t))
+
+    def intensity(t):
+        return rate * t**-alpha * ((1 - M) / steady + M * pulse(t) / pulsed) + background
+
+    return np.log(intensity(times)).sum() - quad(intensity)
+
+
+@pytest.mark.parametrize(("f3", "alpha"), [(0.644, 0.56), (0.0, 1.0), (-0.1, 0.0)])
+def test_value_and_gradient_equal_a_direct_sum_with_quadrature(small, f3, alpha):
+    point = {"omega1": 18.0, "omega2": 45.0, "f3": f3, "M": 0.3, "alpha": alpha, "phase": 3.0, "rate": 2100.0}
+    times = small.search.burst.times
+    assert small.null + small(**point) == pytest.approx(plain_log_likelihood(times, **point), abs=1e-5)
+    gradient = jax.jit(jax.grad(lambda values: small(**values)))(point)
+    for name, value in point.items():
+        ahead, behind = (plain_log_likelihood(times, **point | {name: value + step}) for step in (1e-6, -1e-6))
+        assert gradient[name] == pytest.approx((ahead - behind) / 2e-6, rel=2e-3, abs=0.01), name
+
+
+def test_a_spin_law_can_stand_for_the_three_parameters(small):
+    by_law = small(spin=pj.ExponentialSpin(18.0, 45.0, 0.6), M=0.2, phase=1.0)
+    assert by_law == pytest.approx(small(omega1=18.0, omega2=45.0, f3=0.6, M=0.2, phase=1.0), abs=1e-8)
+
+
+def test_the_numpyro_model_is_prior_times_likelihood(small):
+    point = {"omega1": 18.0, "omega2": 45.0, "f3": 0.6, "M": 0.3, "alpha": 0.5, "phase": 3.0, "rate": 2000.0}
+    one, other = (
+        float(jax.jit(lambda p: log_density(pj.numpyro_model, (small,), {}, p)[0])(point | {"M": M}))
+        for M in (0.3, 0.1)
+    )
+    assert one - other == pytest.approx(small(**point) - small(**point | {"M": 0.1}), abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("n", "M", "simulation", "profile"),
+    [
+        (5e4, 0.5, {}, "sinusoid"),
+        (2e6, 0.02, {"background": 1e5}, "sinusoid"),
+        (5e4, 0.1, {}, "hotspot"),
+        (1.5e10, 2e-4, {"bin_width": 0.002}, "sinusoid"),  # 1e7 counts a bin
+    ],
+)
+def test_folded_nodes_give_the_direct_sum_in_float32(magnetar, n, M, simulation, profile):
+    source = magnetar.replace(M=M, profile=pj.LensedSpot()) if profile == "hotspot" else magnetar.replace(M=M)
+    found = pj.search(pj.simulate(source, n=n, **simulation), spin="spindown", trend="powerlaw")
+    problem, exact = pose(found, Pulse.of(profile), pj.Priors())[0], pj.Likelihood(found, profile=profile)
+    target, start, steps = make_target(problem, problem.seeds[0])
+    assert target.nodes[0].turns.shape[1] > 1
+    for point in start + 1.5 * steps * np.random.default_rng(0).normal(size=(3, start.size)):
+        v = target.unpack(point)[0]
+        trend = {"alpha": found.alpha + v["trend"][1], "rate": exact.rate * np.exp(v["trend"][0])}
+        direct = exact(spin=pj.ExponentialSpin(*v["theta"]), M=v["M"], phase=v["phase"], **trend)
+        assert target.log_likelihood(v) == pytest.approx(direct, abs=1e-3)
+        assert jax.jit(Target.log_likelihood)(device_copy(target), v) == pytest.approx(direct, abs=0.01)
+
+
+def test_binned_likelihood_is_poisson_in_the_integrated_rate():
+    source = pj.Source(spin=pj.ConstantSpin(100 * np.pi), M=0.02, phase=np.pi / 2, light_curve=pj.PowerLaw(0.0))
+    burst = pj.simulate(source, n=1e6, bin_width=0.002)
+    exact = pj.Likelihood(pj.search(burst, spin="constant", fmax=110, trend="powerlaw"))
+    edges, counts = burst.detectors[0].edges, burst.detectors[0].counts
+    wave = np.diff(np.sin(200 * np.pi * (edges - 0.1))) / (200 * np.pi * 0.002)
+    fixed = {"omega1": 200 * np.pi, "alpha": 0.0}
+    assert exact(M=0.02, **fixed) - exact(M=0.0, **fixed) == pytest.approx(counts @ np.log1p(0.02 * wave), abs=0.01)
+
+
+@given(st.floats(-6, 6))
+def test_the_unit_quantile_inverts_the_cdf(x):
+    assert unit_quantile(unit_cdf(x), unit_cdf(-x)) == pytest.approx(x, abs=1e-9)
+    assert unit_cdf(x) == pytest.approx(special.ndtr(x), abs=0.002)
+
+
+@given(
+    st.floats(*BOX.omega1),
+    st.floats(*BOX.omega2),
+    st.one_of(st.floats(*BOX.f3), st.just(0.0)),
+    st.floats(0.02, 0.3),
+)
+def test_a_chart_maps_into_the_box_with_the_density_it_states(omega1, omega2, f3, sigma):
+    tau = np.linspace(0, 2.9, 500)
+    chart = make_chart(
+        Metric.of(tau, special.softmax(-0.56 * np.log(tau + 0.1))), BOX, np.array([omega1, omega2, f3]), sigma
+    )
+    normal = np.array([0.31, -0.83, 1.17])
+    point, log_density = chart.place(normal)
+    low, high = np.transpose(BOX)
+    assert np.all((point + [omega1, 0, 0] >= low - 1e-6) & (point + [omega1, 0, 0] <= high + 1e-6))
+    assert chart.log_density(point) == pytest.approx(log_density, abs=1e-3)
+    jacobian = (chart.place(normal + 1e-6 * np.eye(3))[0] - chart.place(normal - 1e-6 * np.eye(3))[0]) / 2e-6
+    assert unit_log_pdf(normal).sum() - np.linalg.slogdet(jacobian)[1] == pytest.approx(log_density, abs=0.01)

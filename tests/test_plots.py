@@ -1,0 +1,61 @@
+import dataclasses
+from html.parser import HTMLParser
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import pnsjax as pj
+from pnsjax.plots.report import html_report
+
+NASTY = '<img src=x onerror=alert(1)> $\\frac$ "_&'
+
+
+@pytest.fixture(scope="module")
+def run():
+    return pj.load(Path(__file__).parent / "saved_runs" / "format-1")
+
+
+@pytest.mark.parametrize("name", sorted(set(pj.plots.__all__) - {"corner", "detection_curve"}))
+def test_a_panel_draws_on_the_axes_given_and_labels_them(run, name):
+    figure, ax = plt.subplots()
+    assert getattr(pj.plots, name)(run, ax=ax) is ax
+    figure.canvas.draw()
+    assert ax.has_data()
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+
+
+def test_every_result_has_a_picture_and_a_summary(run):
+    for part in (run, run.burst, run.search, run.far, run.bayes_far, run.fit):
+        assert part.plot().axes[0].has_data()
+        assert part.title() in repr(part)
+        assert "<table" in part._repr_html_()
+    assert len(pj.plots.corner(run).axes) == 15
+
+
+def test_the_report_stands_alone_and_keeps_names_as_text(run):
+    detectors = (dataclasses.replace(run.burst.detectors[0], name=NASTY),)
+    burst = dataclasses.replace(run.burst, detectors=detectors, provenance={"file": NASTY})
+    search = dataclasses.replace(run.search, burst=burst, warnings=(NASTY,))
+    sources, text = [], []
+
+    class Reader(HTMLParser):
+        def handle_starttag(self, tag, attributes):
+            sources.extend(value for key, value in attributes if key in ("src", "href"))
+
+        def handle_data(self, data):
+            text.append(data)
+
+    Reader().feed(html_report(dataclasses.replace(run, search=search, command=f"pnsjax analyze {NASTY}")))
+    assert len(sources) == 10
+    assert all(source.startswith("data:image/png") for source in sources)
+    assert sum(NASTY in piece for piece in text) == 4
+    assert run.title() in text
+
+
+def test_a_detectors_name_stays_text_in_a_legend():
+    names = (NASTY, "_hidden")
+    figure = pj.Burst.combine({name: pj.simulate(pj.Source(), n=500, seed=len(name)) for name in names}).plot()
+    figure.canvas.draw()
+    assert len(figure.axes[0].get_legend().get_texts()) == 2

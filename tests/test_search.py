@@ -1,0 +1,135 @@
+import numpy as np
+import pytest
+from tolerances import assert_share_at_least, track_error
+
+import pnsjax as pj
+
+BAND = {"spin": "constant", "fmax": 100}
+
+
+def analytic(found):
+    return pj.false_alarm(found, method="analytic").value
+
+
+@pytest.mark.parametrize(
+    "theta",
+    [
+        (18.25, 44.6, 0.644),
+        (94, 157, 0.346),
+        (300, 300, -0.08),
+        (300, 10, 1.9),
+        (20, 300, 1.9),
+        (40, 30, 0.0),
+        (4, 300, 0.2),
+    ],
+)
+def test_spindowns_across_the_box_are_found(theta):
+    source = pj.Source(spin=pj.ExponentialSpin(theta[0] / 2, theta[1] / 2, theta[2]), M=0.07)
+    found = pj.search(pj.simulate(source, n=50_000))
+    assert analytic(found) < 1e-6
+    assert not found.failed_checks
+    assert track_error(found.best, source, found.window) < 0.03
+
+
+@pytest.mark.parametrize("source", [pj.Source.preset("magnetar-400ms", M=0.07, profile=p) for p in ("sin2", "hotspot")])
+def test_the_slowest_stars_are_found_on_a_power_law(source):
+    found = pj.search(pj.simulate(source, n=50_000))
+    assert analytic(found) < 1e-4
+    assert not found.failed_checks
+
+
+def test_the_users_box_and_band_are_kept(burst):
+    box = {"omega1": (100, 150), "omega2": (10, 30), "f3": (0.2, 0.4)}
+    for peak in pj.search(burst, fmin=200, fmax=300, **box).candidates:
+        if peak.spin == "constant":
+            assert 200 - 1e-9 <= peak.frequency_hz <= 300 + 1e-9
+        else:
+            assert all(low <= getattr(peak, name) <= high for name, (low, high) in box.items())
+
+
+def test_harmonics_add_power_and_are_labelled():
+    burst = pj.simulate(pj.Source(profile=pj.SquareWave(), M=0.06), n=50_000)
+    single, summed = pj.search(burst, **BAND), pj.search(burst, harmonics="auto", **BAND)
+    assert summed.best.harmonics == 4
+    assert summed.best.frequency_hz == pytest.approx(10, abs=0.02)
+    assert summed.best.power > 2.5 * single.best.power
+    assert all("harmonic" in peak.relation for peak in single.candidates[1:4])
+    assert len({round(peak.frequency_hz) for peak in single.candidates[:4]}) == 4
+
+
+@pytest.mark.parametrize(("shift", "unit"), [(5e8, None), (1_700_000_000 * 10**9, "ns")])
+def test_far_clocks_give_the_same_answer(burst, shift, unit):
+    near = pj.search(pj.Burst.from_times(burst.times))
+    times, zero = (
+        (shift + np.round(burst.times * 1e9).astype(np.int64), shift / 1e9) if unit else (shift + burst.times, shift)
+    )
+    exact, guessed = (pj.search(pj.Burst.from_times(times, unit=unit), origin=origin) for origin in (zero, None))
+    assert exact.t0 - zero == pytest.approx(near.t0, abs=1e-6)
+    assert (exact.best.power, exact.best.frequency_hz, exact.alpha) == pytest.approx(
+        (near.best.power, near.best.frequency_hz, near.alpha), rel=1e-3
+    )
+    # A fitted origin is one more parameter of the trend, and has an error of about 0.01 s.
+    assert guessed.trend.origin == pytest.approx(zero, abs=0.04)
+    assert guessed.best.power == pytest.approx(near.best.power, rel=0.05)
+
+
+def test_coarse_float32_times_are_announced(burst):
+    found = pj.search(pj.Burst.from_times((burst.times + 3e4).astype(np.float32)), spin="constant")
+    assert any("float32" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize(("tick", "n"), [(1e-3, 5e4), (4e-5, 2e6)])
+def test_rounded_times_are_not_a_rotation(tick, n):
+    times = pj.simulate(pj.Source(), n=n).times
+    assert analytic(pj.search(pj.Burst.from_times(np.round(times / tick) * tick), spin="constant")) > 1e-4
+
+
+def test_events_listed_twice_are_not_a_rotation():
+    times = pj.simulate(pj.Source(), n=20_000).times
+    result = pj.analyze(pj.Burst.from_times(np.repeat(times, 2)), spin="constant", method="analytic", fit=False)
+    assert result.far.value < 1e-3
+    assert not result.detected
+    assert any("repeated events" in warning for warning in result.warnings)
+
+
+def test_a_long_burst_is_searched_in_stages(magnetar):
+    source = magnetar.replace(stop=20.0, M=0.045)
+    burst = pj.simulate(source, n=100_000)
+    found = pj.search(burst, spin="spindown")
+    assert len(found.cost.stages) > 1
+    assert found.cost.stages[-1] == pytest.approx(19.9)
+    assert len(pj.estimate_cost(burst, spin="spindown").stages) == len(found.cost.stages)
+    truth = found.power(2 * source.spin.omega1, 2 * source.spin.omega2, source.spin.f3)
+    assert found.best.power > 0.99 * truth
+    assert found.best.power == pytest.approx(found.power(*found.best.theta), rel=2e-3)
+
+
+def test_sensitivity_beats_the_paper():
+    forecast = pj.sensitivity(pj.Source(), n=50_000, spin="constant", nulls=500, trials=64, M=[0.02, 0.03, 0.036, 0.05])
+    assert 0.029 < forecast.threshold < 0.036  # 64 trials know the threshold to 0.0007
+    assert_share_at_least(np.arange(64) < 64 * forecast.probability[-1], 0.97)
+    assert forecast.probability[0] < 0.3
+    assert "half at M" in forecast.plot().axes[0].get_legend().get_texts()[0].get_text()
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"spin": "up"}, "spin must be one of"),
+        ({"fmin": 30, "fmax": 20}, "fmin .* must be below"),
+        ({"fmax": float("nan")}, "finite"),
+        ({"start": 2, "stop": 1}, "must come before"),
+        ({"start": 5, "stop": 6}, "window is empty"),
+        ({"start": 1, "stop": 1.0001}, "too few events|empty"),
+        ({"harmonics": 0}, "at least 1"),
+        ({"omega1": (5, 1)}, "low to high"),
+        ({"detrend": 3}, "for statistic 'paper'"),
+        ({"origin": 1, "trend": "powerlaw"}, "origin"),
+        ({"fmax": 1e8}, "past the limit"),
+        ({"f3": (-20, 2)}, "past the limit"),
+        ({"spin": "spindown", "fmax": 10}, "constant band"),
+    ],
+)
+def test_impossible_options_name_the_cause(burst, options, cause):
+    with pytest.raises(pj.InputError, match=cause):
+        pj.search(burst, **options)
