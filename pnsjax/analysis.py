@@ -16,7 +16,7 @@ from pnsjax.bayes.priors import Priors
 from pnsjax.data.burst import Burst
 from pnsjax.detect.falsealarm import DETECTION_FAR, METHODS, FalseAlarm, false_alarm
 from pnsjax.detect.options import Options
-from pnsjax.detect.search import Search, search
+from pnsjax.detect.search import SHORTEST_LASTING, TWO_SPOTS, Search, search
 from pnsjax.model.profiles import Profile
 from pnsjax.store.run import read_run, versions, write_run
 
@@ -60,6 +60,9 @@ class Analysis(Result):
         if self.detected:
             spin = self.fit.spin if self.fit else best.spin
             kind = "A steady modulation at" if spin == "constant" else "A changing modulation, starting at"
+            if self.search.trend.duration < SHORTEST_LASTING:
+                brief = f"A brief oscillation near {best.frequency_hz:.3g} Hz"
+                return f"{brief} is detected with {far}; it need not be a rotation."
             comma = "" if spin == "constant" else ","
             hertz = self.fit.posterior["frequency_hz"].median if self.fit else best.frequency_hz
             return f"{kind} {hertz:.5g} Hz{comma} is detected with {far} ({self.far.sigma:.1f}σ)."
@@ -73,6 +76,8 @@ class Analysis(Result):
             rows.append(("FAR of ln B", self.bayes_far.summary()))
         if self.fit:
             rows += self.fit.evidence_rows() + (self.fit.parameter_rows() if self.detected else self.fit.limit_rows())
+        elif self.detected:
+            rows.append(("spots", TWO_SPOTS))
         return rows
 
     def to_dict(self) -> dict[str, Any]:

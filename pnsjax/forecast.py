@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pnsjax.base.errors import InputError, check_choice, check_count, check_number, check_seed
+from pnsjax.base.errors import InputError, check_choice, check_count, check_fraction, check_number, check_seed
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.detect.falsealarm import DETECTION_FAR
 from pnsjax.detect.injection import Campaign, Injections
@@ -92,8 +92,7 @@ def sensitivity(
     Other keywords are those of `search`.
     """
     site = _site(n, detector, distance)
-    if check_number("far", far, above=0) >= 1:
-        raise InputError(f"far is a fraction and must be below 1, not {far:g}")
+    far = check_fraction("far", far)
     trials, nulls, seed = (
         check_count("trials", trials, least=10),
         check_count("nulls", nulls, least=0),

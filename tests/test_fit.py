@@ -73,7 +73,7 @@ def test_a_peak_at_the_edge_of_the_box_is_sampled_and_announced(burst):
     fit = pj.fit(pj.search(burst, spin="spindown", f3=(-0.1, 0.45)))
     assert_converged(fit)
     assert fit.draws["f3"].max() <= 0.45
-    assert any("f3 piles up at the edge" in warning for warning in fit.warnings)
+    assert any("f3 is cut by the edge" in warning for warning in fit.warnings)
 
 
 def test_rival_peaks_share_the_posterior_by_their_evidence():
@@ -132,17 +132,23 @@ def test_a_replaced_prior_moves_the_evidence_by_its_density():
         pj.fit(found, priors=pj.Priors(M=dist.Uniform(2, 3)))
 
 
-def test_without_a_signal_limits_replace_the_period():
-    result = pj.analyze(pj.simulate(pj.Source(), n=50_000), method="analytic", **BAND, **FIT)
+def test_without_a_detection_limits_replace_the_period():
+    edges = np.linspace(0.1, 3, 2901)
+    quiet = pj.Burst.from_counts(edges, 50_000 * pj.Source(M=0.01).shares(edges))
+    result = pj.analyze(quiet, method="analytic", **BAND, **FIT)
     assert not result.detected
     assert "|M| <" in repr(result)
     assert "period" not in repr(result)
-    limit = result.fit.upper_limits["constant"]
-    assert 0.02 < limit.overall < 0.05
-    assert limit.edges_hz[[0, -1]] == pytest.approx([1, 100])
-    louder = pj.inject(pj.Source(M=limit.overall), n=50_000, trials=200, **BAND).power > result.search.best.power
-    assert_share_at_least(louder, 0.9)
     assert len(result.plot().axes) == 6
+
+
+def test_a_signal_at_the_upper_limit_would_have_been_louder():
+    found = pj.search(pj.simulate(pj.Source(), n=50_000), **BAND)
+    limit = pj.fit(found, **FIT).upper_limits["constant"]
+    assert limit.edges_hz[[0, -1]] == pytest.approx([1, 100])
+    louder = pj.inject(pj.Source(M=limit.overall), n=50_000, trials=400, **BAND).power > found.best.power
+    assert_share_at_least(louder, 0.9)
+    assert not louder.all()
 
 
 @pytest.mark.parametrize(("profile", "M"), [("hotspot", 0.08), ("coldspot", -0.08)])

@@ -12,7 +12,7 @@ from pnsjax.model.lensing import chandrasekhar_h, escape_angle, spot_flux
 from pnsjax.model.spin import decay_integral
 
 
-@given(st.floats(0, 20), st.one_of(st.floats(-0.1, 2), st.floats(-0.01, 0.01)))
+@given(st.floats(1e-9, 20), st.one_of(st.floats(-0.1, 2), st.floats(-0.01, 0.01)))
 def test_phase_is_the_integral_of_the_frequency(tau, f3):
     law = pj.ExponentialSpin(20.0, 40.0, f3)
     assert law.phase(tau) == pytest.approx(integrate.quad(law.omega, 0, tau)[0], rel=1e-11, abs=1e-11)

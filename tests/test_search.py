@@ -78,20 +78,6 @@ def test_coarse_float32_times_are_announced(burst):
     assert any("float32" in warning for warning in found.warnings)
 
 
-@pytest.mark.parametrize(("tick", "n"), [(1e-3, 5e4), (4e-5, 2e6)])
-def test_rounded_times_are_not_a_rotation(tick, n):
-    times = pj.simulate(pj.Source(), n=n).times
-    assert analytic(pj.search(pj.Burst.from_times(np.round(times / tick) * tick), spin="constant")) > 1e-4
-
-
-def test_events_listed_twice_are_not_a_rotation():
-    times = pj.simulate(pj.Source(), n=20_000).times
-    result = pj.analyze(pj.Burst.from_times(np.repeat(times, 2)), spin="constant", method="analytic", fit=False)
-    assert result.far.value < 1e-3
-    assert not result.detected
-    assert any("repeated events" in warning for warning in result.warnings)
-
-
 def test_a_long_burst_is_searched_in_stages(magnetar):
     source = magnetar.replace(stop=20.0, M=0.045)
     burst = pj.simulate(source, n=100_000)

@@ -56,6 +56,7 @@ def test_a_transient_is_found_only_by_forcing_its_window():
     assert not whole.detected
     forced = pj.analyze(burst, start=0.25, stop=0.35, spin="constant", **FAST)
     assert forced.detected
+    assert "need not be a rotation" in forced.title()
     assert forced.search.best.frequency_hz == pytest.approx(80, abs=2)
     assert any("too short to show a lasting rotation" in warning for warning in forced.warnings)
 

@@ -30,6 +30,12 @@ def check_number(name: str, value: Any, *, above: float | None = None, least: fl
     return number
 
 
+def check_fraction(name: str, value: Any) -> float:
+    if check_number(name, value, above=0) >= 1:
+        raise InputError(f"{name} is a fraction and must be below 1, not {value:g}")
+    return float(value)
+
+
 def check_count(name: str, value: Any, *, least: int = 1, most: float = math.inf) -> int:
     """`value` as a whole number in a range. Floats such as 5e4 count as whole."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or not float(value).is_integer():

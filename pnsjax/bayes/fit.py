@@ -159,9 +159,7 @@ def _posterior_warnings(evidence: Evidence, named: Draws) -> list[str]:
         )
     for name, (low, high) in zip(("omega1", "omega2", "f3"), evidence.problem.priors.box, strict=True):
         if name in named:
-            first, median, last = np.quantile(named[name], [0.02, 0.5, 0.98])
-            if min(first - low, high - last) < 0.03 * (last - first) and min(median - low, high - median) < 0.3 * (
-                last - first
-            ):
-                notes.append(f"{name} piles up at the edge of its range, {low:.4g} to {high:.4g}; consider widening it")
+            first, last = np.quantile(named[name], [0.02, 0.98])
+            if min(first - low, high - last) < 0.02 * (last - first):
+                notes.append(f"{name} is cut by the edge of its range, {low:.4g} to {high:.4g}, so the range matters")
     return notes

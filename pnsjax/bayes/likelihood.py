@@ -74,7 +74,7 @@ class Likelihood:
         self._law = ExponentialSpin(*self._reference)
         self._nodes = [record.direct(self._law, self._pulse.harmonics, fastest) for record in self._records]
         self.alpha = found.alpha
-        self.rate = np.array([record.star_events for record in self._records])
+        self.rate = np.zeros(len(self._records))
         self.null = 0.0
         for index, (record, nodes) in enumerate(zip(self._records, self._nodes, strict=True)):
             self.rate[index] = np.sum(nodes.expected[:, 0] * nodes.star) * plan.trend.noise[index].dispersion

@@ -16,8 +16,8 @@ def numpyro_model(likelihood: Likelihood, *, spin: str | None = None, priors: Pr
     """Sample ω1 (and for a spindown ω2 and f3), M, α, the phase and the rate, and add the log-likelihood.
 
     `spin` is by default the best candidate's. The parameters are the raw ones and the posterior has many peaks,
-    so start a sampler at a candidate. `pnsjax.fit` samples the same posterior in far better coordinates, and
-    also frees a curved trend's higher terms.
+    so start a sampler at a candidate. `pnsjax.fit` has far better coordinates; it also cuts priors to the range
+    searched, and frees a curved trend's higher terms.
     """
     found, priors, pulse = likelihood.search, priors or Priors(), likelihood._pulse
     spin = spin or found.best.spin

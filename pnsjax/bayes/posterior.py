@@ -12,7 +12,7 @@ from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.bayes.arviz_bridge import inference_data
 from pnsjax.bayes.limits import UpperLimit
 from pnsjax.bayes.predictive import Check
-from pnsjax.detect.search import Search
+from pnsjax.detect.search import TWO_SPOTS, Search
 from pnsjax.model.spin import ExponentialSpin
 
 QUANTILES = (0.05, 0.5, 0.95)
@@ -85,6 +85,11 @@ class Fit(Result):
     def divergences(self) -> int:
         return int(self.draws["diverging"].sum())
 
+    @property
+    def convincing(self) -> bool:
+        """Whether the fit on its own quotes a period, and not upper limits."""
+        return self.log_bayes_factor.value > CONVINCING and not self.search.failed_checks
+
     @cached_property
     def idata(self) -> Any:
         """The draws as an ArviZ object."""
@@ -143,7 +148,7 @@ class Fit(Result):
             rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
         spots = f"periods are for {self.spots} like spots: the star turns at 1/{self.spots} of the modulation's rate"
         if self.spots == 1:
-            spots = "periods are for one spot; with two like spots the star turns at half the modulation's frequency"
+            spots = f"periods are for one spot; {TWO_SPOTS}"
         return [*rows, ("spots", spots)]
 
     def limit_rows(self) -> Rows:
@@ -155,9 +160,7 @@ class Fit(Result):
         return [*rows, ("alpha", str(self.posterior["alpha"]))]
 
     def rows(self) -> Rows:
-        return self.evidence_rows() + (
-            self.parameter_rows() if self.log_bayes_factor.value > CONVINCING else self.limit_rows()
-        )
+        return self.evidence_rows() + (self.parameter_rows() if self.convincing else self.limit_rows())
 
     def to_dict(self) -> dict[str, Any]:
         factors = {

@@ -2,7 +2,7 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +12,7 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_number, check_range
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.clock import as_floats, as_seconds
+from pnsjax.data.copies import refuse_copies
 from pnsjax.data.detector import Detector
 
 PerDetector = float | Mapping[str, float] | Sequence[float]
@@ -107,11 +108,13 @@ class Burst(Result):
 
         Without `offsets` each keeps a phase of its own; see `with_offsets`.
         """
-        parts = list(bursts.values() if isinstance(bursts, Mapping) else bursts)
+        parts = list(bursts.values() if isinstance(bursts, Mapping) else bursts if isinstance(bursts, Iterable) else ())
         if not parts or not all(isinstance(part, Burst) for part in parts):
             raise InputError("combine needs a list or a mapping of one or more bursts")
         labels = list(bursts) if isinstance(bursts, Mapping) else [None] * len(parts)
         dated = all(part.reference for part in parts)
+        if sum(any(d.offset is not None for d in part.detectors) for part in parts) > 1:
+            raise InputError("bursts that were aligned apart cannot be joined; combine them first, then give offsets")
         detectors: list[Detector] = []
         for label, part in zip(labels, parts, strict=True):
             lag = _instant(part.reference) - _instant(parts[0].reference) if dated else np.timedelta64(0, "ns")
@@ -122,12 +125,10 @@ class Burst(Result):
                 while any(name == other.name for other in detectors):
                     name = f"{name} {len(detectors) + 1}"
                 moved = detector.shifted(lag / np.timedelta64(1, "s")) if lag else detector
-                # Two sets that are each aligned within themselves are not thereby aligned with each other.
-                offset = detector.offset if len(parts) == 1 else None
-                detectors.append(dataclasses.replace(moved, name=name, offset=offset))
+                detectors.append(dataclasses.replace(moved, name=name))
         if len(detectors) > limits.MAX_DETECTORS:
             raise InputError(f"{len(detectors)} detectors are past the limit of {limits.MAX_DETECTORS}")
-        _refuse_copies(detectors)
+        refuse_copies(detectors)
         keys = dict.fromkeys(key for part in parts for key in part.provenance)
         provenance = {k: ", ".join(dict.fromkeys(p.provenance.get(k, "-") for p in parts)) for k in keys}
         notes = tuple(dict.fromkeys(note for part in parts for note in part.warnings))
@@ -141,6 +142,8 @@ class Burst(Result):
         Give one for each detector, or a mapping by name: those it leaves out keep a phase of their own.
         """
         detectors = list(self.detectors)
+        if isinstance(offsets, float | int) and offsets and len(detectors) > 1:
+            raise InputError(f"offsets has one value for {len(detectors)} detectors; give one for each")
         for index, value in self._by_detector("offsets", offsets).items():
             offset = check_number("an offset", value)
             moved = detectors[index].shifted((detectors[index].offset or 0.0) - offset)
@@ -249,15 +252,6 @@ def _instant(reference: str | None) -> np.datetime64:
     return np.datetime64(str(reference).removesuffix("Z"), "ns")
 
 
-def _refuse_copies(detectors: list[Detector]) -> None:
-    """The same record twice would double every noise peak's power."""
-    for index, one in enumerate(detectors):
-        for other in detectors[:index]:
-            a, b = (d.marks - d.marks[0] if d.counts is None else d.counts for d in (one, other))
-            if a.shape == b.shape and a.size >= limits.MIN_EVENTS and np.allclose(a, b, rtol=0, atol=1e-5):
-                raise InputError(f"{other.name!r} and {one.name!r} hold the same data; give each record once")
-
-
 def _amounts(values: Any, name: str, size: int, of: str) -> np.ndarray:
     amounts = as_floats(values, name)
     if amounts.size != size:
@@ -277,6 +271,8 @@ def _live_intervals(live: Any, start: float | None, stop: float | None, span: tu
         raise InputError(f"start ({seconds(low)} s) must come before stop ({seconds(high)} s)")
     if live is None:
         return np.array([[span[0] if start is None else low, span[1] if stop is None else high]])
+    if not isinstance(live, Iterable):
+        raise InputError(f"live must be a list of (start, stop) pairs, not {live!r}")
     merged: list[list[float]] = []
     for a, b in sorted(check_range("a live interval", pair) for pair in live):
         a, b = max(a, low), min(b, high)

@@ -81,6 +81,6 @@ class Detector:
         for step in sorted({gaps.min(), *10.0 ** -np.arange(8)}, reverse=True):
             short = gaps[gaps < 0.02 * step**2 / noise]  # longer gaps would magnify the error of `step`
             multiples = short / step
-            if short.size >= 8 and np.all(np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.05):
+            if short.size >= 8 and np.mean(np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.05) > 0.9:
                 return max(float(step), self.resolution)
         return self.resolution

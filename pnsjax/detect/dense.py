@@ -21,11 +21,18 @@ def _scan_for(plan: Plan, spin: str) -> Scan:
     return min(plan.scans, key=lambda scan: (scan.box.spin != spin, scan.harmonics))
 
 
+def _check_resolved(scan: Scan, omega: np.ndarray) -> None:
+    top = 0.5 / scan.grid.width
+    if np.max(np.abs(omega)) > 1.001 * TURN * top:
+        raise InputError(f"this search's bins resolve only up to {top:.5g} Hz; search again with a higher range")
+
+
 def direct_power(plan: Plan, omega1: Any, omega2: Any, f3: Any, harmonics: int) -> np.ndarray:
     harmonics = check_count("harmonics", harmonics, most=limits.MAX_HARMONICS)
     theta = np.stack(np.broadcast_arrays(omega1, omega2, f3), -1).astype(float)
     spin = "spindown" if theta[..., 1].any() else "constant"
     scan = next((s for s in plan.scans if (s.box.spin, s.harmonics) == (spin, harmonics)), _scan_for(plan, spin))
+    _check_resolved(scan, theta[..., 0] + theta[..., 1])
     values, flat = merge(plan.values, scan.factor), theta.reshape(-1, 3)
     blocks = np.array_split(flat, 1 + len(flat) * scan.grid.size // 2**21)
     power = [template_power(values, scan.covariance, scan.turns(block), harmonics) for block in blocks]
@@ -39,8 +46,9 @@ class Spectrum:
         self._size = size = 8 * power_of_two(scan.grid.size) // (1 if scan.grid.size <= 2**18 else 2)
         step, covariance = TURN / (size * scan.grid.width), scan.covariance
         low, high = scan.box.omega1[0], scan.box.omega1[1] + scan.box.omega2[1]
-        index = np.arange(int(np.ceil(low / step)), min(int(high / step), size // 2) + 1)
-        self._band, self.hertz = slice(index[0], index[-1] + 1) if index.size else slice(0), index * step / TURN
+        last = min(int(np.ceil(high / step)), size // 2)
+        index = np.arange(min(int(np.ceil(low / step)), last - 1) or 1, last + 1)
+        self._band, self.hertz = slice(index[0], index[-1] + 1), index * step / TURN
         self._moments: tuple[Any, Any] = (1.0, np.complex64(0))
         if covariance.whiten:
             doubled = fft.fft(single(covariance.variance), size // 2)[:, index % (size // 2)]
@@ -85,6 +93,7 @@ def power_grid(plan: Plan, omega1: Any, omega2: Any, f3: Any) -> np.ndarray:
     if np.prod([float(axis.size) for axis in axes]) > limits.MAX_GRID_POINTS:
         raise InputError(f"the grid is past the limit of {limits.MAX_GRID_POINTS:,} points; use coarser axes")
     scan = _scan_for(plan, "spindown")
+    _check_resolved(scan, axes[0].max() + axes[1].max())
     tau = np.minimum(scan.grid.tau, plan.trend.duration)
     shared = on_device((merge(plan.values, scan.factor), scan.covariance))
     rows = max(2**22 // tau.size, 8)

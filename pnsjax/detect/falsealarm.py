@@ -15,7 +15,7 @@ from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.detect.checkpoint import Checkpoint
 from pnsjax.detect.importance import importance_far
-from pnsjax.detect.plan import Peaks, Plan
+from pnsjax.detect.plan import Peaks
 from pnsjax.detect.search import Search
 from pnsjax.detect.trials import make_draw, run_trials
 
@@ -153,7 +153,7 @@ def _analytic(found: Search, seed: int) -> FalseAlarm:
     plan, best = found._plan, found.best
     log_far = math.log(len(plan.scans)) - best.rarity if best.rarity > 30 else math.log(plan.analytic_far(best.rarity))
     notes = list(_caveats(found))
-    steps = _effective_counts(plan)
+    steps = plan.effective_counts
     # Poisson counts bend the tail by about z²/4N in its logarithm, and harmonics are not then independent.
     if steps < min(best.power, 40) ** 2 * (1 if best.harmonics == 1 else 4) or steps < 200:
         notes.append(f"{steps:.0f} counts are too few to trust the analytic FAR; use method 'simulate' or 'importance'")
@@ -162,10 +162,3 @@ def _analytic(found: Search, seed: int) -> FalseAlarm:
         notes.append("for a search in stages the analytic FAR is only an upper bound")
     slack = 10 if loose else 1.25 if found.options.spin == "constant" else 2
     return _from_logs(found, (log_far, log_far - math.log(slack), log_far), "analytic", 0, seed, tuple(notes))
-
-
-def _effective_counts(plan: Plan) -> float:
-    """The number of equal events whose sum is as Gaussian as the series' is, for the poorest clock."""
-    draw, series = make_draw(plan, 0), plan.series.filter
-    second, fourth = (series.by_clock((draw.steps * (series.weight * draw.grain) ** k).sum(1)) for k in (2, 4))
-    return float(np.min(second**2 / np.maximum(fourth, 1e-300)))

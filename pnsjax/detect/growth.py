@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from pnsjax.detect.candidates import Candidate
-from pnsjax.detect.plan import Plan, Scan
-from pnsjax.detect.power import harmonic_phasors, squared, template_sums, whitened_power
+from pnsjax.detect.plan import Plan
+from pnsjax.detect.power import squared, template_sums, wave_of, whitened_power
 from pnsjax.detect.series import merge
 
 _PARTS = 48
@@ -63,41 +62,24 @@ class Growth:
         return Stretch(float(ends[0]), float(ends[1]), float(share[k]), float(due[k]), float(cycles))
 
 
-def scan_of(plan: Plan, candidate: Candidate) -> Scan:
-    return next(s for s in plan.scans if (s.box.spin, s.harmonics) == (candidate.spin, candidate.harmonics))
-
-
 def harmonic_powers(plan: Plan, candidate: Candidate, count: int) -> np.ndarray:
     """The power of each of the first harmonics."""
-    scan = scan_of(plan, candidate)
+    scan = plan.scan_of(candidate.spin, candidate.harmonics)
     sums = template_sums(merge(plan.values, scan.factor), scan.covariance, scan.turns(candidate.theta[None]), count)
     return whitened_power(*sums)[0].sum(0)
 
 
-def noise_level(plan: Plan) -> float:
-    """The median power in the searched band over its expected value, if that is clearly above 1; otherwise 1."""
-    scan = plan.scans[0]
-    top = (scan.box.omega1[1] + scan.box.omega2[1]) * scan.grid.width * scan.grid.size / (2 * np.pi)
-    power = squared(fft.rfft(merge(plan.values, scan.factor) - scan.bias))[:, int(top / 10) + 4 : int(top)]
-    if power.size < 16:
-        return 1.0
-    independent = power.size / (scan.grid.size * np.sum(scan.weights**2))
-    level = float(np.median(power) / np.log(2))
-    return level if level > 1 + max(7 / np.sqrt(independent), 0.05) else 1.0
-
-
-def fitted_wave(scan: Scan, turns: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-    """(clocks, bins) the wave whose product with a series is Σ Re(conj(amplitudes)·S); (clocks, harmonics)."""
-    waves = harmonic_phasors(turns, scan.harmonics)
-    return np.sum([np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in zip(amplitudes.T, waves, strict=True)], 0)
+def matched_wave(plan: Plan, candidate: Candidate) -> tuple[np.ndarray, np.ndarray]:
+    """The series on the candidate's bins, and the wave that fits it best once multiplied by the variance."""
+    scan = plan.scan_of(candidate.spin, candidate.harmonics)
+    values, turns = merge(plan.values, scan.factor) - scan.bias, scan.turns(candidate.theta[None])
+    sums, size, square = (part[0] for part in template_sums(values, scan.covariance, turns, scan.harmonics))
+    return values, wave_of(turns[0], 2 * (size * sums - square * sums.conj()) / (size**2 - squared(square)))
 
 
 def growth(plan: Plan, candidate: Candidate) -> Growth:
-    scan = scan_of(plan, candidate)
-    values, covariance = merge(plan.values, scan.factor) - scan.bias, scan.covariance
-    turns = scan.turns(candidate.theta[None])
-    sums, size, square = (part[0] for part in template_sums(values, covariance, turns, scan.harmonics))
-    wave = fitted_wave(scan, turns[0], (size * sums - square * sums.conj()) / (size**2 - squared(square)))
+    scan = plan.scan_of(candidate.spin, candidate.harmonics)
+    (values, wave), covariance = matched_wave(plan, candidate), scan.covariance
     absorbed = np.einsum("cp,cpn->cn", np.einsum("cpn,cn->cp", covariance.trend, wave), covariance.trend)
     rows = (wave * values, wave * (covariance.variance * wave - absorbed), covariance.variance * wave**2)
     running = (np.r_[0, np.cumsum(row.sum(0)[: scan.grid.used])] for row in rows)

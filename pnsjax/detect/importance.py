@@ -20,15 +20,16 @@ from scipy import optimize, special
 
 from pnsjax.base.devices import in_threads, spread
 from pnsjax.detect.bank import harmonic_scale
-from pnsjax.detect.chart import make_chart
+from pnsjax.detect.chart import make_chart, unit_quantile
 from pnsjax.detect.checkpoint import Checkpoint, Table
 from pnsjax.detect.geometry import wedge
-from pnsjax.detect.growth import fitted_wave
 from pnsjax.detect.kernel import scan_deviations
 from pnsjax.detect.plan import Plan, Scan
-from pnsjax.detect.power import squared, template_sums
+from pnsjax.detect.power import squared, template_power, template_sums, wave_of
 from pnsjax.detect.series import merge
 from pnsjax.detect.trials import make_draw, plan_block, run_blocks
+
+_RIVALS = 15
 
 
 class Estimate(NamedTuple):
@@ -107,21 +108,21 @@ class Tilt:
             return 0.0 if excess(0) > 0 else high
         return float(optimize.brentq(excess, 0, high, rtol=1e-4))
 
-    def draw(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, float]:
-        """A deviation from the trend, its template, and all of its log weight but r(θ | x)."""
+    def draw(self, rng: np.random.Generator) -> "_Drawn":
         aim, (steps, grain) = self._aim(rng), self._counts
         exponent = self.exponent(aim.lean, self.strength)
         tilted = steps * np.exp(exponent)
         counts = rng.poisson(tilted)
         deviation = grain * (counts - steps)
+        values = merge(self.plan.series.filter.linear(deviation), self.scan.factor) - self.scan.bias
         log_weight = float(np.sum(tilted - steps - exponent * counts))
         if not self.corner:
-            sums = aim.whitened(merge(self.plan.series.filter.linear(deviation), self.scan.factor) - self.scan.bias)
+            sums = aim.whitened(values)
             along = np.sum(aim.direction.conj() * sums).real
             log_weight += self.strength * along - log_sphere_mean(self.strength * np.linalg.norm(sums), sums.size)
-        return deviation.astype(np.float32), aim.theta, log_weight - aim.log_density
+        return _Drawn(self, deviation.astype(np.float32), values, aim.theta, log_weight - aim.log_density, rng)
 
-    def log_posterior(self, theta: np.ndarray, peak: np.ndarray, power: float) -> float:
+    def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
         """ln r(θ | x), and -inf for a peak that belongs to this scan's other tilt."""
         scan = self.scan
         if _leaks(scan):
@@ -130,11 +131,27 @@ class Tilt:
                 return -math.inf
         if self.corner:
             return 0.0
-        # A little narrower than the peak, which bounds the weights.
-        sigma = 0.9 / harmonic_scale(scan.harmonics) / math.sqrt(max(self.strength * math.sqrt(2 * power), 1))
-        chart = make_chart(scan.metric, scan.box, peak, sigma)
-        point = theta - [peak[0], 0, 0]
-        return float(chart.log_density(point)) if chart.mismatch(point) < 25 * sigma**2 else -math.inf
+        sigma = 1 / harmonic_scale(scan.harmonics) / math.sqrt(max(self.strength * math.sqrt(2 * power), 1))
+        point = drawn.theta - [peak[0], 0, 0]
+        if scan.box.spin == "constant":  # a chart a little narrower than the peak bounds the weights
+            return float(make_chart(scan.metric, scan.box, peak, 0.9 * sigma).log_density(point))
+        # A peak against a wall of the box is no Gaussian, so here the posterior itself is normalised by sampling.
+        # Counting θ among the samples keeps the estimate unbiased.
+        chart, level = make_chart(scan.metric, scan.box, peak, sigma), drawn.rng.uniform(1e-9, 1, (_RIVALS, 3))
+        points = np.vstack([point, chart.place(unit_quantile(level, 1 - level))[0]])
+        turns = (scan.turns(points + [peak[0], 0, 0]) % 1).astype(np.float32)
+        powers = template_power(drawn.values, scan.covariance, turns, scan.harmonics)
+        heights = log_sphere_mean(self.strength * np.sqrt(2 * powers), scan.tail.sums)
+        return float(heights[0] - special.logsumexp(heights - chart.log_density(points), b=1 / len(points)))
+
+
+class _Drawn(NamedTuple):
+    tilt: Tilt
+    deviation: np.ndarray
+    values: np.ndarray  # its series on the scan's bins
+    theta: np.ndarray
+    log_weight: float  # all but r(θ | x)
+    rng: np.random.Generator
 
 
 class _Aim:
@@ -152,7 +169,7 @@ class _Aim:
         )
         direction = leak if tilt.corner else rng.normal(size=size.shape) + 1j * rng.normal(size=size.shape)
         self.direction = direction / np.linalg.norm(direction)
-        wave = fitted_wave(scan, self.turns[0], self._whiten(self.direction))
+        wave = wave_of(self.turns[0], self._whiten(self.direction))
         self.lean = tilt.plan.series.filter.transposed(np.repeat(wave, scan.factor, -1))
 
     def _whiten(self, sums: np.ndarray) -> np.ndarray:
@@ -186,18 +203,20 @@ def importance_far(
     search = spread(scan_deviations, plan.kernel)
 
     def work(trials: np.ndarray) -> Table:
-        used = [tilts[trial % len(tilts)] for trial in trials]
         drawn = in_threads(lambda trial: tilts[trial % len(tilts)].draw(np.random.default_rng([seed, trial])), trials)
-        peaks = plan.decode(search(np.stack([deviation for deviation, _, _ in drawn])))
+        peaks = plan.decode(search(np.stack([one.deviation for one in drawn])))
         rarities = plan.rarities(peaks)
-        log_weights = np.full(len(trials), -np.inf)
-        for row, (tilt, (_, theta, log_weight)) in enumerate(zip(used, drawn, strict=True)):
-            if rarities[row].argmax() == tilt.index and rarities[row].max() >= rarity:
-                power, places = peaks.power[tilt.index][row], peaks.theta[tilt.index][row]
-                log_weights[row] = log_weight + tilt.log_posterior(theta, places[power.argmax()], power.max())
-        return {"log_weight": log_weights}
 
-    block = plan_block(plan, memory_mb, 16 * plan.series.expected.size)
+        def log_weight(row: int) -> float:
+            one, index = drawn[row], drawn[row].tilt.index
+            if rarities[row].argmax() != index or rarities[row].max() < rarity:
+                return -math.inf
+            power, places = peaks.power[index][row], peaks.theta[index][row]
+            return one.log_weight + one.tilt.log_posterior(one, places[power.argmax()], power.max())
+
+        return {"log_weight": np.array(in_threads(log_weight, range(len(trials))))}
+
+    block = plan_block(plan, memory_mb, 24 * plan.series.expected.size)
     log_weights = run_blocks(work, max(draws, 2 * len(tilts)), block, "importance draws", checkpoint)["log_weight"]
     top = log_weights.max()
     if not np.isfinite(top):

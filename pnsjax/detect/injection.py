@@ -19,11 +19,13 @@ from pnsjax.detect.misfit import Judge, Strictness
 from pnsjax.detect.noise import Noise, binned_grain
 from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Peaks, Plan, lay_out, make_plan
+from pnsjax.detect.span import span_limits
 from pnsjax.detect.trials import make_draw, run_trials
-from pnsjax.detect.window import Span, span_limits
+from pnsjax.detect.window import Span
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ExponentialSpin
 
+WRONG_FREQUENCY = 0.05  # the paper's rule
 _NOISELESS = Strictness(2.0, 0.2, 0.5)  # expected counts have no noise to push a small misfit over the line
 
 
@@ -61,7 +63,7 @@ class Injections(Result):
         return [
             ("median power", f"{np.median(self.power):.1f}"),
             ("median analytic FAR", f"{np.median(self.analytic_far):.2g}"),
-            ("frequency within 5%", f"{np.mean(self.error < 0.05):.0%}"),
+            ("frequency within 5%", f"{np.mean(self.error <= WRONG_FREQUENCY):.0%}"),
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -74,6 +76,7 @@ class Campaign:
 
     plan: Plan
     n: int
+    options: Options
 
     @classmethod
     def design(
@@ -97,7 +100,7 @@ class Campaign:
         counts = n * steady.shares(start + cells.edges) + background * cells.exposure
         span = Span(pilot, options, noise, dataclasses.replace(cells, counts=counts))
         choice = span.choose(Judge(noise, span.slowest, _NOISELESS), [], np.inf) or span.whole(span.degrees[-1])
-        return cls(make_plan(pilot, span.trend(choice), options), n)
+        return cls(make_plan(pilot, span.trend(choice), options), n, options)
 
     def run(
         self,
@@ -114,11 +117,14 @@ class Campaign:
         saved = None
         if checkpoint is not None:
             data = hashlib.sha256(mean.astype(np.float32).tobytes()).hexdigest()
-            settings = (trend.noise, plan.series.covariance.whiten, plan.series.filter.probe.shape)
-            scans = [(scan.box, scan.harmonics) for scan in plan.scans]
             saved = Checkpoint(
                 checkpoint,
-                {"data": data, "settings": (settings, scans), "seed": seed, "release": __version__},
+                {
+                    "data": data,
+                    "settings": (self.options, trend.noise, trend.degree),
+                    "seed": seed,
+                    "release": __version__,
+                },
             )
         peaks = run_trials(
             plan, make_draw(plan, seed, mean), trials, "injections", memory_mb=memory_mb, checkpoint=saved

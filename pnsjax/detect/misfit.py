@@ -75,6 +75,14 @@ class Judge:
                 return f"a more curved trend fits better, by {gain:.0f} in log-likelihood"
         return None
 
+    def advantage(self, cells: Cells, origin: float, degree: int) -> float:
+        """How much better, in ln L, a power law with the modulation fits than a trend of this degree without it."""
+        assert self.modulation is not None
+        # Cells average a fast modulation away, but then no trend can take any of its power either.
+        straight, curved = (fit_trend(cells, self.noise, origin, own).log_likelihood for own in (1, degree))
+        seen = fit_trend(cells, self.noise, origin, 1, self.modulation.regressors(cells)).log_likelihood - straight
+        return max(seen, self.modulation.power) - (curved - straight)
+
     def _worst_stretch(self, fit: TrendFit, least_power: float) -> tuple[float, float]:
         """The significance and middle time of the worst stretch that matters, in all detectors or in one."""
         mean = np.maximum(fit.expected, 1e-300)

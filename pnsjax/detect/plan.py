@@ -182,6 +182,21 @@ class Plan:
         """The data's peaks, as one trial."""
         return self.decode(scan_deviations(self.kernel, on_device(self.series.deviation[None])))
 
+    @cached_property
+    def effective_counts(self) -> float:
+        """The number of equal events whose sum is as Gaussian as the series' is, for the poorest clock."""
+        series = self.series.filter
+        dispersion, grain = np.array([[own.dispersion, own.grain] for own in self.trend.noise]).T[..., None]
+        variance = series.weight**2 * dispersion * self.series.expected
+        second, fourth = (series.by_clock(row.sum(1)) for row in (variance, variance * (series.weight * grain) ** 2))
+        return float(np.min(second**2 / np.maximum(fourth, 1e-300)))
+
+    def scan_of(self, spin: str, harmonics: int) -> Scan:
+        for scan in self.scans:
+            if (scan.box.spin, scan.harmonics) == (spin, harmonics):
+                return scan
+        raise InputError(f"this search had no scan with spin {spin!r} and {harmonics} harmonic(s)")
+
     def decode(self, raw: RawPeaks) -> Peaks:
         raw = jax.tree.map(partial(np.asarray, dtype=float), raw)
         theta = tuple(scan.parameters(places) for scan, places in zip(self.scans, raw.places, strict=True))

@@ -39,7 +39,9 @@ def polish(stage: Stage, series: jax.Array, tracks: jax.Array, *, steps: int) ->
     Near a peak, ln power falls as the squared distance, so a fixed rate makes each step nearly Newton's.
     """
     scale = harmonic_scale(stage.harmonics)
-    optimiser = optax.chain(optax.sgd(0.5 / scale**2), optax.clip(0.5 / scale))
+    # Under a Hann window noise peaks are flatter than the signals that set the metric, and need a push.
+    momentum = 0.1 if stage.covariance.whiten else 0.35
+    optimiser = optax.chain(optax.sgd(0.5 / scale**2, momentum), optax.clip(0.5 / scale))
 
     def climb(trial: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         series, tracks = trial

@@ -88,7 +88,7 @@ def template_sums(
             rows.append((sums, total + 0 * sums.real, 0 * sums))
             continue
         trend = covariance.trend.reshape(-1, bins).T
-        trend_sums = (matmul(cos, trend) - 1j * matmul(sin, trend)).reshape(*sums.shape[:-1], clocks, terms)
+        trend_sums = (matmul(cos, trend) - 1j * matmul(sin, trend)).reshape(*cos.shape[:-1], clocks, terms)
         variance = covariance.variance.T
         doubled = 2 * matmul(cos * cos, variance) - total - 2j * matmul(cos * sin, variance)
         rows.append((sums, *moments(total, doubled, trend_sums)))
@@ -115,3 +115,9 @@ def best_tagged(maxima: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
     """Positions of the highest tagged maxima along the last axis, and their tags."""
     values, positions = jax.lax.top_k(maxima, count)
     return positions, jax.lax.bitcast_convert_type(values, jnp.int32) & 1023
+
+
+def wave_of(turns: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
+    """(clocks, bins) the wave whose product with a series is Σ Re(conj(amplitudes)·S); (clocks, harmonics)."""
+    waves = zip(amplitudes.T, harmonic_phasors(turns, amplitudes.shape[1]), strict=True)
+    return np.sum([np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in waves], 0)

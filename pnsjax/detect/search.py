@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pnsjax.base.errors import InputError, check_number
+from pnsjax.base.errors import InputError, check_fraction
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect import dense
@@ -18,8 +18,12 @@ from pnsjax.detect.noise import measure_noise
 from pnsjax.detect.options import Options, Range
 from pnsjax.detect.plan import Plan, lay_out, make_plan
 from pnsjax.detect.selection import Selection
+from pnsjax.detect.span import events_in, make_span, span_limits
 from pnsjax.detect.trend import Trend
-from pnsjax.detect.window import Span, events_in, make_span, span_limits
+from pnsjax.detect.window import Span
+
+SHORTEST_LASTING = 0.5  # s
+TWO_SPOTS = "with two like spots the star turns at half the modulation's frequency"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,13 +78,8 @@ class Search(Result):
 
     def threshold(self, far: float, *, spin: str | None = None, harmonics: int | None = None) -> float:
         """The power that has this analytic FAR in the whole search; by default for the best candidate's kind."""
-        if check_number("far", far, above=0) >= 1:
-            raise InputError(f"far is a fraction and must be below 1, not {far:g}")
-        wanted = (spin or self.best.spin, harmonics or self.best.harmonics)
-        for scan in self._plan.scans:
-            if (scan.box.spin, scan.harmonics) == wanted:
-                return scan.tail.power_at(-self._plan.rarity_at(far))
-        raise InputError(f"this search had no scan with spin {wanted[0]!r} and {wanted[1]} harmonic(s)")
+        scan = self._plan.scan_of(spin or self.best.spin, harmonics or self.best.harmonics)
+        return scan.tail.power_at(-self._plan.rarity_at(check_fraction("far", far)))
 
     def title(self) -> str:
         return f"Search (spin {self.options.spin}, statistic {self.options.statistic})"
@@ -98,7 +97,8 @@ class Search(Result):
             ),
             ("cost", self.cost.summary()),
         ]
-        return rows + [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
+        rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
+        return [*rows, ("spots", TWO_SPOTS)]
 
     def to_dict(self) -> dict[str, Any]:
         trend = {
@@ -160,7 +160,7 @@ def search(
     attempt = selection.settle()
     plan = attempt.plan
     warnings += [*_resolution_warnings(burst, span.options, plan), *selection.warnings, *selection.failures]
-    if attempt.modulation and plan.trend.duration < 0.5:
+    if attempt.modulation and plan.trend.duration < SHORTEST_LASTING:
         warnings.append(f"the window lasts only {plan.trend.duration:.3g} s, too short to show a lasting rotation")
     found = Search(
         burst,
@@ -208,6 +208,9 @@ def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str
     if top < asked * max(options.harmonic_counts):
         cause = f"{cause} {1e3 * step:.3g} ms" if step and top == 0.5 / step else f"{options.bins} bins"
         notes.append(f"{cause} limit the search, harmonics included, to the Nyquist frequency, {top:.5g} Hz")
+        notes[-1] += "; a faster signal is missed, or shows as an alias"
+        if time_step(coarsest) > 2 * min(map(time_step, burst.detectors)):
+            notes[-1] += f", so search without {coarsest.name!r} too"
     elif step * asked > 0.1 and not coarsest.binned:
         notes.append(f"{cause} {1e3 * step:.3g} ms are coarse for {asked:.5g} Hz, where they weaken a signal")
     if any(scan.tail.leak > 10 for scan in plan.scans):

@@ -16,7 +16,8 @@ import numpy as np
 
 from pnsjax.base.result import seconds
 from pnsjax.detect.candidates import Candidate, all_peaks, distinct_candidates
-from pnsjax.detect.growth import Stretch, growth, harmonic_powers, noise_level, scan_of
+from pnsjax.detect.growth import Stretch, growth, harmonic_powers
+from pnsjax.detect.guards import noise_problems
 from pnsjax.detect.misfit import CHOOSING, JUDGING, KEEPING, Judge, Modulation, Strictness
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.window import DEGREES, Choice, Span
@@ -25,6 +26,7 @@ _SIGNIFICANT = 0.1  # analytic FAR from which a candidate is taken seriously
 _ROUNDS = 3
 _FEWEST_CYCLES = {1: 3.4, 5: 3.7, 8: 4.5}  # by the degree of the trend
 _FEWEST_TO_PLEAD = 3.0
+_WAVE_ADVANTAGE = 8.0  # in ln L, of a power law with the wave over a curved trend without it
 _LENIENT = (
     Strictness(5.5, 1.0, 0.0),
     Strictness(15.0, 1.0, 0.0),
@@ -125,6 +127,7 @@ class Selection:
             if choice and choice[:2] not in heard:
                 heard.append(choice[:2])
                 yield choice._replace(degree=max(choice.degree, DEGREES[1]))
+        yield span.whole(1)  # a curved trend may have swallowed a slow star
 
     def _pleas(self, choice: Choice) -> Iterator[Attempt]:
         """The significant candidates of a window; a misfit may well outrank the real one."""
@@ -138,13 +141,15 @@ class Selection:
         """The best choice with this candidate fitted too."""
         if self._power_law_fits(plea.modulation):
             return self.span.whole(1)
-        if plea.wave is not None and plea.wave < _FEWEST_TO_PLEAD:
+        if plea.choice == self.span.whole(1) or plea.wave is not None and plea.wave < _FEWEST_TO_PLEAD:
             return None
         return self.span.choose(self._judge(CHOOSING, plea.modulation), self._avoid, self._most)
 
     def _power_law_fits(self, modulation: Modulation | None) -> bool:
-        free = not self._avoid and self._most > 1
-        return free and not self.span.objection(self.span.whole(1), self._judge(KEEPING, modulation))
+        span, judge = self.span, self._judge(KEEPING, modulation)
+        if self._avoid or self._most <= 1 or span.objection(span.whole(1), judge):
+            return False
+        return modulation is None or judge.advantage(span.cells, span.origin(0), DEGREES[1]) > _WAVE_ADVANTAGE
 
     def _confirmed(self, choice: Choice) -> bool:
         """Whether a window that a candidate asked for holds a steady one, on a trend that fits."""
@@ -164,14 +169,9 @@ class Selection:
             )
         elif attempt.stretch:
             self.warnings.append(f"the modulation is not steady: it is {self._describe(attempt)}")
-        plan, level = attempt.plan, noise_level(attempt.plan)
-        if level > 1:
-            tail = scan_of(plan, attempt.best).tail
-            survives = plan.analytic_far(-tail.log_peaks(attempt.best.power / level)) < 1e-3
-            (self.warnings if survives else self.failures).append(
-                f"the spectrum's floor is {level:.2f} times that of the noise assumed, so the FAR is too low; "
-                "look for repeated events, or give the dispersion"
-            )
+        warnings, failures = noise_problems(self.span.burst, attempt.plan, attempt.best)
+        self.warnings += warnings
+        self.failures += failures
 
     def _attempt(self, choice: Choice) -> Attempt:
         if choice not in self._attempts:
@@ -183,10 +183,11 @@ class Selection:
         if plan.analytic_far(peak.rarity) > _SIGNIFICANT:
             return Attempt(choice, plan, peak)
         shown = harmonic_powers(plan, peak, 8) > 8 + len(plan.series.information)
+        grown = growth(plan, peak)
+        shown[2 if grown.cycles < _FEWEST_CYCLES[DEGREES[-1]] else 8 :] = False  # or a slow wave could take any shape
         modulation = Modulation(
             peak.law, plan.trend.start, tuple(sorted({1, *(1 + np.flatnonzero(shown))})), peak.power
         )
-        grown = growth(plan, peak)
         slow = grown.cycles < _FEWEST_CYCLES[choice.degree] and choice != self.span.whole(1)
         return Attempt(choice, plan, peak, modulation, grown.concentration(), grown.cycles if slow else None)
 

@@ -6,6 +6,7 @@ then one small real matrix product, with all the trials of a block as its column
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from pnsjax.base.arrays import Numeric, matmul, pytree, static
 from pnsjax.detect.bank import FREQUENCIES, SHAPES, Bank
@@ -14,7 +15,7 @@ from pnsjax.detect.polish import Stage, extend, polish
 from pnsjax.detect.power import TURN, VARIANCE_FLOOR, best_tagged, phasor, tagged_maximum
 from pnsjax.detect.series import Covariance
 
-PEAKS = 10
+_QUARTERS = 4  # each patch offers the best template in each of these ranges of frequency
 
 
 @pytree
@@ -28,30 +29,34 @@ class SpindownScan:
     harmonics: int = static()
 
     def __call__(self, series: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """(trials, clocks, bins) -> the peaks' power (trials, PEAKS) and (ω1, ω2, f3) (trials, PEAKS, 3)."""
+        """(trials, clocks, bins) -> the peaks' power (trials, peaks) and (ω1, ω2, f3) (trials, peaks, 3)."""
         stages = [Stage(g, self.covariance.head(g.basis.shape[1]), self.harmonics) for g in self.stages]
         tracks = self.seeds(series)
         for stage, longer in zip(stages, stages[1:], strict=False):
             tracks = extend(stage.geometry, longer, series, polish(stage, series, tracks, steps=3)[1])
-        return polish(stages[-1], series, tracks, steps=6)
+        return polish(stages[-1], series, tracks, steps=6 if self.covariance.whiten else 9)
 
     @jax.jit
     def seeds(self, series: jax.Array) -> jax.Array:
-        """(trials, PEAKS, dimensions) tracks of the best template in each of the best patches."""
+        """(trials, peaks, dimensions) tracks of the best templates, no two from one quarter of a patch."""
         bank = self.bank
         # The patches' small errors would be large beside a whole trend, so they see the series without it.
-        patch, template = best_tagged(self.patch_maxima(series - self.bias).T, PEAKS)
-        patch = jnp.minimum(patch, bank.patches - 1)
+        maxima = self.patch_maxima(series - self.bias).reshape(-1, series.shape[0])
+        part, within = best_tagged(maxima.T, 12)
+        patch = jnp.minimum(part // _QUARTERS, bank.patches - 1)
+        template = part % _QUARTERS * (FREQUENCIES * SHAPES // _QUARTERS) + within
         cluster = bank.cluster[patch]
         tracks = bank.centres[cluster] + bank.shapes[cluster, template % SHAPES]
         tracks = tracks.at[..., 0].add(bank.frequency[patch] + bank.steps[template // SHAPES])
         if self.covariance.whiten:
             return tracks
         first = self.stages[0]  # that trend leaks into the box's slowest corner, which is always tried
-        return tracks.at[:, -1].set(first.track(jnp.stack([first.omega1[0], first.omega2[0], first.f3[-1]])))
+        omega2 = jnp.minimum(first.omega2[0] + np.array([0, 15, 30, 45], np.float32), first.omega2[1])
+        corner = jax.vmap(lambda omega2: first.track(jnp.stack([first.omega1[0], omega2, first.f3[-1]])))(omega2)
+        return jnp.concatenate([tracks, jnp.broadcast_to(corner, (len(tracks), *corner.shape))], 1)
 
     def patch_maxima(self, series: jax.Array) -> jax.Array:
-        """(patches, trials) tagged maxima."""
+        """(patches, quarters, trials) tagged maxima."""
         bank, basis = self.bank, self.stages[0].basis / TURN
         trials, bins = series.shape[0], basis.shape[1]
         covariance = self.covariance.head(bins)
@@ -71,9 +76,11 @@ class SpindownScan:
                     power += sums[..., :trials] * (1 / left)
             frequency = bank.frequency[patch] + bank.steps[:, None] + bank.shapes[cluster, :, 0]
             inside = (frequency > bank.reach[cluster, :, 0]) & (frequency < bank.reach[cluster, :, 1])
-            return maxima.at[patch].set(tagged_maximum((power * inside[..., None]).reshape(-1, trials), 0))
+            return maxima.at[patch].set(tagged_maximum((power * inside[..., None]).reshape(_QUARTERS, -1, trials), 1))
 
-        return jax.lax.fori_loop(0, bank.patches, scan_patch, jnp.zeros((bank.cluster.size, trials), jnp.float32))
+        return jax.lax.fori_loop(
+            0, bank.patches, scan_patch, jnp.zeros((bank.cluster.size, _QUARTERS, trials), jnp.float32)
+        )
 
     def _patch_sums(self, columns: jax.Array, centre: jax.Array, shapes: jax.Array, h: int) -> jax.Array:
         """(FREQUENCIES, SHAPES, columns) |S|² of one patch and harmonic."""

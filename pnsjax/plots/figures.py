@@ -9,15 +9,17 @@ from matplotlib.figure import Figure
 
 from pnsjax.analysis import Analysis
 from pnsjax.base.errors import InputError
-from pnsjax.bayes.posterior import CONVINCING, Fit
+from pnsjax.bayes.posterior import Fit
 from pnsjax.data.burst import Burst
+from pnsjax.detect.cost import Cost
 from pnsjax.detect.falsealarm import FalseAlarm
 from pnsjax.detect.injection import Injections
 from pnsjax.detect.search import Search
 from pnsjax.forecast import Sensitivity
 from pnsjax.model.source import Source
-from pnsjax.plots import fit_panels, search_panels, trial_panels
+from pnsjax.plots import fit_panels, planning_panels, search_panels, trial_panels
 from pnsjax.plots.style import PANEL
+from pnsjax.selfcheck import DeviceCheck
 
 Panel = Callable[..., Any]
 
@@ -35,7 +37,7 @@ def panels(result: Any, truth: Source | None = None) -> list[Panel]:
         case FalseAlarm():
             return [trial_panels.null_maxima]
         case Fit():
-            return spin if result.log_bayes_factor.value > CONVINCING else limits
+            return spin if result.convincing else limits
         case Analysis():
             first = [search_panels.light_curve, _power_panel(result.search), trial_panels.null_maxima]
             if not result.fit:
@@ -43,6 +45,10 @@ def panels(result: Any, truth: Source | None = None) -> list[Panel]:
             return [*first, timing[0], *spin] if result.detected else [*first, timing[1], *limits]
         case Sensitivity():
             return [trial_panels.detection_curve]
+        case Cost():
+            return [planning_panels.stages]
+        case DeviceCheck():
+            return [planning_panels.kernel_errors]
         case Injections():
             return [trial_panels.injection_powers]
     raise InputError(f"there is no picture of a {type(result).__name__}")

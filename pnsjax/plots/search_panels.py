@@ -12,7 +12,7 @@ from pnsjax.data.burst import Burst
 from pnsjax.detect.candidates import all_peaks
 from pnsjax.detect.cells import gather
 from pnsjax.detect.falsealarm import DETECTION_FAR
-from pnsjax.detect.growth import growth, scan_of
+from pnsjax.detect.growth import growth
 from pnsjax.detect.power import TURN, squared
 from pnsjax.detect.search import Search
 from pnsjax.detect.series import merge
@@ -23,7 +23,10 @@ _FIVE_SIGMA = 2.87e-7
 
 
 def search_of(result: Any) -> Search:
-    return getattr(result, "search", result)
+    found = getattr(result, "search", result)
+    if not isinstance(found, Search):
+        raise InputError(f"this picture needs a search, not a {type(result).__name__}")
+    return found
 
 
 def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes:
@@ -85,7 +88,7 @@ def power_slice(result: Any, *, ax: Axes | None = None, f3: float | None = None,
     peak = next((p for p in all_peaks(found._plan) if p.spin == "spindown"), None)
     if peak is None:
         raise InputError("this search has no spindown scan; use spin='spindown' or 'both'")
-    f3, scan = peak.f3 if f3 is None else f3, scan_of(found._plan, peak)
+    f3, scan = peak.f3 if f3 is None else f3, found._plan.scan_of(peak.spin, peak.harmonics)
     ax = style.axes(ax, f"Spindown power at f3 = {f3:.3g}/s", "ω1 [rad/s]", "ω2 [rad/s]")
     slope, chirp = scan.metric.split(np.asarray(f3, float))
     reach2 = math.inf if whole else 6 / math.sqrt(scan.metric.mean(chirp**2) + 1e-12)
@@ -107,7 +110,7 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     plan, duration = found._plan, found.trend.duration
     zero, label = style.clock(found.t0)
     ax = style.axes(ax, "Spectrogram", label, "modulation frequency [Hz]")
-    scan, tau = scan_of(plan, found.best), np.linspace(0, duration, 60)
+    scan, tau = plan.scan_of(found.best.spin, found.best.harmonics), np.linspace(0, duration, 60)
     track = found.best.law.omega(tau) / TURN
     # Long enough to gather power, and short enough that the frequency stays within one resolution element.
     length = float(np.clip(1.6 / math.sqrt(np.abs(np.gradient(track, tau)).mean() + 1e-9), duration / 12, duration / 3))

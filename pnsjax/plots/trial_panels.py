@@ -7,8 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pnsjax.detect.falsealarm import FalseAlarm
-from pnsjax.detect.growth import scan_of
-from pnsjax.detect.injection import Injections
+from pnsjax.detect.injection import WRONG_FREQUENCY, Injections
 from pnsjax.forecast import Sensitivity
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK
@@ -24,7 +23,7 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
     plan, best = far.search._plan, far.search.best
     ax = style.axes(ax, "Null maxima", "power" if far.log_bayes is None else "quick ln B", "false alarm rate")
     if far.log_bayes is None:
-        tail, observed = scan_of(plan, best).tail, best.power
+        tail, observed = plan.scan_of(best.spin, best.harmonics).tail, best.power
         power = np.linspace(0, max(1.08 * observed, tail.power_at(-plan.rarity_at(1e-4))), 600)
         rarity = -tail.log_peaks(power)
         ax.plot(power, np.maximum(plan.analytic_far(rarity), 1e-300), color=MODEL, lw=1, label="analytic")
@@ -56,7 +55,7 @@ def detection_curve(result: Sensitivity, *, ax: Axes | None = None, label: str |
 
 def injection_powers(result: Injections, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, "Injections", "power of the best candidate", "trials")
-    right = result.error < 0.05
+    right = result.error <= WRONG_FREQUENCY
     labels = ["frequency within 5%", "elsewhere"]
     ax.hist(
         [result.power[right], result.power[~right]],

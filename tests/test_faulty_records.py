@@ -1,0 +1,79 @@
+"""Faults of a record that make peaks which no null has. None may end as a detection."""
+
+import numpy as np
+import pytest
+
+import pnsjax as pj
+
+FAST = {"spin": "constant", "method": "analytic", "fit": False}
+
+
+def null(n, seed):
+    return pj.simulate(pj.Source(), n=n, seed=seed).times
+
+
+@pytest.mark.parametrize(("tick", "n"), [(1e-3, 5e4), (4e-5, 2e6)])
+def test_rounded_times_are_spread_over_their_tick(tick, n):
+    result = pj.analyze(pj.Burst.from_times(np.round(null(n, 1) / tick) * tick), **FAST)
+    assert result.far.value > 1e-4
+    assert not result.search.failed_checks
+
+
+@pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda t: np.r_[np.round(t, 3), 1.23456],
+        lambda t: np.round(np.round(t * 1024) / 1024, 4),
+        lambda t: np.r_[np.round(t[::2], 3), np.round(t[1::2], 3) + 0.0223],
+        lambda t: np.r_[t, np.round(null(500, 2), 3)],
+    ],
+    ids=["one stray event", "binary clock in decimals", "two merged clocks", "a few coarse events"],
+)
+def test_hidden_clock_ticks_are_not_a_rotation(spoil):
+    result = pj.analyze(pj.Burst.from_times(spoil(null(10_000, 1))), **FAST)
+    assert result.search.failed_checks or result.far.value > 1e-4
+
+
+@pytest.mark.parametrize(("delay", "fmax"), [(0, 20), (0, 2500), (1e-3, 2500)])
+def test_repeated_and_paired_events_are_not_a_rotation(delay, fmax):
+    for seed in range(4):
+        times = null(10_000, 10 + seed)
+        paired = np.r_[times, times + np.random.default_rng(seed).exponential(delay, times.size)]
+        result = pj.analyze(pj.Burst.from_times(paired), fmax=fmax, **FAST)
+        assert not result.detected
+        assert any("floor" in warning for warning in result.warnings)
+
+
+def test_a_real_signal_survives_a_few_repeats():
+    times = pj.simulate(pj.Source(M=0.2), n=10_000).times
+    result = pj.analyze(pj.Burst.from_times(np.r_[times, times[::100]]), fmax=100, **FAST)
+    assert result.detected
+    assert any("100 events" in warning for warning in result.warnings)
+
+
+def test_a_record_beside_a_part_of_itself_is_refused():
+    times = null(2000, 1)
+    with pytest.raises(pj.InputError, match="same data"):
+        pj.Burst.combine([pj.Burst.from_times(times), pj.Burst.from_times(times[500:])])
+    assert pj.Burst.combine([pj.Burst.from_times(np.round(null(20_000, k), 3)) for k in (1, 2)]).n_events == 40_000
+
+
+def test_scaled_counts_are_announced():
+    bins = pj.simulate(pj.Source(), n=50_000, bin_width=0.002).detectors[0]
+    result = pj.analyze(pj.Burst.from_counts(bins.edges, bins.counts / 10), **FAST)
+    assert any("give the dispersion" in warning for warning in result.warnings)
+
+
+def test_one_offset_cannot_align_two_detectors():
+    parts = [pj.Burst.from_times(null(100, seed)) for seed in range(3)]
+    with pytest.raises(pj.InputError, match="one for each"):
+        pj.Burst.combine(parts, offsets=0.02)
+    again = pj.Burst.combine([pj.Burst.combine(parts[:2], offsets=[0, 0.02]), parts[2]], offsets=[0, 0.02, 0])
+    assert again.detectors[1].times == pytest.approx(parts[1].times - 0.02)
+
+
+def test_a_band_narrower_than_a_peak_can_be_drawn():
+    result = pj.analyze(pj.Burst.from_times(null(5000, 1)), fmin=10, fmax=10.02, **FAST)
+    assert result.plot().axes[1].has_data()
+    with pytest.raises(pj.InputError, match="resolve only up to"):
+        result.search.power(1e4)
