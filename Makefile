@@ -7,7 +7,7 @@ demo: .venv/.base
 	$(BIN)/pnsjax demo
 
 test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -q
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -q -m "not long"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

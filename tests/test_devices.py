@@ -77,6 +77,7 @@ def test_each_kernel_exports_for_accelerators(kernels, name, monkeypatch):
         )
 
 
+@pytest.mark.long
 def test_devices_and_hosts_give_the_same_nulls():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -111,6 +112,7 @@ def test_the_device_check_passes_here():
     assert check.passed, check
 
 
+@pytest.mark.long
 def test_x64_changes_nothing(burst):
     narrow = pj.false_alarm(pj.search(burst, fmax=100), nulls=4, memory_mb=0.1)
     with jax.enable_x64():

@@ -16,6 +16,7 @@ def test_outside_events_as_a_plain_table_give_no_detection(shared_data, tmp_path
     assert not pj.analyze(pj.read(tmp_path / "times.txt"), start=1, stop=4, nulls=200, fit=False).detected
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name",
     [

@@ -75,6 +75,16 @@ def test_the_seed_decides_the_burst(magnetar):
     assert not np.array_equal(one, other)
 
 
+def test_one_seed_gives_detectors_of_different_sizes_their_own_noise():
+    edges = np.linspace(0.1, 3, 1001)
+    shares = pj.Source().shares(edges)
+    a, b = (
+        (np.histogram(pj.simulate(pj.Source(), n=n).times, edges)[0] - n * shares) / np.sqrt(shares)
+        for n in (5000, 6000)
+    )
+    assert stats.pearsonr(a, b).pvalue > CHANCE
+
+
 @pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)])
 def test_a_table_with_a_repeated_time_is_a_step(order):
     curve = pj.TabulatedCurve.from_table(np.array([0, 1, 1, 2])[order], np.array([3, 3, 1, 1])[order])

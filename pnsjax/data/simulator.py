@@ -25,11 +25,12 @@ def simulate(
     """Draw a burst with exactly `n` events from the star, and a Poisson number at `background` Hz.
 
     With `bin_width` [s] the burst is binned, `n` is the expected number, and the counts have
-    variance/mean = `dispersion`. Only whole bins are made.
+    variance/mean = `dispersion`. Only whole bins are made. Detectors with the same `n` need different seeds.
     """
     if not isinstance(source, Source):
         raise InputError(f"simulate needs a Source, not {source!r}")
-    rng = np.random.default_rng(check_seed(seed))
+    # With the seed alone, two detectors of different sizes would share much of their noise.
+    rng = np.random.default_rng([check_seed(seed), check_count("n", n)])
     background = check_number("background", background, least=0)
     dispersion = check_number("dispersion", dispersion, least=1)
     span = source.stop - source.start
