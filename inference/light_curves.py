@@ -26,7 +26,7 @@ def staged_nulls(curve: str) -> np.ndarray:
 
 def null_far(curve: str, whole: bool, spin: str, n: int, trial: int) -> float:
     """The analytic FAR. For a search in stages that is only a bound, so there simulated nulls may lower it."""
-    burst = pj.simulate(source_of(curve, whole), n=n, seed=seed_of((curve, whole, spin, n, trial)))
+    burst = pj.simulate(source_of(curve, whole), n=n, seed=seed_of(("null", curve, whole, spin, n, trial)))
     found = pj.search(pj.Burst.from_times(burst.times), spin=spin)
     far = pj.false_alarm(found, method="analytic").value
     if len(found.cost.stages) > 1:

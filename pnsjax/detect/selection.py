@@ -25,6 +25,8 @@ from pnsjax.detect.window import DEGREES, Choice, Span
 _SIGNIFICANT = 0.1  # analytic FAR from which a candidate is taken seriously
 _ROUNDS = 3
 _FEWEST_CYCLES = {1: 3.4, 5: 3.7, 8: 4.5}  # by the degree of the trend
+_FEWEST_IF_WEAK = 8.0
+_HIDDEN_MISFIT = 1.2  # in √power: what a misfit that passes the tests can add to a slow template
 _FEWEST_TO_PLEAD = 3.0
 _WAVE_ADVANTAGE = 8.0  # in ln L, of a power law with the wave over a curved trend without it
 _LENIENT = (
@@ -188,7 +190,10 @@ class Selection:
         modulation = Modulation(
             peak.law, plan.trend.start, tuple(sorted({1, *(1 + np.flatnonzero(shown))})), peak.power
         )
-        slow = grown.cycles < _FEWEST_CYCLES[choice.degree] and choice != self.span.whole(1)
+        discounted = max(math.sqrt(peak.power) - _HIDDEN_MISFIT, 0) ** 2
+        weak = plan.analytic_far(-plan.scan_of(peak.spin, peak.harmonics).tail.log_peaks(discounted)) > _SIGNIFICANT
+        fewest = _FEWEST_IF_WEAK if weak else _FEWEST_CYCLES[choice.degree]
+        slow = grown.cycles < fewest and choice != self.span.whole(1)
         return Attempt(choice, plan, peak, modulation, grown.concentration(), grown.cycles if slow else None)
 
     def _judge(self, strictness: Strictness, modulation: Modulation | None = None) -> Judge:
