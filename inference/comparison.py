@@ -38,7 +38,7 @@ def against_brute_force(spin: str, M: float) -> list[float]:
 
 def main() -> None:
     study = Study("comparison", __doc__)
-    trials, count = (16, 128) if study.quick else (256, 4096)
+    trials, count = (16, 128) if study.quick else (128, 2048)
     figure, (*curves, mapping) = plt.subplots(1, 3, figsize=(14, 3.8), layout="constrained")
     rows, bounds = [], []
     for ax, n, colour in list(zip(curves, (50_000, 5_000), COLOURS, strict=False))[: 1 if study.quick else None]:
@@ -76,7 +76,7 @@ def main() -> None:
     study.table("Share detected, averaged over five M around the threshold", header, rows)
     study.table(f"{count} nulls", ["events", "ln B at FAR 2%", "B > 1", "B > 3", "B > 10", "B > 100"], bounds)
 
-    cases = [(M, k) for M in (0.0, 0.04) for k in range(1 if study.quick else 15)]
+    cases = [(M, k) for M in (0.0, 0.04) for k in range(1 if study.quick else 8)]
     full, quick = np.array(study.steps(full_and_quick, cases)).T
     study.say(
         f"Quick minus full ln B, {full.size} bursts: mean {np.mean(quick - full):+.2f}, "

@@ -57,7 +57,7 @@ def main() -> None:
     figure, axes = plt.subplots(1, 3, figsize=(14, 3.8), layout="constrained")
     cases = [("steady-200ms", "sin2", n, {"spin": "constant"}) for n in (5_000, 50_000)]
     cases += [("magnetar-200ms", "sin2", n, {"spin": "spindown"}) for n in (5_000, 50_000)]
-    cases += [("steady-200ms", "square", 50_000, {"spin": "constant", "harmonics": h}) for h in (1, "auto")]
+    cases += [("steady-200ms", "square", 50_000, {"spin": "constant", "harmonics": h}) for h in (1, 6, "auto")]
     cases = cases[1:3] if study.quick else cases
     rows = []
     for index, (star, profile, n, options) in enumerate(cases):
@@ -66,7 +66,7 @@ def main() -> None:
         rows.append(
             [star, profile, f"{n:,}", label, *(f"{100 * run[key]:.2f}" for key in ("threshold", "threshold_90"))]
         )
-        pj.plots.detection_curve(pj.Sensitivity(**run), ax=axes[index // 2], label=f"{profile}, {label}, {n:,}")
+        pj.plots.detection_curve(pj.Sensitivity(**run), ax=axes[min(index // 2, 2)], label=f"{profile}, {label}, {n:,}")
     study.table("M [%] for a FAR of 2%", ["star", "profile", "events", "search", "half the time", "9 in 10"], rows)
     study.picture("detection", figure)
 
@@ -82,7 +82,7 @@ def main() -> None:
             rows.append([spin, f"{far['analytic']['value']:.2g}", *cells, f"{ratio:.2f}"])
     study.table("Three methods, 5e4 events", ["spin", "analytic", "5000 nulls", "2000 draws", "analytic / draws"], rows)
 
-    rows, pooled, bursts = [], [], 3 if study.quick else 25
+    rows, pooled, bursts = [], [], 3 if study.quick else 20
     for spin in ("constant",) if study.quick else SMALL:
         for harmonics in (1,) if study.quick else (1, 2, "auto"):
             runs = study.steps(null_ranks, [(spin, harmonics, n, bursts) for n in (100, 5_000, 1_000_000)])

@@ -50,7 +50,7 @@ def test_the_users_box_and_band_are_kept(burst):
 def test_harmonics_add_power_and_are_labelled():
     burst = pj.simulate(pj.Source(profile=pj.SquareWave(), M=0.06), n=50_000)
     single, summed = pj.search(burst, **BAND), pj.search(burst, harmonics="auto", **BAND)
-    assert summed.best.harmonics == 4
+    assert summed.best.harmonics == 6
     assert summed.best.frequency_hz == pytest.approx(10, abs=0.02)
     assert summed.best.power > 2.5 * single.best.power
     assert all("harmonic" in peak.relation for peak in single.candidates[1:4])

@@ -9,7 +9,7 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_choice, check_count, check_number, check_range
 
 Range = tuple[float, float]
-AUTO_HARMONICS = (1, 2, 4)
+AUTO_HARMONICS = {"constant": (1, 3, 6), "spindown": (1, 2, 4)}  # a bank grows as their cube
 
 
 class Box(NamedTuple):
@@ -92,8 +92,10 @@ class Options:
         return ("constant", "spindown") if self.spin == "both" else (self.spin,)
 
     @property
-    def harmonic_counts(self) -> tuple[int, ...]:
-        return AUTO_HARMONICS if isinstance(self.harmonics, str) else (self.harmonics,)
+    def scans(self) -> list[tuple[str, int]]:
+        """Each spin law with each of its numbers of harmonics."""
+        fixed = None if isinstance(self.harmonics, str) else (self.harmonics,)
+        return [(spin, count) for spin in self.spins for count in fixed or AUTO_HARMONICS[spin]]
 
     @property
     def forced_window(self) -> bool:

@@ -216,7 +216,7 @@ class Plan:
 def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[Grid, list[tuple[Box, int, int]]]:
     """The grid, and each scan's box, harmonics and merge factor. Refuses what is too large, before any work."""
     duration, top = stop - start, nyquist(burst, options, stop - start)
-    wanted = [(options.box(spin, duration, top / h), h) for spin in options.spins for h in options.harmonic_counts]
+    wanted = [(options.box(spin, duration, top / h), h) for spin, h in options.scans]
     needs = [bins_needed(box, h, duration, options.statistic) for box, h in wanted]
     if options.bins:  # the user's bins serve the scans that need the most
         needs = [options.bins if need == max(needs) else need for need in needs]

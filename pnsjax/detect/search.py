@@ -146,7 +146,7 @@ def search(
     spin: "constant", "spindown" or "both".
     statistic: "score", or "paper" for the paper's Hann window, bins, grid and power law.
     trend: "auto" may curve the trend and shorten the window; "powerlaw" does neither.
-    harmonics: how many to sum, or "auto" to try 1, 2 and 4.
+    harmonics: how many to sum, or "auto" to try 1, 3 and 6 (for a spindown 1, 2 and 4).
     start, stop: force the window [s].
     fmin, fmax: band of the constant search; by default 1 to 2500 Hz.
     omega1, omega2, f3: (low, high) of the spindown box; by default π to 100π and 2π to 100π rad/s, -0.1 to 2/s.
@@ -205,7 +205,7 @@ def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str
     coarsest = max(burst.detectors, key=time_step)
     step = time_step(coarsest)
     cause = "bins of" if coarsest.binned else "float32 times rounded to" if coarsest.resolution else "times rounded to"
-    if top < asked * max(options.harmonic_counts):
+    if top < asked * max(count for _, count in options.scans):
         cause = f"{cause} {1e3 * step:.3g} ms" if step and top == 0.5 / step else f"{options.bins} bins"
         notes.append(f"{cause} limit the search, harmonics included, to the Nyquist frequency, {top:.5g} Hz")
         notes[-1] += "; a faster signal is missed, or shows as an alias"
