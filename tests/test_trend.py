@@ -37,6 +37,15 @@ def test_rotation_is_found_on_hard_curves(magnetar, name, M):
     assert result.search.trend.degree > 1 or result.search.n_events < 50_000
 
 
+def test_a_wave_that_a_curved_trend_partly_absorbs_does_not_raise_the_floor(magnetar):
+    t = np.linspace(0.1, 3, 3000)
+    curve = pj.TabulatedCurve.from_table(t, t**-0.8 + 60 * np.exp(-(t - 0.1) / 0.05))
+    for seed in range(4):
+        found = pj.search(pj.simulate(magnetar.replace(light_curve=curve, M=0.1), n=50_000, seed=seed), fmax=100)
+        assert found.trend.degree > 1
+        assert not any("floor" in warning for warning in found.warnings)
+
+
 @pytest.mark.parametrize("forced", [{"trend": "powerlaw"}, {"start": 0.1, "stop": 3.0}])
 def test_a_forced_misfit_is_never_a_detection(forced):
     result = pj.analyze(pj.simulate(pj.Source(light_curve=CURVES["black hole"]), n=50_000), **FAST, **forced)

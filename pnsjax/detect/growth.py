@@ -69,19 +69,21 @@ def harmonic_powers(plan: Plan, candidate: Candidate, count: int) -> np.ndarray:
     return whitened_power(*sums)[0].sum(0)
 
 
-def matched_wave(plan: Plan, candidate: Candidate) -> tuple[np.ndarray, np.ndarray]:
-    """The series on the candidate's bins, and the wave that fits it best once multiplied by the variance."""
+def matched_wave(plan: Plan, candidate: Candidate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The series on the candidate's bins, the relative wave that fits it best, and that wave's part of the series."""
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
     values, turns = merge(plan.values, scan.factor) - scan.bias, scan.turns(candidate.theta[None])
-    sums, size, square = (part[0] for part in template_sums(values, scan.covariance, turns, scan.harmonics))
-    return values, wave_of(turns[0], 2 * (size * sums - square * sums.conj()) / (size**2 - squared(square)))
+    covariance = scan.covariance
+    sums, size, square = (part[0] for part in template_sums(values, covariance, turns, scan.harmonics))
+    wave = wave_of(turns[0], 2 * (size * sums - square * sums.conj()) / (size**2 - squared(square)))
+    absorbed = np.einsum("cp,cpn->cn", np.einsum("cpn,cn->cp", covariance.trend, wave), covariance.trend)
+    return values, wave, covariance.variance * wave - absorbed
 
 
 def growth(plan: Plan, candidate: Candidate) -> Growth:
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
-    (values, wave), covariance = matched_wave(plan, candidate), scan.covariance
-    absorbed = np.einsum("cp,cpn->cn", np.einsum("cpn,cn->cp", covariance.trend, wave), covariance.trend)
-    rows = (wave * values, wave * (covariance.variance * wave - absorbed), covariance.variance * wave**2)
+    values, wave, explained = matched_wave(plan, candidate)
+    rows = (wave * values, wave * explained, scan.covariance.variance * wave**2)
     running = (np.r_[0, np.cumsum(row.sum(0)[: scan.grid.used])] for row in rows)
     gathered, steady, information = (row / (row[-1] or 1) for row in running)
     time = plan.trend.start + np.minimum(scan.grid.edges, plan.trend.duration)

@@ -52,8 +52,8 @@ def noise_problems(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str]
 def _floor(plan: Plan, best: Candidate) -> tuple[float, float]:
     """The noise level, at its highest around the candidate and over all frequencies; 1 unless it clearly is not."""
     scan = plan.scan_of(best.spin, best.harmonics)
-    values, wave = matched_wave(plan, best)
-    power = squared(fft.rfft(values - scan.covariance.variance * wave))[:, 4:].mean(0)
+    values, _, explained = matched_wave(plan, best)
+    power = squared(fft.rfft(values - explained))[:, 4:].mean(0)
     place = best.law.omega(scan.metric.mean(scan.metric.tau)) * scan.grid.width * scan.grid.size / TURN - 4
     # Neighbouring frequencies are not independent where the weight is uneven in time.
     redundancy = scan.grid.size * np.sum(scan.weights**2) / len(values)
