@@ -38,7 +38,7 @@ def finufft_nulls() -> dict[str, Any]:
     import finufft
 
     (tau, mean), rng, batch = expected(16_000), np.random.default_rng(0), 64
-    plan, hann = finufft.Plan(2, (16_000,), batch, eps=1e-5, dtype="complex64"), np.hanning(16_000)
+    plan, hann = finufft.Plan(2, (16_000,), batch, eps=1e-3, dtype="complex64"), np.hanning(16_000)
     plan.setpts((2 * np.pi * HERTZ * (tau[1] - tau[0])).astype(np.float32))
 
     def nulls() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -72,7 +72,7 @@ def dense_null() -> dict[str, Any]:
 
 
 def our_spectrum() -> dict[str, Any]:
-    """Binning, subtracting the trend, and the whitened power at 58,000 frequencies. Fitting the trend is set-up."""
+    """Binning, subtracting the trend, and the whitened power at 43,500 frequencies. Fitting the trend is set-up."""
     from pnsjax.detect.cells import gather
     from pnsjax.detect.dense import Spectrum
 

@@ -25,10 +25,7 @@ def log_bayes_factor(
 
     coarse = np.linspace(-1, 3, 2001)
     alphas = coarse[log_trend(coarse).argmax()] + np.linspace(-4, 4, 7) / (np.log(times).std() * np.sqrt(n))
-    trend, curves = (
-        special.log_softmax(log_trend(alphas)),
-        special.softmax(-alphas[:, None] * np.log(grid), 1),
-    )
+    trend, curves = (special.log_softmax(log_trend(alphas)), special.softmax(-alphas[:, None] * np.log(grid), 1))
     top = min(22 / np.sqrt(n), 1)
     a, psi = top * (np.arange(24) + 0.5) / 24, np.linspace(0, 2 * np.pi, 48, endpoint=False)
     table = np.log1p(a[:, None] * np.cos(2 * np.pi * (np.arange(_FOLD)[:, None, None] + 0.5) / _FOLD + psi))

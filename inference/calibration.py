@@ -26,11 +26,7 @@ def ranks(spin: str, trial: int, options: dict[str, Any], fit_options: dict[str,
             "f3": rng.uniform(-0.1, 2),
         }
     law = pj.ExponentialSpin(truth["omega1"] / 2, truth.get("omega2", 0) / 2, truth.get("f3", 0))
-    truth |= {
-        "M": rng.uniform(*M_RANGE),
-        "alpha": rng.uniform(*ALPHA_RANGE),
-        "phase": rng.uniform(-np.pi, np.pi),
-    }
+    truth |= {"M": rng.uniform(*M_RANGE), "alpha": rng.uniform(*ALPHA_RANGE), "phase": rng.uniform(-np.pi, np.pi)}
     truth["rate"] = np.exp(rng.uniform(*np.log(RATE_RANGE)))
     # sin² peaks a quarter of a turn after the star's phase 0.
     source = pj.Source(
@@ -67,26 +63,14 @@ def main() -> None:
         for name in runs[0]["ranks"]:
             values = np.array([run["ranks"][name] for run in runs])
             rows.append(
-                [
-                    name,
-                    f"{np.mean(abs(values - 0.5) <= 0.45):.1%}",
-                    f"{stats.kstest(values, 'uniform').pvalue:.2f}",
-                ]
+                [name, f"{np.mean(abs(values - 0.5) <= 0.45):.1%}", f"{stats.kstest(values, 'uniform').pvalue:.2f}"]
             )
             ax.plot(level, np.mean(values[:, None] <= level, 0) - level, label=name, lw=1)
         reach = stats.kstwo.isf(0.05, count)
         ax.axhspan(-reach, reach, color="0.9", label="95% of uniform samples")
-        ax.set(
-            xlabel="rank of the truth",
-            ylabel="its CDF minus the uniform one",
-            title=f"{spin}, {count} bursts",
-        )
+        ax.set(xlabel="rank of the truth", ylabel="its CDF minus the uniform one", title=f"{spin}, {count} bursts")
         ax.legend(fontsize=7, ncols=4)
-        header = [
-            "parameter",
-            f"90% interval covers (± {np.sqrt(0.09 / count):.1%})",
-            "KS p-value of the ranks",
-        ]
+        header = ["parameter", f"90% interval covers (± {np.sqrt(0.09 / count):.1%})", "KS p-value of the ranks"]
         study.table(f"{spin}: {count} bursts", header, rows)
         weak = sum(run["log_bayes"] < 5 for run in runs)
         converged, covered = (sum(run[key] for run in runs) for key in ("converged", "limit_covers"))
@@ -97,10 +81,7 @@ def main() -> None:
     count, rows = 2 if study.quick else 40, []
     for M in (0.03, 0.045, 0.06):
         rows.append(
-            [
-                M,
-                *(f"{share:.0%}" for share in np.mean(study.steps(limit_covers, [(M, k) for k in range(count)]), 0)),
-            ]
+            [M, *(f"{share:.0%}" for share in np.mean(study.steps(limit_covers, [(M, k) for k in range(count)]), 0))]
         )
     study.table(f"90% upper limits, 2e4 events, {count} bursts each", ["M", "overall covers", "own band covers"], rows)
 

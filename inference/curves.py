@@ -19,12 +19,7 @@ def made_up_curves() -> dict[str, pj.TabulatedCurve]:
     cooling = (TIME + 0.1) ** -0.6 * np.exp(-TIME / 6)
     wander = sum(
         size * _bump(centre, width)
-        for size, centre, width in [
-            (0.25, 0.17, 0.02),
-            (-0.2, 0.3, 0.04),
-            (0.15, 0.45, 0.03),
-            (0.1, 0.8, 0.12),
-        ]
+        for size, centre, width in [(0.25, 0.17, 0.02), (-0.2, 0.3, 0.04), (0.15, 0.45, 0.03), (0.1, 0.8, 0.12)]
     )
     rates = {
         "steps": cooling * (1 + 0.8 * expit((0.25 - TIME) / 0.01) + 0.6 * expit((0.55 - TIME) / 0.02)),

@@ -31,10 +31,7 @@ def sources() -> Figure:
         decay.plot(EDGES, curve(EDGES), dashes, color=colour, label=name)
     decay.set(xlabel="time [s]", ylabel="relative rate", title="decay profiles")
     decay.legend()
-    cases = [
-        ("steady-200ms", "sin2"),
-        *(("magnetar-200ms", name) for name in ("sin2", "square", "mixed", "hotspot")),
-    ]
+    cases = [("steady-200ms", "sin2"), *(("magnetar-200ms", name) for name in ("sin2", "square", "mixed", "hotspot"))]
     for ax, (star, profile) in zip(others, cases, strict=True):
         source = pj.Source.preset(star, profile=profile, M=0.1)
         ax.plot(EDGES, source.density(EDGES), color=COLOURS[0], lw=0.9, label="PDF [1/s]")
@@ -80,12 +77,7 @@ def far_curves(ax: Axes, curves: dict[tuple[str, str], dict[float, float]], titl
     for (name, n), points in curves.items():
         M, far = np.array(sorted(points.items())).T
         index, first = names.index(name), (name, "5000") not in curves or n == "5000"
-        style = {
-            "color": COLOURS[index % 5],
-            "marker": "os^vD"[index % 5],
-            "ms": 4,
-            "ls": "-" if n == "5000" else "--",
-        }
+        style = {"color": COLOURS[index % 5], "marker": "os^vD"[index % 5], "ms": 4, "ls": "-" if n == "5000" else "--"}
         ax.plot(M, np.maximum(100 * far, FLOOR), label=name if first else None, **style)
     ax.axhline(2, color="black", lw=0.6)
     ax.set(
@@ -99,10 +91,7 @@ def far_curves(ax: Axes, curves: dict[tuple[str, str], dict[float, float]], titl
 
 def far_against_m(results: dict[int, list[dict[str, Any]]], bounds: list[tuple[Any, ...]]) -> Figure:
     figure, ((by_period, by_rate, bound),) = sheet(1, 3)
-    for table, ax, title in (
-        (1, by_period, "constant search, by period"),
-        (2, by_rate, "spindown search, by star"),
-    ):
+    for table, ax, title in ((1, by_period, "constant search, by period"), (2, by_rate, "spindown search, by star")):
         curves: dict[tuple[str, str], dict[float, float]] = {}
         for result in results[table]:
             row = result["row"]

@@ -137,10 +137,5 @@ def analyze(
     )
     settings = {"method": method, "nulls": nulls, "seed": seed, "fit": fit}
     if fitted:
-        settings |= {
-            "profile": fitted.profile,
-            "spots": fitted.spots,
-            "chains": int(chains),
-            "draws": int(draws),
-        }
+        settings |= {"profile": fitted.profile, "spots": fitted.spots, "chains": int(chains), "draws": int(draws)}
     return Analysis(found, far, bayes_far, fitted, settings, versions())

@@ -60,10 +60,7 @@ class Sensitivity(Result):
             return f"M = {value:.3g}" if math.isfinite(value) else "outside the values of M tried"
 
         points = zip(self.M, self.probability, self.error, strict=True)
-        rows = [
-            ("detected half the time", shown(self.threshold)),
-            ("nine times in ten", shown(self.threshold_90)),
-        ]
+        rows = [("detected half the time", shown(self.threshold)), ("nine times in ten", shown(self.threshold_90))]
         return rows + [(f"M = {M:.3g}", f"{share:.0%} ± {error:.0%} of {self.trials}") for M, share, error in points]
 
     def to_dict(self) -> dict[str, Any]:

@@ -77,10 +77,7 @@ def check_devices() -> DeviceCheck:
     points = start + steps * np.random.default_rng(0).normal(size=(8, start.size))
     values = [target.unpack(point)[0] for point in points]
     evaluate, copy = jax.jit(type(target).log_likelihood), device_copy(target)
-    errors["likelihood"] = (
-        max(abs(float(evaluate(copy, v)) - target.log_likelihood(v)) for v in values),
-        1e-2,
-    )
+    errors["likelihood"] = (max(abs(float(evaluate(copy, v)) - target.log_likelihood(v)) for v in values), 1e-2)
     return DeviceCheck(
         tuple(f"{d.platform} {d.id}: {d.device_kind}, host {d.process_index}" for d in jax.devices()), errors
     )

@@ -62,13 +62,7 @@ def test_unaligned_detectors_get_a_phase_each():
     found = pj.search(pj.Burst.combine([a, b]), **BAND)
     assert any("not aligned" in warning for warning in found.warnings)
     posterior = pj.fit(found, **FIT).posterior
-    for name, truth in {
-        "phase[0]": 0,
-        "phase[1]": -np.pi / 2,
-        "rate[0]": 1e4,
-        "rate[1]": 2e4,
-        "M": 0.2,
-    }.items():
+    for name, truth in {"phase[0]": 0, "phase[1]": -np.pi / 2, "rate[0]": 1e4, "rate[1]": 2e4, "M": 0.2}.items():
         assert_recovered(posterior[name], truth)
 
 

@@ -52,11 +52,7 @@ def kernels(burst):
         "stages": (polish.extend, stage.geometry, stage, values[None], ones["theta"][None]),
         "dense grid": (dense._grid_slice, values, scan.covariance, ones["turns"], ones["turns"]),
         "floor": (lambda *arguments: templates._sums(*arguments, 2), stage, values, ones["theta"]),
-        "likelihood": (
-            mode._log_likelihoods,
-            shared[0],
-            on_device(target.unpack(np.zeros((4, start.size)))[0]),
-        ),
+        "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(np.zeros((4, start.size)))[0])),
         "sampler": (chain_kernel.__wrapped__(20), shared, (ones["points"], ones["points"][:, 0], trials)),
     }
 
@@ -85,10 +81,7 @@ def test_devices_and_hosts_give_the_same_nulls():
 
     def start(*arguments, **variables):
         return subprocess.Popen(
-            [sys.executable, "-c", NULLS, *arguments],
-            env=os.environ | variables,
-            stdout=subprocess.PIPE,
-            text=True,
+            [sys.executable, "-c", NULLS, *arguments], env=os.environ | variables, stdout=subprocess.PIPE, text=True
         )
 
     def finish(*processes):

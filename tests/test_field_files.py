@@ -18,12 +18,7 @@ def test_outside_events_as_a_plain_table_give_no_detection(shared_data, tmp_path
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "name",
-    [
-        "sn1987a/sn1987a_events.csv",
-        "sntools/nakazato2001_superk_ibd_10kpc.kin",
-        "binned/icecube_like_1ms.txt",
-    ],
+    "name", ["sn1987a/sn1987a_events.csv", "sntools/nakazato2001_superk_ibd_10kpc.kin", "binned/icecube_like_1ms.txt"]
 )
 def test_bursts_without_rotation_give_no_detection(shared_data, name):
     assert pj.analyze(pj.read(shared_data / name), **FAST).far.value > 0.02

@@ -26,14 +26,7 @@ def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
     assert_converged(fit)
     time = np.linspace(0.1, 3, 30)
     assert np.abs(fit.omega_band(time)[1] / magnetar.omega(time) - 1).mean() < 0.03
-    for name, truth in {
-        "omega1": 18.25,
-        "omega2": 44.59,
-        "f3": 0.644,
-        "M": 0.07,
-        "alpha": 0.56,
-        "rate": 5e4,
-    }.items():
+    for name, truth in {"omega1": 18.25, "omega2": 44.59, "f3": 0.644, "M": 0.07, "alpha": 0.56, "rate": 5e4}.items():
         assert_recovered(fit.posterior[name], truth)
     assert fit.log_bayes_factor_spindown.value > 10
     assert result.bayes_far.log_bayes == pytest.approx(fit.log_bayes_factor.value, abs=1)

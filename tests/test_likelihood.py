@@ -103,10 +103,7 @@ def test_the_unit_quantile_inverts_the_cdf(x):
 
 
 @given(
-    st.floats(*BOX.omega1),
-    st.floats(*BOX.omega2),
-    st.one_of(st.floats(*BOX.f3), st.just(0.0)),
-    st.floats(0.02, 0.3),
+    st.floats(*BOX.omega1), st.floats(*BOX.omega2), st.one_of(st.floats(*BOX.f3), st.just(0.0)), st.floats(0.02, 0.3)
 )
 def test_a_chart_maps_into_the_box_with_the_density_it_states(omega1, omega2, f3, sigma):
     tau = np.linspace(0, 2.9, 500)

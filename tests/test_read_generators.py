@@ -35,9 +35,7 @@ def message(series, **fields):
 
 @pytest.mark.parametrize("layout", [sntools, sksnsim, ratpac])
 @given(
-    stamps=NANOSECONDS,
-    ending=st.sampled_from(["\n", "\r\n", "\n\n"]),
-    encoding=st.sampled_from(["utf-8", "utf-16"]),
+    stamps=NANOSECONDS, ending=st.sampled_from(["\n", "\r\n", "\n\n"]), encoding=st.sampled_from(["utf-8", "utf-16"])
 )
 def test_event_lists_round_trip(tmp_path_factory, layout, stamps, ending, encoding):
     times = np.array(stamps) / 1e9
@@ -68,12 +66,7 @@ def test_snews_bins_round_trip(tmp_path_factory, counts, width):
     content = message(counts, time_bin_width_ns=width, background_rate_Hz=1.5e6)
     burst = pj.read(saved(tmp_path_factory.getbasetemp(), content))
     (found,) = burst.detectors
-    assert (found.name, found.counts.tolist(), found.background, burst.reference) == (
-        "JUNO",
-        counts,
-        1.5e6,
-        START,
-    )
+    assert (found.name, found.counts.tolist(), found.background, burst.reference) == ("JUNO", counts, 1.5e6, START)
     assert found.edges.tolist() == [n * width / 1e9 for n in range(len(counts) + 1)]
 
 

@@ -152,12 +152,7 @@ def test_large_clocks_keep_their_precision(tmp_path):
 
 @pytest.mark.parametrize("separator", [",", " "])
 def test_dated_detectors_share_a_reference_but_not_a_clock(tmp_path, separator):
-    rows = [
-        "Detector,UTC",
-        "A,2024-03-04 12:00:01.5Z",
-        "B,2024-03-04 12:00:00.000000001Z",
-        "A,2024-03-04 12:00:02Z",
-    ]
+    rows = ["Detector,UTC", "A,2024-03-04 12:00:01.5Z", "B,2024-03-04 12:00:00.000000001Z", "A,2024-03-04 12:00:02Z"]
     path = saved(tmp_path, "\n".join(rows).replace(",", separator))
     burst = pj.read(path)
     assert {d.name: d.times.tolist() for d in burst.detectors} == {"A": [1.499999999, 1.999999999], "B": [0]}
@@ -235,13 +230,7 @@ def test_suspicious_events_get_a_warning(tmp_path):
 def test_rows_and_line_numbers_carry_across_blocks(tmp_path, monkeypatch):
     monkeypatch.setattr(text, "BLOCK", 64)
     times = np.sort(np.random.default_rng(0).random(1500)).tolist()
-    lines = ["# a long preamble"] * 20 + [
-        "time",
-        *map(repr, times[:1200]),
-        "",
-        "# more",
-        *map(repr, times[1200:]),
-    ]
+    lines = ["# a long preamble"] * 20 + ["time", *map(repr, times[:1200]), "", "# more", *map(repr, times[1200:])]
     assert pj.read(saved(tmp_path, "\r\n".join(lines))).times.tolist() == times
     assert f"line {len(lines) + 1}" in refusal(saved(tmp_path, "\r\n".join([*lines, "0,5"])))
 

@@ -54,12 +54,7 @@ def test_nothing_is_overwritten_unasked(run, tmp_path, bare_report):
         run.save(tmp_path)
     dataclasses.replace(run, fit=None).save(tmp_path, overwrite=True)
     assert pj.load(tmp_path).fit is None
-    assert sorted(path.name for path in tmp_path.iterdir()) == [
-        "arrays.npz",
-        "notes.txt",
-        "report.html",
-        "run.json",
-    ]
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["arrays.npz", "notes.txt", "report.html", "run.json"]
 
 
 @pytest.mark.parametrize("survived", range(4))
@@ -88,10 +83,7 @@ def test_damaged_and_future_runs_name_the_cause(tmp_path):
         pj.load(tmp_path)
     shutil.copytree(RELEASED[0], tmp_path, dirs_exist_ok=True)
     document = json.loads((tmp_path / "run.json").read_text())
-    for change, cause in (
-        ({"format": 99}, "upgrade pnsjax"),
-        ({"input_sha256": "0"}, "do not match their hash"),
-    ):
+    for change, cause in (({"format": 99}, "upgrade pnsjax"), ({"input_sha256": "0"}, "do not match their hash")):
         (tmp_path / "run.json").write_text(json.dumps(document | change))
         with pytest.raises(pj.InputError, match=cause):
             pj.load(tmp_path)

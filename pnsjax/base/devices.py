@@ -25,10 +25,7 @@ def workers() -> int:
     """
     if jax.device_count() > 1 or jax.default_backend() != "cpu":
         return jax.device_count()
-    return min(
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1,
-        _MOST_THREADS,
-    )
+    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_THREADS)
 
 
 def block_size(bytes_per_trial: float, memory_mb: float | None, most: int) -> int:

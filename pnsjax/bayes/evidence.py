@@ -47,10 +47,7 @@ class Evidence:
     def sample(self, chains: int, draws: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], float]:
         """Draws (chains, draws, ...), each from a part picked by its evidence; and a cap on their effective number."""
         part = rng.choice(len(self.shares), (chains, draws), p=self.shares)
-        merged: dict[str, np.ndarray] = {
-            "diverging": np.zeros(part.shape, bool),
-            "n_steps": np.zeros(part.shape, int),
-        }
+        merged: dict[str, np.ndarray] = {"diverging": np.zeros(part.shape, bool), "n_steps": np.zeros(part.shape, int)}
         resampled = 0.0
         for index in np.unique(part):
             here, share = part == index, self.shares[index]

@@ -67,8 +67,7 @@ def fit(
     posterior = _summaries(named, most_ess)
     logs, errors = np.array([(own.log_bayes_factor, own.error) for own in evidence]).T
     overall = LogBayesFactor(
-        float(special.logsumexp(logs) - math.log(len(logs))),
-        float(np.linalg.norm(special.softmax(logs) * errors)),
+        float(special.logsumexp(logs) - math.log(len(logs))), float(np.linalg.norm(special.softmax(logs) * errors))
     )
     checks = predictive_checks(favoured.problem, raw, rng)
     trouble = _convergence_trouble(posterior, named) if overall.value > 0 else []

@@ -105,11 +105,7 @@ class Floor:
             return -math.inf, 0.0, 0.0
         log_total = float(special.logsumexp(self.log_evidence[rows]))
         shares = np.exp(self.log_evidence[rows] - log_total)
-        return (
-            log_total,
-            math.sqrt(np.sum(shares[self.templates.drawn[rows]] ** 2)),
-            1 / float(np.sum(shares**2)),
-        )
+        return (log_total, math.sqrt(np.sum(shares[self.templates.drawn[rows]] ** 2)), 1 / float(np.sum(shares**2)))
 
     def draw(self, rows: np.ndarray, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
         """Posterior draws from some of the templates."""
@@ -127,13 +123,7 @@ class Floor:
         slope = sum(record.widths.size for record in problem.records[:lead]) + 1
         trend[:, slope] = rng.choice(alphas, count, p=special.softmax(log_mass)) - problem.plan.series.alpha
         phase = phase + PHASES[1] * rng.uniform(-0.5, 0.5, phase.shape)
-        return {
-            "theta": self.templates.theta[row],
-            "M": M,
-            "phase": phase,
-            "shape": self.shapes[row],
-            "trend": trend,
-        }
+        return {"theta": self.templates.theta[row], "M": M, "phase": phase, "shape": self.shapes[row], "trend": trend}
 
 
 def make_floor(problem: Problem, rng: np.random.Generator) -> Floor:
@@ -149,9 +139,5 @@ def make_floor(problem: Problem, rng: np.random.Generator) -> Floor:
     drawn = kept.drawn | (chance[rows] < 1) | problem.pulse.free
     templates = Templates(kept.theta, kept.weight / chance[rows], kept.sums, kept.size, kept.square, drawn)
     return Floor(
-        problem,
-        tuple(seeds),
-        everything,
-        templates,
-        rng.normal(0, SHAPE_WIDTH, (rows.size, problem.pulse.free_terms)),
+        problem, tuple(seeds), everything, templates, rng.normal(0, SHAPE_WIDTH, (rows.size, problem.pulse.free_terms))
     )

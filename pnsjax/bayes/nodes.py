@@ -92,8 +92,7 @@ class Record:
             counts = np.broadcast_to(1.0, tau.shape) if weights is None else weights
             exposure = np.broadcast_to(0.0, tau.shape)
         inside = slice(
-            np.searchsorted(tau, 0),
-            np.searchsorted(tau, duration + 2 * np.spacing(abs(t0) + duration), "right"),
+            np.searchsorted(tau, 0), np.searchsorted(tau, duration + 2 * np.spacing(abs(t0) + duration), "right")
         )
         return tau[inside], counts[inside], exposure[inside]
 
@@ -188,11 +187,5 @@ class Record:
         star = self.trend.rate(self.index, tau) / self.rate(tau)
         smear = np.sinc(np.outer(reference.omega(tau) * width / TURN, np.arange(1, harmonics + 1)))
         return Nodes(
-            tau,
-            turns,
-            (observed - expected) / dispersion,
-            expected / dispersion,
-            star,
-            self.basis(tau),
-            smear,
+            tau, turns, (observed - expected) / dispersion, expected / dispersion, star, self.basis(tau), smear
         )

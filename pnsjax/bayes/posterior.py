@@ -111,11 +111,7 @@ class Fit(Result):
         """
         omega = self._omega(np.array([0, self.search.trend.duration]), spots)
         points = dict(
-            zip(
-                ("period_start", "period_end"),
-                np.quantile(2 * math.pi / omega, QUANTILES, axis=0).T,
-                strict=True,
-            )
+            zip(("period_start", "period_end"), np.quantile(2 * math.pi / omega, QUANTILES, axis=0).T, strict=True)
         )
         if self.spin == "spindown":
             braking = self.draws["f3"] * self.draws["omega2"] / (self.draws["omega1"] + self.draws["omega2"])
@@ -139,10 +135,7 @@ class Fit(Result):
         rows = [("t0", f"{seconds(self.t0)} s")]
         for name, own in self.posterior.items():
             rows.append(
-                (
-                    name,
-                    f"{own}{_UNITS.get(name.split('[')[0], '')}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})",
-                )
+                (name, f"{own}{_UNITS.get(name.split('[')[0], '')}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})")
             )
         for name, quoted in self.rotation().items():
             rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))

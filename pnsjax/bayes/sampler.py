@@ -51,10 +51,7 @@ def chain_kernel(draws: int) -> Any:
 def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Parameters and sampler statistics, each (chains, draws, ...). Chains start at separate importance draws."""
     points = mode.resample(chains, rng)
-    starts, potentials = (
-        np.linalg.solve(mode.factor, (points - mode.centre).T).T,
-        -evaluator(mode.target)(points),
-    )
+    starts, potentials = (np.linalg.solve(mode.factor, (points - mode.centre).T).T, -evaluator(mode.target)(points))
     seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
     rounded = -(-chains // workers()) * workers()
     run = spread(chain_kernel(draws), (device_copy(mode.target), jnp.asarray(mode.centre), jnp.asarray(mode.factor)))

@@ -118,12 +118,7 @@ def demo(**values: Any) -> None:
     outputs.note("Analysing 50,000 simulated neutrinos from a 200 ms magnetar with two hot spots; about a minute.")
     result = pj.analyze(pj.simulate(source, n=50_000, seed=trials.get("seed", 0)), spots=2, **trials)
     omega1, omega2 = 2 * source.spin.omega1, 2 * source.spin.omega2
-    truth = {
-        "omega1": omega1,
-        "omega2": omega2,
-        "f3": source.spin.f3,
-        "frequency_hz": (omega1 + omega2) / math.tau,
-    }
+    truth = {"omega1": omega1, "omega2": omega2, "f3": source.spin.f3, "frequency_hz": (omega1 + omega2) / math.tau}
     truth |= {"M": source.M, "alpha": source.light_curve.alpha}
     outputs.show(result, values["json"], truth=truth)
     if not values["json"]:

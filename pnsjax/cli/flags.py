@@ -25,12 +25,7 @@ class Flags:
 
 
 def _flag(kind: Any, text: str, metavar: str | None = None, **more: Any) -> dict[str, Any]:
-    return {
-        "type": click.Choice(kind) if isinstance(kind, list) else kind,
-        "help": text,
-        "metavar": metavar,
-        **more,
-    }
+    return {"type": click.Choice(kind) if isinstance(kind, list) else kind, "help": text, "metavar": metavar, **more}
 
 
 def _whole_or_word(text: str) -> int | str:
@@ -65,10 +60,7 @@ READING = Flags(
 DETECTORS = Flags(
     {
         name: _flag(
-            _named_number,
-            f"{text} Repeat for each detector, in order or by name.",
-            f"[NAME=]{unit}",
-            multiple=True,
+            _named_number, f"{text} Repeat for each detector, in order or by name.", f"[NAME=]{unit}", multiple=True
         )
         for name, unit, text in (
             ("background", "HZ", "Steady rate. Default: from the file, or measured before the burst."),

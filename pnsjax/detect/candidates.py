@@ -73,10 +73,7 @@ def distinct_candidates(plan: Plan) -> tuple[Candidate, ...]:
     """The peaks that no stronger one's leakage explains, with harmonics labelled."""
     grid = plan.series.grid
     factor = math.gcd(grid.size, max(grid.size // 1024, 1))
-    tau, weights = (
-        np.minimum(grid.merged(factor).tau, plan.trend.duration),
-        merge(plan.series.time_weights, factor),
-    )
+    tau, weights = (np.minimum(grid.merged(factor).tau, plan.trend.duration), merge(plan.series.time_weights, factor))
 
     def overlap(a: np.ndarray, b: np.ndarray) -> float:
         if np.abs(np.diff(a - b)).max() > 2:  # far apart, and these samples would alias

@@ -142,14 +142,7 @@ class Chart:
 def make_chart(metric: Metric, box: Box, peak: np.ndarray, sigma: float) -> Chart:
     """The chart of a peak at (ω1, ω2, f3) whose width in distance is `sigma`."""
     slope, chirp = metric.split(np.asarray(peak[2]))
-    fixed = (
-        metric,
-        sigma,
-        np.array(box.omega1) - peak[0],
-        np.array(box.omega2),
-        peak[1] * slope,
-        peak[1] * chirp,
-    )
+    fixed = (metric, sigma, np.array(box.omega1) - peak[0], np.array(box.omega2), peak[1] * slope, peak[1] * chirp)
     empty = np.zeros(0)
     if box.spin == "constant":
         scale = sigma / metric.spread

@@ -14,16 +14,8 @@ from scipy import fft
 from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree, static
 from pnsjax.detect.grid import PAPER_DURATION, PAPER_FREQUENCIES, Grid
 from pnsjax.detect.options import Box
-from pnsjax.detect.power import (
-    TURN,
-    VARIANCE_FLOOR,
-    best_tagged,
-    moments,
-    phasor,
-    squared,
-    tagged_maximum,
-    whitened_power,
-)
+from pnsjax.detect.power import TURN, VARIANCE_FLOOR, moments, phasor, squared, whitened_power
+from pnsjax.detect.ranking import best_tagged, tagged_maximum
 from pnsjax.detect.series import Covariance
 
 PEAKS = 8

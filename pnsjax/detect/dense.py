@@ -40,10 +40,10 @@ def direct_power(plan: Plan, omega1: Any, omega2: Any, f3: Any, harmonics: int) 
 
 
 class Spectrum:
-    """The constant-spin power of any series of a scan, at about eight frequencies to the resolution."""
+    """The constant-spin power of any series of a scan, at about six frequencies to the resolution."""
 
     def __init__(self, scan: Scan) -> None:
-        self._size = size = 8 * power_of_two(scan.grid.size) // (1 if scan.grid.size <= 2**18 else 2)
+        self._size = size = power_of_two(scan.grid.size) * (6 if scan.grid.size <= 2**18 else 4)
         step, covariance = TURN / (size * scan.grid.width), scan.covariance
         low, high = scan.box.omega1[0], scan.box.omega1[1] + scan.box.omega2[1]
         last = min(int(np.ceil(high / step)), size // 2)

@@ -134,12 +134,7 @@ def _sigma(log_far: float) -> float:
 
 
 def _from_logs(
-    found: Search,
-    logs: tuple[float, float, float],
-    method: str,
-    trials: int,
-    seed: int,
-    notes: tuple[str, ...],
+    found: Search, logs: tuple[float, float, float], method: str, trials: int, seed: int, notes: tuple[str, ...]
 ) -> FalseAlarm:
     value, low, high = (max(math.exp(min(log, 0)), _SMALLEST) for log in logs)
     return FalseAlarm(found, value, low, high, _sigma(logs[0]), method, trials, seed, notes)

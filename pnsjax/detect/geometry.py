@@ -18,6 +18,7 @@ from numpy.polynomial import chebyshev
 
 from pnsjax.base.arrays import Numeric, matmul, power_of_two, pytree
 from pnsjax.detect.options import Box
+from pnsjax.detect.ranking import near_argmin
 from pnsjax.model.spin import decay_integral
 
 _ANCHORS = 32
@@ -47,8 +48,7 @@ class Geometry:
 
     def project(self, target: jax.Array) -> tuple[jax.Array, jax.Array]:
         """The point of the box nearest to any track: its (ω1, ω2, f3) and its coordinates."""
-        row = jnp.argmin(self._nearest(target, self.curve.T)[2]).astype(jnp.int32)
-        row = jnp.clip(row, 1, self.f3.size - 2)
+        row = jnp.clip(near_argmin(self._nearest(target, self.curve.T)[2]), 1, self.f3.size - 2)
         table = jnp.concatenate([self.curve, self.f3[:, None]], 1)
         before, at, after = jax.lax.dynamic_slice_in_dim(table, row - 1, 3)[:, :, None]
         centre = jnp.float32(0)
@@ -56,7 +56,7 @@ class Geometry:
             u = jnp.clip(centre + reach * np.linspace(-1, 1, 16, dtype=np.float32), -1, 1)
             between = at + u * (after - before) / 2 + u**2 * (after + before - 2 * at) / 2
             omega1, omega2, distance = self._nearest(target, between[:-1])
-            best = jnp.argmin(distance)
+            best = near_argmin(distance)
             centre = u[best]
         track = (omega2[best] * between[:-1, best]).at[0].add(omega1[best] * self.spread)
         return jnp.stack([omega1[best], omega2[best], between[-1, best]]), track

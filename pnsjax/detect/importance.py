@@ -163,10 +163,7 @@ class _Aim:
         self.turns = (scan.turns(theta[None]) % 1).astype(np.float32)
         leak, size, square = (part[0] for part in template_sums(scan.bias, scan.covariance, self.turns, scan.harmonics))
         wide, narrow = (size + np.abs(square)) ** -0.5, (size - np.abs(square)) ** -0.5
-        self.mix = (
-            (wide + narrow) / math.sqrt(2),
-            (wide - narrow) / math.sqrt(2) * np.exp(1j * np.angle(square)),
-        )
+        self.mix = ((wide + narrow) / math.sqrt(2), (wide - narrow) / math.sqrt(2) * np.exp(1j * np.angle(square)))
         direction = leak if tilt.corner else rng.normal(size=size.shape) + 1j * rng.normal(size=size.shape)
         self.direction = direction / np.linalg.norm(direction)
         wave = wave_of(self.turns[0], self._whiten(self.direction))

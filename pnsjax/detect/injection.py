@@ -80,13 +80,7 @@ class Campaign:
 
     @classmethod
     def design(
-        cls,
-        source: Source,
-        n: float,
-        background: float,
-        bin_width: float | None,
-        dispersion: float,
-        options: Options,
+        cls, source: Source, n: float, background: float, bin_width: float | None, dispersion: float, options: Options
     ) -> "Campaign":
         """The window and trend are chosen once, from the counts expected without modulation."""
         if not isinstance(source, Source):

@@ -56,19 +56,9 @@ def polish(stage: Stage, series: jax.Array, tracks: jax.Array, *, steps: int) ->
             gradient, power = jax.grad(loss, has_aux=True)(tracks)
             update, state = optimiser.update(gradient, state)
             best_theta = jnp.where((power > best_power)[:, None], theta, best_theta)
-            return (
-                optax.apply_updates(tracks, update),
-                state,
-                jnp.maximum(power, best_power),
-                best_theta,
-            ), None
+            return (optax.apply_updates(tracks, update), state, jnp.maximum(power, best_power), best_theta), None
 
-        start = (
-            tracks,
-            optimiser.init(tracks),
-            jnp.full_like(tracks[:, 0], -1),
-            jnp.zeros_like(tracks[:, :3]),
-        )
+        start = (tracks, optimiser.init(tracks), jnp.full_like(tracks[:, 0], -1), jnp.zeros_like(tracks[:, :3]))
         return jax.lax.scan(step, start, length=steps)[0][2:]
 
     return map_trials(climb, (series, tracks))

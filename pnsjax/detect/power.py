@@ -101,22 +101,6 @@ def template_power(series: Numeric, covariance: Covariance, turns: Numeric, harm
     return whitened_power(*template_sums(series, covariance, turns, harmonics)).sum((-1, -2))
 
 
-def tagged_maximum(power: jax.Array, axis: int) -> jax.Array:
-    """The maximum along an axis of at most 1024, with its index in the lowest bits.
-
-    A plain maximum is several times faster than an argmax, and ranking needs only four digits.
-    """
-    index = jax.lax.broadcasted_iota(jnp.int32, power.shape, axis % power.ndim)
-    bits = jax.lax.bitcast_convert_type(power + 1e-30, jnp.int32)
-    return jax.lax.bitcast_convert_type((bits & ~1023) | index, jnp.float32).max(axis)
-
-
-def best_tagged(maxima: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
-    """Positions of the highest tagged maxima along the last axis, and their tags."""
-    values, positions = jax.lax.top_k(maxima, count)
-    return positions, jax.lax.bitcast_convert_type(values, jnp.int32) & 1023
-
-
 def wave_of(turns: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
     """(clocks, bins) the wave whose product with a series is Σ Re(conj(amplitudes)·S); (clocks, harmonics)."""
     waves = zip(amplitudes.T, harmonic_phasors(turns, amplitudes.shape[1]), strict=True)

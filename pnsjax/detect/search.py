@@ -87,26 +87,15 @@ class Search(Result):
     def rows(self) -> Rows:
         trend = self.trend
         rows = [
-            (
-                "window",
-                f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}",
-            ),
-            (
-                "trend",
-                f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s",
-            ),
+            ("window", f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}"),
+            ("trend", f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s"),
             ("cost", self.cost.summary()),
         ]
         rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
         return [*rows, ("spots", TWO_SPOTS)]
 
     def to_dict(self) -> dict[str, Any]:
-        trend = {
-            "degree": self.trend.degree,
-            "origin": self.trend.origin,
-            "alpha": self.alpha,
-            "reason": self.reason,
-        }
+        trend = {"degree": self.trend.degree, "origin": self.trend.origin, "alpha": self.alpha, "reason": self.reason}
         noise = {key: [getattr(own, key) for own in self.trend.noise] for key in ("background", "dispersion")}
         return plain(
             {

@@ -29,10 +29,7 @@ _FEWEST_IF_WEAK = 8.0
 _HIDDEN_MISFIT = 1.2  # in √power: what a misfit that passes the tests can add to a slow template
 _FEWEST_TO_PLEAD = 3.0
 _WAVE_ADVANTAGE = 8.0  # in ln L, of a power law with the wave over a curved trend without it
-_LENIENT = (
-    Strictness(5.5, 1.0, 0.0),
-    Strictness(15.0, 1.0, 0.0),
-)  # let weak, then strong, modulations through
+_LENIENT = (Strictness(5.5, 1.0, 0.0), Strictness(15.0, 1.0, 0.0))  # let weak, then strong, modulations through
 
 
 @dataclass(frozen=True)

@@ -155,9 +155,7 @@ def build_series(cells: Cells, clocks: tuple[int, ...], trend: Trend, grid: Grid
     filter_ = Filter(weight, bias, probe, removed, gauge, slope, clocks)
     whiten = options.statistic == "score"
     covariance = Covariance(
-        filter_.by_clock(weight**2 * full(variance)),
-        _stack_by_clock(removed[:, : terms * whiten], clocks),
-        whiten,
+        filter_.by_clock(weight**2 * full(variance)), _stack_by_clock(removed[:, : terms * whiten], clocks), whiten
     )
     information = totals[[clocks.index(clock) for clock in sorted(set(clocks))]]
     deviation = full(cells.counts - expected)

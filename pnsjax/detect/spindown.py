@@ -12,7 +12,8 @@ from pnsjax.base.arrays import Numeric, matmul, pytree, static
 from pnsjax.detect.bank import FREQUENCIES, SHAPES, Bank
 from pnsjax.detect.geometry import Geometry
 from pnsjax.detect.polish import Stage, extend, polish
-from pnsjax.detect.power import TURN, VARIANCE_FLOOR, best_tagged, phasor, tagged_maximum
+from pnsjax.detect.power import TURN, VARIANCE_FLOOR, phasor
+from pnsjax.detect.ranking import best_tagged, tagged_maximum
 from pnsjax.detect.series import Covariance
 
 _QUARTERS = 4  # each patch offers the best template in each of these ranges of frequency

@@ -36,11 +36,7 @@ def plan_block(plan: Plan, memory_mb: float | None, extra_bytes: float = 0) -> i
 
 
 def run_blocks(
-    work: Callable[[np.ndarray], Table],
-    count: int,
-    block: int,
-    label: str,
-    checkpoint: Checkpoint | None = None,
+    work: Callable[[np.ndarray], Table], count: int, block: int, label: str, checkpoint: Checkpoint | None = None
 ) -> Table:
     """Rows 0 to count - 1 of a table, where `work` gives the rows of a block of trial numbers."""
     parts = [checkpoint.read()] if checkpoint else []

@@ -83,9 +83,4 @@ class LensedSpot(Profile):
         return xp.interp(xp.abs((phase + math.pi) % (2 * math.pi) - math.pi), angle, flux, right=0.0)
 
 
-PROFILES: dict[str, type[Profile]] = {
-    "sin2": SineSquared,
-    "square": SquareWave,
-    "mixed": Mixed,
-    "hotspot": LensedSpot,
-}
+PROFILES: dict[str, type[Profile]] = {"sin2": SineSquared, "square": SquareWave, "mixed": Mixed, "hotspot": LensedSpot}

@@ -91,12 +91,7 @@ def corner(result: Any, *, figure: Figure | None = None) -> Figure:
         if column > row:
             ax.remove()
             continue
-        style.axes(
-            ax,
-            "",
-            _LABELS[names[column]] * (row == len(names) - 1),
-            _LABELS[names[row]] * (column == 0 < row),
-        )
+        style.axes(ax, "", _LABELS[names[column]] * (row == len(names) - 1), _LABELS[names[row]] * (column == 0 < row))
         if row == column:
             x, density = (np.asarray(part) for part in arviz().kde(columns[row])[:2])
             ax.plot(x, density, color=MODEL)
@@ -104,16 +99,7 @@ def corner(result: Any, *, figure: Figure | None = None) -> Figure:
             ax.fill_between(x, density, where=(x >= own.low) & (x <= own.high), color=MODEL, alpha=0.25, lw=0)
             ax.set(yticks=[], ylim=(0, None))
         else:
-            ax.plot(
-                columns[column],
-                columns[row],
-                ".",
-                color=MODEL,
-                ms=1.5,
-                alpha=0.25,
-                mec="none",
-                rasterized=True,
-            )
+            ax.plot(columns[column], columns[row], ".", color=MODEL, ms=1.5, alpha=0.25, mec="none", rasterized=True)
             ax.yaxis.set_major_locator(MaxNLocator(3))
             ax.tick_params(labelleft=column == 0)
         ax.xaxis.set_major_locator(MaxNLocator(3))

@@ -69,11 +69,7 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
     if any((scan.box.spin, scan.harmonics) == ("constant", 1) for scan in found._plan.scans):
         for far, name, dashes in ((DETECTION_FAR, "FAR 2%", "--"), (_FIVE_SIGMA, "5σ", ":")):
             ax.axhline(
-                found.threshold(far, spin="constant", harmonics=1),
-                color=THRESHOLD,
-                ls=dashes,
-                lw=0.9,
-                label=name,
+                found.threshold(far, spin="constant", harmonics=1), color=THRESHOLD, ls=dashes, lw=0.9, label=name
             )
     ends = np.sort(found.best.law.omega(np.array([0, found.trend.duration]))) / TURN
     ax.axvspan(ends[0] / 1.015, ends[1] * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
@@ -133,13 +129,7 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     )
     fit = getattr(result, "fit", result if hasattr(result, "omega_band") else None)
     if fit and max(fit.peak_shares, default=0) > 0.5:
-        ax.plot(
-            found.t0 - zero + tau,
-            fit.omega_band(found.t0 + tau, spots=1)[1] / TURN,
-            "--",
-            color=PEAK,
-            label="fit",
-        )
+        ax.plot(found.t0 - zero + tau, fit.omega_band(found.t0 + tau, spots=1)[1] / TURN, "--", color=PEAK, label="fit")
     else:
         ax.plot(found.t0 - zero + tau, track, "--", color=PEAK, label="best candidate")
     ax.figure.colorbar(mesh, ax=ax, label="power")

@@ -57,12 +57,6 @@ def injection_powers(result: Injections, *, ax: Axes | None = None) -> Axes:
     ax = style.axes(ax, "Injections", "power of the best candidate", "trials")
     right = result.error <= WRONG_FREQUENCY
     labels = ["frequency within 5%", "elsewhere"]
-    ax.hist(
-        [result.power[right], result.power[~right]],
-        30,
-        stacked=True,
-        color=[MODEL, style.FAINT],
-        label=labels,
-    )
+    ax.hist([result.power[right], result.power[~right]], 30, stacked=True, color=[MODEL, style.FAINT], label=labels)
     style.legend(ax)
     return ax

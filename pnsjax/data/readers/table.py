@@ -132,10 +132,7 @@ class TextTable(Columns):
             numbers: Sequence[int] = range(first + skip, first + skip + len(lines))
             if "" in lines or any(mark in block for mark in ("#", "%", "//", "!", "`")):
                 keep = [line[:1].isdigit() or is_row(line) for line in lines]
-                numbers, lines = (
-                    list(itertools.compress(numbers, keep)),
-                    list(itertools.compress(lines, keep)),
-                )
+                numbers, lines = (list(itertools.compress(numbers, keep)), list(itertools.compress(lines, keep)))
             if lines:
                 yield numbers, lines
 
