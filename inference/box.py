@@ -44,7 +44,7 @@ def main() -> None:
         "Random spindowns, M = 7%, 5e4 events", ["cycles in 2.9 s", "bursts", "detected", "Ω(t) within 3%"], rows
     )
     rows = []
-    for statistic, count in (("paper", 1),) if study.quick else (("paper", 60), ("score", 12)):
+    for statistic, count in (("paper", 1),) if study.quick else (("paper", 100), ("score", 60)):
         ratios = np.array(study.steps(against_dense, [(statistic, k) for k in range(count)]))
         rows.append([statistic, count, np.sum(ratios >= 0.99), f"{ratios.min():.3f}", f"{np.median(ratios):.3f}"])
     study.table("Fast search over dense grid", ["statistic", "trials", "at least 99%", "lowest", "median"], rows)

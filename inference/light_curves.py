@@ -54,8 +54,8 @@ def power_law_pair(trial: int) -> list[float]:
 def main() -> None:
     study = Study("light_curves", __doc__, curves={"type": Path, "help": "a folder of further light curve files"})
     CURVES.update(list(all_curves(study.flags.curves).items())[: 1 if study.quick else None])
-    kinds = {(False, "constant"): 16, (False, "spindown"): 16, (True, "constant"): 8, (True, "spindown"): 2}
-    stars = {(False, "magnetar-200ms"): 10, (False, "steady-200ms"): 5, (True, "magnetar-200ms"): 2}
+    kinds = {(False, "constant"): 16, (False, "spindown"): 16, (True, "constant"): 8, (True, "spindown"): 3}
+    stars = {(False, "magnetar-200ms"): 10, (False, "steady-200ms"): 10, (True, "magnetar-200ms"): 2}
     stars[False, "magnetar-400ms"] = 3
     if study.quick:
         kinds, stars = {(False, "spindown"): 1}, {(False, "magnetar-200ms"): 1}

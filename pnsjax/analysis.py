@@ -14,7 +14,7 @@ from pnsjax.bayes.fit import fit as run_fit
 from pnsjax.bayes.posterior import Fit
 from pnsjax.bayes.priors import Priors
 from pnsjax.data.burst import Burst
-from pnsjax.detect.falsealarm import DETECTION_FAR, METHODS, FalseAlarm, false_alarm
+from pnsjax.detect.falsealarm import DETECTION_FAR, METHODS, FalseAlarm, false_alarm, far_text
 from pnsjax.detect.options import Options
 from pnsjax.detect.search import SHORTEST_LASTING, TWO_SPOTS, Search, search
 from pnsjax.model.profiles import Profile
@@ -56,7 +56,7 @@ class Analysis(Result):
 
     def title(self) -> str:
         """The verdict, in one sentence."""
-        best, far = self.search.best, f"a false alarm rate of {self.far.value:.2g}"
+        best, far = self.search.best, f"a false alarm rate of {far_text(self.far.value)}"
         if self.detected:
             spin = self.fit.spin if self.fit else best.spin
             kind = "A steady modulation at" if spin == "constant" else "A changing modulation, starting at"

@@ -57,6 +57,13 @@ def test_harmonics_add_power_and_are_labelled():
     assert len({round(peak.frequency_hz) for peak in single.candidates[:4]}) == 4
 
 
+def test_a_strong_signal_leaves_no_unexplained_second_one(magnetar):
+    found = pj.search(pj.simulate(magnetar.replace(M=0.25), n=4000), spin="spindown")
+    assert found.best.relation is None
+    assert any("leakage of candidate 1" in (peak.relation or "") for peak in found.candidates)
+    assert all(peak.relation or peak.power < found.threshold(1e-3) for peak in found.candidates[1:])
+
+
 @pytest.mark.parametrize(("shift", "unit"), [(5e8, None), (1_700_000_000 * 10**9, "ns")])
 def test_far_clocks_give_the_same_answer(burst, shift, unit):
     near = pj.search(pj.Burst.from_times(burst.times))

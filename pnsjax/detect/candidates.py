@@ -14,6 +14,7 @@ from pnsjax.detect.series import merge
 from pnsjax.model.spin import ExponentialSpin
 
 _LISTED = 10
+_NOTED_LEAK = 1.0  # in power; as much as the noise gives
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Candidate:
 
     power: summed over `harmonics`, and over clocks that are not aligned.
     rarity: minus the log of the number of noise peaks that its scan expects above it. It ranks candidates.
-    relation: says so if the candidate is a harmonic or subharmonic of a stronger one.
+    relation: says so if the candidate is a harmonic or subharmonic of a stronger one, or is raised by its leakage.
     """
 
     spin: str
@@ -83,8 +84,11 @@ def distinct_candidates(plan: Plan) -> tuple[Candidate, ...]:
     kept: list[tuple[Candidate, np.ndarray]] = []
     for peak in all_peaks(plan):
         phase = peak.law.phase(tau)
-        if any(overlap(phase, theirs) * other.power > 0.25 * peak.power for other, theirs in kept):
+        leaks = [overlap(phase, theirs) * other.power for other, theirs in kept]
+        if max(leaks, default=0) > 0.25 * peak.power:
             continue
+        if max(leaks, default=0) > _NOTED_LEAK:
+            peak = dataclasses.replace(peak, relation=f"partly leakage of candidate {1 + np.argmax(leaks)}")
         for rank, (_, theirs) in enumerate(kept, 1):
             ratio = _simple_ratio(float(weights @ phase / (weights @ theirs)))
             if ratio != 1 and overlap(phase, float(ratio) * theirs) > 0.3:

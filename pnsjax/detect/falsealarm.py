@@ -56,7 +56,7 @@ class FalseAlarm(Result):
 
     def summary(self) -> str:
         how = {"simulate": f"{self.trials} nulls", "importance": f"importance sampling, {self.trials} draws"}
-        figure = f"{self.value:.2g} ({self.low:.2g} to {self.high:.2g})" if self.value > _SMALLEST else "below 1e-300"
+        figure = far_text(self.value) + f" ({self.low:.2g} to {self.high:.2g})" * (self.value > _SMALLEST)
         return f"{figure}, {self.sigma:.1f}σ, by {how.get(self.method, 'the analytic formula')}"
 
     def title(self) -> str:
@@ -127,6 +127,10 @@ def baluev_far(power: Any, *, duration: float, fmax: float = 2500.0) -> Any:
         raise InputError("power must not be negative, and duration and fmax must be above 0")
     crossings = duration * fmax * np.sqrt(z) * np.exp(-z)
     return -np.expm1(-crossings) + np.exp(-z - crossings)
+
+
+def far_text(value: float) -> str:
+    return f"{value:.2g}" if value > _SMALLEST else f"under {_SMALLEST:g}"
 
 
 def _sigma(log_far: float) -> float:
