@@ -15,7 +15,7 @@ from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
 from pnsjax.detect.poisson import poisson_deviation, quantile_deviation
 from pnsjax.detect.power import TURN, phasor, template_power
-from pnsjax.detect.ranking import best_tagged, near_argmin, tagged_maximum
+from pnsjax.detect.ranking import best_tagged, near_argmin, tagged
 from pnsjax.detect.series import merge
 
 
@@ -55,7 +55,7 @@ def test_tagged_extremes_are_the_plain_ones(size, scale, seed):
     values = (scale * np.random.default_rng(seed).exponential(size=size)).astype(np.float32)
     assert values[near_argmin(values)] <= values.min() * (1 + size / 4e6)
     rows = values.reshape(-1, min(size, 1024))
-    row, column = best_tagged(tagged_maximum(rows, 1), 1)
+    row, column = best_tagged(tagged(rows, 1).max(1), 1)
     assert rows[row[0], column[0]] >= values.max() * (1 - 2e-4)
 
 
@@ -128,6 +128,13 @@ def test_the_bank_reaches_the_dense_grid():
         found = pj.search(pj.simulate(source, n=5000, seed=seed), spin="spindown", statistic="paper")
         reached.append(found.best.power / found.grid(axes, axes, np.linspace(-0.1, 2, 32)).max())
     assert_share_at_least(np.array(reached) > 0.99, 0.95)
+
+
+def test_a_peak_is_not_hidden_by_a_lower_one_in_its_patch():
+    burst = pj.simulate(pj.Source.preset("magnetar-200ms", M=0.115), n=5000, seed=17457343)
+    found = pj.search(burst, spin="spindown", trend="powerlaw", bins=800)
+    hidden, neighbour = found.power(20.2, 43.3, 0.727), found.power(34.13, 38.12, 1.91)
+    assert found.best.power > 0.99 * hidden > neighbour > 18
 
 
 @pytest.mark.parametrize("theta", [(np.pi, 2 * np.pi, 1.0), (7.0, 0, 0), (200, 100, 0.5)])

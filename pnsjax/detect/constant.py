@@ -15,7 +15,7 @@ from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree, static
 from pnsjax.detect.grid import PAPER_DURATION, PAPER_FREQUENCIES, Grid
 from pnsjax.detect.options import Box
 from pnsjax.detect.power import TURN, VARIANCE_FLOOR, moments, phasor, squared, whitened_power
-from pnsjax.detect.ranking import best_tagged, tagged_maximum
+from pnsjax.detect.ranking import best_tagged, tagged
 from pnsjax.detect.series import Covariance
 
 PEAKS = 8
@@ -50,7 +50,7 @@ class ConstantScan:
             summed = sum(coarse.at[(h * sample + n // 2) // n].get(mode="clip") for h in range(1, n + 1))
         summed = jnp.where((sample >= self.first) & (sample <= self.last), summed, 0)
         run = min(max(self.samples // 512, 2), 64)
-        runs, within = best_tagged(tagged_maximum(summed.reshape(-1, run), -1), PEAKS)
+        runs, within = best_tagged(tagged(summed.reshape(-1, run), 1).max(1), PEAKS)
         peak = jnp.clip(runs * run + within, self.first, self.last)[:, None]
 
         low = (self.first - peak).astype(jnp.float32) + self.inset[0]

@@ -10,15 +10,11 @@ import jax.numpy as jnp
 _TAG = 1023
 
 
-def _tagged(values: jax.Array, axis: int, mask: int) -> jax.Array:
+def tagged(values: jax.Array, axis: int, mask: int = _TAG) -> jax.Array:
+    """The values, good to four digits, with their index along an axis of at most 1024 in the lowest bits."""
     index = jax.lax.broadcasted_iota(jnp.int32, values.shape, axis % values.ndim)
     bits = jax.lax.bitcast_convert_type(values + 1e-30, jnp.int32)  # a subnormal number would be flushed, tag and all
     return jax.lax.bitcast_convert_type((bits & ~mask) | index, jnp.float32)
-
-
-def tagged_maximum(power: jax.Array, axis: int) -> jax.Array:
-    """The maximum along an axis of at most 1024, good to four digits, with its index in the lowest bits."""
-    return _tagged(power, axis, _TAG).max(axis)
 
 
 def best_tagged(maxima: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
@@ -30,4 +26,4 @@ def best_tagged(maxima: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
 def near_argmin(distances: jax.Array) -> jax.Array:
     """The index of the least of n values, or of one that exceeds it by under n parts in 4e6."""
     mask = 2 ** (distances.size - 1).bit_length() - 1
-    return jax.lax.bitcast_convert_type(_tagged(distances, 0, mask).min(), jnp.int32) & mask
+    return jax.lax.bitcast_convert_type(tagged(distances, 0, mask).min(), jnp.int32) & mask

@@ -13,10 +13,15 @@ from pnsjax.detect.bank import FREQUENCIES, SHAPES, Bank
 from pnsjax.detect.geometry import Geometry
 from pnsjax.detect.polish import Stage, extend, polish
 from pnsjax.detect.power import TURN, VARIANCE_FLOOR, phasor
-from pnsjax.detect.ranking import best_tagged, tagged_maximum
+from pnsjax.detect.ranking import best_tagged, tagged
 from pnsjax.detect.series import Covariance
 
-_QUARTERS = 4  # each patch offers the best template in each of these ranges of frequency
+# Each patch offers the best template in each quarter of its frequencies, and the best of those seed distinct peaks.
+# A higher peak can hide beside one of them, so a few of the templates that came second are climbed too.
+_QUARTERS = 4
+_SECONDS = 8  # in a patch
+_PEAKS = 12
+_RUNNERS_UP = 4
 
 
 @pytree
@@ -35,17 +40,22 @@ class SpindownScan:
         tracks = self.seeds(series)
         for stage, longer in zip(stages, stages[1:], strict=False):
             tracks = extend(stage.geometry, longer, series, polish(stage, series, tracks, steps=3)[1])
-        return polish(stages[-1], series, tracks, steps=6 if self.covariance.whiten else 9)
+        return _promote(*polish(stages[-1], series, tracks, steps=7 if self.covariance.whiten else 9))
 
     @jax.jit
     def seeds(self, series: jax.Array) -> jax.Array:
-        """(trials, peaks, dimensions) tracks of the best templates, no two from one quarter of a patch."""
+        """(trials, seeds, dimensions) tracks to climb from, the runners-up first."""
         bank = self.bank
         # The patches' small errors would be large beside a whole trend, so they see the series without it.
-        maxima = self.patch_maxima(series - self.bias).reshape(-1, series.shape[0])
-        part, within = best_tagged(maxima.T, 12)
-        patch = jnp.minimum(part // _QUARTERS, bank.patches - 1)
-        template = part % _QUARTERS * (FREQUENCIES * SHAPES // _QUARTERS) + within
+        maxima = self.patch_maxima(series - self.bias).transpose(2, 0, 1)
+
+        def best(offers: jax.Array, count: int) -> jax.Array:
+            position, template = best_tagged(offers.reshape(len(offers), -1), count)
+            return jnp.stack([jnp.minimum(position // offers.shape[2], bank.patches - 1), template])
+
+        patch, template = jnp.concatenate(
+            [best(maxima[..., _QUARTERS:], _RUNNERS_UP), best(maxima[..., :_QUARTERS], _PEAKS)], -1
+        )
         cluster = bank.cluster[patch]
         tracks = bank.centres[cluster] + bank.shapes[cluster, template % SHAPES]
         tracks = tracks.at[..., 0].add(bank.frequency[patch] + bank.steps[template // SHAPES])
@@ -57,7 +67,7 @@ class SpindownScan:
         return jnp.concatenate([tracks, jnp.broadcast_to(corner, (len(tracks), *corner.shape))], 1)
 
     def patch_maxima(self, series: jax.Array) -> jax.Array:
-        """(patches, quarters, trials) tagged maxima."""
+        """(patches, quarters + seconds, trials) powers, each tagged with its template's number in the patch."""
         bank, basis = self.bank, self.stages[0].basis / TURN
         trials, bins = series.shape[0], basis.shape[1]
         covariance = self.covariance.head(bins)
@@ -77,11 +87,14 @@ class SpindownScan:
                     power += sums[..., :trials] * (1 / left)
             frequency = bank.frequency[patch] + bank.steps[:, None] + bank.shapes[cluster, :, 0]
             inside = (frequency > bank.reach[cluster, :, 0]) & (frequency < bank.reach[cluster, :, 1])
-            return maxima.at[patch].set(tagged_maximum((power * inside[..., None]).reshape(_QUARTERS, -1, trials), 1))
+            offers = tagged((power * inside[..., None]).reshape(-1, trials), 0)
+            offers = offers.reshape(_QUARTERS, -1, _SECONDS, trials).max(1)
+            best = offers.max(1)
+            seconds = jnp.where(offers == best[:, None], 0, offers).max(0)
+            return maxima.at[patch].set(jnp.concatenate([best, seconds]))
 
-        return jax.lax.fori_loop(
-            0, bank.patches, scan_patch, jnp.zeros((bank.cluster.size, _QUARTERS, trials), jnp.float32)
-        )
+        empty = jnp.zeros((bank.cluster.size, _QUARTERS + _SECONDS, trials), jnp.float32)
+        return jax.lax.fori_loop(0, bank.patches, scan_patch, empty)
 
     def _patch_sums(self, columns: jax.Array, centre: jax.Array, shapes: jax.Array, h: int) -> jax.Array:
         """(FREQUENCIES, SHAPES, columns) |S|² of one patch and harmonic."""
@@ -98,3 +111,13 @@ class SpindownScan:
         cos, sin = phasor(h * bank.steps[:, None] * bank.sample_basis[0])
         sums = matmul(jnp.block([[cos, -sin], [sin, cos]]), chirped).reshape(2, FREQUENCIES, SHAPES, -1)
         return sums[0] ** 2 + sums[1] ** 2
+
+
+@jax.jit
+def _promote(power: jax.Array, theta: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Drop the runners-up, which mostly repeat a peak; one that beats every peak takes the place of the lowest."""
+    own = jnp.arange(_RUNNERS_UP, power.shape[1], dtype=jnp.int32)
+    extra, peaks = power[:, :_RUNNERS_UP], power[:, _RUNNERS_UP:]
+    yields = (extra.max(1) > 1.001 * peaks.max(1))[:, None] & (own == own[peaks.argmin(1), None])
+    kept = jnp.where(yields, extra.argmax(1, keepdims=True), own)
+    return jnp.take_along_axis(power, kept, 1), jnp.take_along_axis(theta, kept[..., None], 1)
