@@ -179,7 +179,7 @@ def main() -> None:
 
     plain = sorted(plain[-2:] if study.quick else plain, key=lambda row: (row["n_events"], float(row["M_percent"])))
     bounds = [(row, measure(study, row)["far"], *baluev(row)) for row in plain]
-    lines = [[row["n_events"], row["M_percent"], *(f"{100 * far:.2g}" for far in fars)] for row, *fars in bounds]
+    lines = [[row["n_events"], row["M_percent"], *(f"{100 * far:.3g}" for far in fars)] for row, *fars in bounds]
     study.table(
         "Baluev's bound: FAR %",
         ["N", "M %", "simulated median", "the paper's scaling", "scaled by the variance"],
