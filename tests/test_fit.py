@@ -2,11 +2,13 @@ import jax
 import numpy as np
 import numpyro.distributions as dist
 import pytest
+from scipy import stats
 from tolerances import assert_recovered, assert_share_at_least, assert_uniform
 
 import pnsjax as pj
 from inference import brute_force
 from inference.calibration import ranks
+from pnsjax.bayes.limits import louder_ratio
 
 BAND = {"spin": "constant", "fmax": 100}
 FIT = {"chains": 2, "draws": 500}
@@ -175,3 +177,10 @@ def test_poor_convergence_is_reported_in_words():
     fit = pj.fit(pj.search(pj.simulate(pj.Source(M=0.07), n=50_000), **BAND), chains=2, draws=20)
     assert not fit.converged
     assert any("independent draws" in warning for warning in fit.warnings)
+
+
+@pytest.mark.parametrize("clocks", [1, 3])
+def test_a_limit_is_exceeded_nine_times_in_ten_at_every_power(clocks):
+    power = np.geomspace(4, 1e6, 2000, dtype=np.float32)
+    ratio = louder_ratio(power, clocks)
+    assert stats.ncx2.sf(2 * power.astype(float), 2 * clocks, ratio**2) == pytest.approx(0.9, abs=1e-3)

@@ -7,7 +7,7 @@ favourable phase. It therefore covers the true M at least 90% of the time, whate
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
 from pnsjax.bayes.floor import Floor, smearing
 from pnsjax.detect.candidates import all_peaks
@@ -29,6 +29,13 @@ class UpperLimit:
     @property
     def overall(self) -> float:
         return float(self.M.max())
+
+
+def louder_ratio(power: np.ndarray, clocks: int) -> np.ndarray:
+    """The signal-to-noise ratio at which a template exceeds each power with the probability LEVEL."""
+    # Tabulated the other way round, as SciPy's direct inverse, chndtrinc, is wrong for some float32 powers.
+    ratios = np.sinh(np.linspace(0, np.arcsinh(np.sqrt(2 * float(power.max())) + 5), 200))
+    return np.interp(np.sqrt(2 * power), np.sqrt(stats.ncx2.ppf(1 - LEVEL, 2 * clocks, ratios**2)), ratios)
 
 
 def upper_limit(floor: Floor) -> UpperLimit:
@@ -59,10 +66,8 @@ def upper_limit(floor: Floor) -> UpperLimit:
             np.r_[bands, np.arange(_BANDS)],
         )
     power = 1.03 * power  # for peaks that fall between two samples
-    heights = np.linspace(0, np.sqrt(power.max()) + 1, 200)[1:] ** 2
-    needed = np.nan_to_num(special.chndtrinc(2 * heights, 2 * clocks, 1 - LEVEL))
     limits = np.zeros(_BANDS)
-    np.maximum.at(limits, bands, np.sqrt(np.interp(power, heights, needed) / information))
+    np.maximum.at(limits, bands, louder_ratio(power, clocks) / np.sqrt(information))
     filled = np.isin(np.arange(_BANDS), bands)
     limits = np.interp(np.arange(_BANDS), np.flatnonzero(filled), limits[filled])
     return UpperLimit(problem.spin, edges / TURN, np.minimum(limits, np.ptp(problem.pulse.m_range)))
