@@ -56,7 +56,7 @@ def limit_covers(M: float, trial: int) -> list[bool]:
 def main() -> None:
     study = Study("calibration", __doc__)
     figure, axes = plt.subplots(1, 2, figsize=(10, 3.6), layout="constrained")
-    for ax, (spin, count) in zip(axes, (("spindown", 500), ("constant", 60)), strict=True):
+    for ax, (spin, count) in zip(axes, (("spindown", 500), ("constant", 300)), strict=True):
         count = 2 if study.quick else count
         runs = study.steps(ranks, [(spin, trial, {}, {"chains": 2, "draws": 1000}) for trial in range(count)])
         rows, level = [], np.linspace(0, 1, 101)
