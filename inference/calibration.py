@@ -69,7 +69,8 @@ def main() -> None:
         reach = stats.kstwo.isf(0.05, count)
         ax.axhspan(-reach, reach, color="0.9", label="95% of uniform samples")
         ax.set(xlabel="rank of the truth", ylabel="its CDF minus the uniform one", title=f"{spin}, {count} bursts")
-        ax.legend(fontsize=7, ncols=4)
+        ax.set_ylim(-1.3 * reach, 1.8 * reach)
+        ax.legend(fontsize=7, ncols=4, loc="upper center")
         header = ["parameter", f"90% interval covers (± {np.sqrt(0.09 / count):.1%})", "KS p-value of the ranks"]
         study.table(f"{spin}: {count} bursts", header, rows)
         weak = sum(run["log_bayes"] < 5 for run in runs)

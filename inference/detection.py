@@ -66,7 +66,9 @@ def main() -> None:
         rows.append(
             [star, profile, f"{n:,}", label, *(f"{100 * run[key]:.2f}" for key in ("threshold", "threshold_90"))]
         )
-        pj.plots.detection_curve(pj.Sensitivity(**run), ax=axes[min(index // 2, 2)], label=f"{profile}, {label}, {n:,}")
+        curve = f"harmonics {options['harmonics']}" if "harmonics" in options else f"{n:,}"
+        ax = pj.plots.detection_curve(pj.Sensitivity(**run), ax=axes[min(index // 2, 2)], label=curve)
+        ax.set_title(f"{star}, {profile}, FAR 2%", loc="left")
     study.table("M [%] for a FAR of 2%", ["star", "profile", "events", "search", "half the time", "9 in 10"], rows)
     study.picture("detection", figure)
 
