@@ -85,10 +85,11 @@ def distinct_candidates(plan: Plan) -> tuple[Candidate, ...]:
     for peak in all_peaks(plan):
         phase = peak.law.phase(tau)
         leaks = [overlap(phase, theirs) * other.power for other, theirs in kept]
-        if max(leaks, default=0) > 0.25 * peak.power:
+        leak = max(leaks, default=0.0)
+        if leak > 0.25 * peak.power:
             continue
-        if max(leaks, default=0) > _NOTED_LEAK:
-            peak = dataclasses.replace(peak, relation=f"partly leakage of candidate {1 + np.argmax(leaks)}")
+        if leak > _NOTED_LEAK:
+            peak = dataclasses.replace(peak, relation=f"partly leakage of candidate {1 + leaks.index(leak)}")
         for rank, (_, theirs) in enumerate(kept, 1):
             ratio = _simple_ratio(float(weights @ phase / (weights @ theirs)))
             if ratio != 1 and overlap(phase, float(ratio) * theirs) > 0.3:

@@ -56,7 +56,9 @@ class FalseAlarm(Result):
 
     def summary(self) -> str:
         how = {"simulate": f"{self.trials} nulls", "importance": f"importance sampling, {self.trials} draws"}
-        figure = far_text(self.value) + f" ({self.low:.2g} to {self.high:.2g})" * (self.value > _SMALLEST)
+        figure = far_text(self.value)
+        if self.value > _SMALLEST:
+            figure += f" ({self.low:.2g} to {self.high:.2g})"
         return f"{figure}, {self.sigma:.1f}σ, by {how.get(self.method, 'the analytic formula')}"
 
     def title(self) -> str:

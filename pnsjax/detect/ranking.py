@@ -11,8 +11,8 @@ _TAG = 1023
 
 
 def tagged(values: jax.Array, axis: int, mask: int = _TAG) -> jax.Array:
-    """The values, good to four digits, with their index along an axis of at most 1024 in the lowest bits."""
-    index = jax.lax.broadcasted_iota(jnp.int32, values.shape, axis % values.ndim)
+    """The values with their index along an axis in the bits of `mask`; by default 1024 places, and four digits."""
+    index = jax.lax.broadcasted_iota(jnp.int32, values.shape, axis)
     bits = jax.lax.bitcast_convert_type(values + 1e-30, jnp.int32)  # a subnormal number would be flushed, tag and all
     return jax.lax.bitcast_convert_type((bits & ~mask) | index, jnp.float32)
 
