@@ -1,0 +1,58 @@
+"""Saves the runs in this folder, one of each sort, with whichever release is installed.
+
+Run it once for a new format, as `python tests/saved_runs/make.py FOLDER`. Runs that were released are never made again.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import numpyro.distributions as dist
+
+import pnsjax as pj
+
+SMALL = {"nulls": 40, "chains": 2, "draws": 60}
+BAND = {"spin": "constant", "fmax": 100}
+
+
+def binned():
+    edges = np.linspace(-1, 3, 1001)
+    mean = 400 + 1e5 * pj.Source(M=0.12).shares(edges)
+    rng = np.random.default_rng(0)
+    burst = pj.Burst.from_counts(edges, rng.poisson(rng.gamma(mean / 1.4, 1.4)), name="ice")
+    return pj.analyze(burst, priors=pj.Priors(M=dist.Uniform(0, 0.5)), profile="harmonics", **BAND, **SMALL)
+
+
+def two_detectors():
+    star = pj.Source.preset("magnetar-200ms", M=0.35)
+    near, times = pj.simulate(star, n=1200), pj.simulate(star, n=800, background=50, seed=1).times
+    weights = np.random.default_rng(0).uniform(0.5, 1, times.size)
+    far = pj.Burst.from_times(times, weights=weights, background=37.5, live=[(0.1, 1.0), (1.2, 3.0)])
+    return pj.analyze(pj.Burst.combine({"near": near, "far": far}), fmax=100, spots=2, **SMALL)
+
+
+def paper():
+    burst = pj.simulate(pj.Source(), n=1500)
+    return pj.analyze(burst, statistic="paper", detrend=3, f3=(0.0, 1.5), seed=3, **SMALL)
+
+
+def no_fit():
+    burst = pj.simulate(pj.Source(profile=pj.SquareWave(), M=0.15), n=1500)
+    return pj.analyze(burst, harmonics="auto", start=0.2, stop=2.5, method="analytic", fit=False, **BAND)
+
+
+def cut_window():
+    time = np.linspace(0.1, 3, 3000)
+    curve = pj.TabulatedCurve.from_table(time, np.exp(-time / 2) * (1 + 2 * (time < 0.4)))
+    burst = pj.simulate(pj.Source(light_curve=curve, M=0.25), n=6000, bin_width=0.002)
+    return pj.analyze(burst, method="importance", **BAND, **SMALL)
+
+
+if __name__ == "__main__":
+    for analysis in (binned, two_detectors, paper, no_fit, cut_window):
+        scratch = Path(sys.argv[1]) / "scratch"
+        analysis().save(scratch)
+        (scratch / "report.html").unlink()
+        version = json.loads((scratch / "run.json").read_text())["format"]
+        scratch.rename(scratch.with_name(f"format-{version}-{analysis.__name__.replace('_', '-')}"))
