@@ -9,7 +9,7 @@ Names load on first use, so importing the package is instant and changes no JAX 
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _PUBLIC = {
     "base.errors": ["InputError"],

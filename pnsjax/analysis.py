@@ -90,8 +90,7 @@ class Analysis(Result):
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write the run, with its data and `report.html`, into a new or empty folder."""
-        fields = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        write_run(Path(path), fields, self.to_dict(), lambda: self._drawn("report", "html_report"), overwrite)
+        write_run(Path(path), self, lambda: self._drawn("report", "html_report"), overwrite)
 
 
 def load(path: str | Path) -> Analysis:

@@ -1,6 +1,7 @@
 import dataclasses
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -10,13 +11,17 @@ import pytest
 import pnsjax as pj
 from pnsjax.bayes.arviz_bridge import arviz
 from pnsjax.plots import report
+from pnsjax.store import schema
+from pnsjax.store.schema import FORMAT
 
-RELEASED = sorted((Path(__file__).parent / "saved_runs").iterdir())
+SAVED = Path(__file__).parent / "saved_runs"
+RELEASED = sorted(SAVED.glob("format-*"))
+every_run = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)
 
 
 @pytest.fixture(scope="module")
 def run():
-    return pj.load(RELEASED[0])
+    return pj.load(SAVED / "format-1")
 
 
 @pytest.fixture
@@ -24,27 +29,76 @@ def bare_report(monkeypatch):
     monkeypatch.setattr(report, "_pictures", lambda result: "")
 
 
-@pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)
-def test_every_released_format_opens_whole(folder):
+def values_of(part):
+    """Every value that a result holds, with its type, as something that == can compare."""
+    if dataclasses.is_dataclass(part):
+        return {field.name: values_of(getattr(part, field.name)) for field in dataclasses.fields(part)}
+    if isinstance(part, dict):
+        return {key: values_of(item) for key, item in part.items()}
+    if isinstance(part, tuple):
+        return [values_of(item) for item in part]
+    if isinstance(part, np.ndarray):
+        return part.dtype, part.shape, part.tobytes()
+    return repr(part.item() if isinstance(part, np.generic) else part)
+
+
+def test_a_run_of_every_format_is_kept():
+    assert {json.loads((folder / "run.json").read_text())["format"] for folder in RELEASED} >= set(range(1, FORMAT))
+
+
+@every_run
+def test_a_released_run_keeps_its_values(folder):
     run, written = pj.load(folder), json.loads((folder / "run.json").read_text())["summary"]
     now = run.to_dict()
     assert {key: now[key] for key in written} == written
-    assert run.detected
-    assert run.burst.n_events == 1500
-    assert run.far.null_power.shape == (50, 2)
-    assert run.fit.idata["posterior"]["M"].shape == (2, 100)
-    assert run.search.power(*run.search.best.theta) == pytest.approx(run.search.best.power, rel=1e-3)
-    assert len(run.plot().axes) >= 6
+    assert len(run.far.null_power) == (run.settings["nulls"] if run.settings["method"] == "simulate" else 0)
+    best = run.search.best
+    assert run.search.power(*best.theta, harmonics=best.harmonics) == pytest.approx(best.power, rel=1e-3)
+    if run.fit:
+        assert run.fit.idata["posterior"]["M"].shape == (run.settings["chains"], run.settings["draws"])
+        assert np.median(run.fit.draws["M"]) == pytest.approx(written["posterior"]["M"]["median"])
+    if run.bayes_far:  # worked out again from the saved nulls' peaks; a replaced prior is not saved
+        again = pj.bayes_false_alarm(run.far)
+        assert run.fit.priors or again.null_log_bayes == pytest.approx(run.bayes_far.null_log_bayes, abs=1e-6)
 
 
-def test_a_run_comes_back_as_it_was_saved(run, tmp_path, bare_report):
+@every_run
+def test_a_released_run_draws_its_pictures(folder):
+    run = pj.load(folder)
+    assert sum(ax.has_data() for ax in run.plot().axes) >= (6 if run.fit else 4)
+    assert report.html_report(run).count("<img") >= (7 if run.fit else 5)
+
+
+@every_run
+def test_a_run_comes_back_as_it_was_saved(folder, tmp_path, bare_report):
+    run = pj.load(folder)
     run.save(tmp_path / "a" / "run")
-    again = pj.load(tmp_path / "a" / "run")
-    assert again.to_dict() == run.to_dict()
-    assert np.array_equal(again.burst.times, run.burst.times)
-    assert again.versions.keys() >= {"pnsjax", "jax", "numpyro"}
-    alone = arviz().from_netcdf(str(tmp_path / "a" / "run" / "posterior.nc"))
-    assert np.array_equal(alone["posterior"]["M"], run.fit.draws["M"])
+    assert json.loads((tmp_path / "a" / "run" / "run.json").read_text())["format"] == FORMAT
+    assert values_of(pj.load(tmp_path / "a" / "run")) == values_of(run)
+
+
+def test_a_new_result_comes_back_whole(result, tmp_path, bare_report):
+    """A field that was added to a class, and not to the schema, would come back as its default."""
+    broken = dataclasses.replace(result.fit.posterior["M"], r_hat=np.inf, ess=np.nan)
+    result = dataclasses.replace(
+        result, fit=dataclasses.replace(result.fit, posterior=result.fit.posterior | {"M": broken})
+    )
+    result.save(tmp_path)
+    assert values_of(pj.load(tmp_path)) == values_of(result)
+    alone = arviz().from_netcdf(str(tmp_path / "posterior.nc"))
+    assert np.array_equal(alone["posterior"]["M"], result.fit.draws["M"])
+
+
+def test_the_manual_gives_the_schema_key_for_key():
+    """So a key cannot change unnoticed, without a new format."""
+    page = (SAVED.parents[1] / "docs" / "saved-runs.md").read_text()
+    tables = re.findall(r"^### (\w[\w ]*)\n(.*?)(?=^#|\Z)", page, re.MULTILINE | re.DOTALL)
+    documented = {
+        title.upper().replace(" ", "_"): set(re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\| `[^|]*", body))))
+        for title, body in tables
+    }
+    records = {name: set(part.keys) for name, part in vars(schema).items() if isinstance(part, schema.Record)}
+    assert documented == records
 
 
 def test_nothing_is_overwritten_unasked(run, tmp_path, bare_report):
@@ -78,15 +132,31 @@ def test_a_failed_write_leaves_the_earlier_run_whole(run, tmp_path, bare_report,
     assert pj.load(tmp_path).command == "other"
 
 
-def test_damaged_and_future_runs_name_the_cause(tmp_path):
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda document: document.update(format=99), "format 99, from a newer release.*upgrade pnsjax"),
+        (lambda document: document.update(format=0), "format 0, older than any that was released; this [^;]*\\d$"),
+        (lambda document: document.update(format="2"), "damaged.*whole number"),
+        (lambda document: document.update(format=1), "damaged"),
+        (lambda document: document.update(input_sha256="0"), "do not match their hash"),
+        (lambda document: document["run"]["far"].pop("sigma"), "damaged.*run.far has a missing .*: sigma"),
+        (lambda document: document["run"]["far"].update(value="small"), "damaged.*run.far.value should be float"),
+    ],
+)
+def test_a_run_that_cannot_be_read_names_the_cause(run, tmp_path, bare_report, spoil, cause):
+    run.save(tmp_path)
+    document = json.loads((tmp_path / "run.json").read_text())
+    spoil(document)
+    (tmp_path / "run.json").write_text(json.dumps(document))
+    with pytest.raises(pj.InputError, match=cause):
+        pj.load(tmp_path)
+
+
+def test_missing_and_truncated_files_are_named(tmp_path):
     with pytest.raises(pj.InputError, match="not a saved run"):
         pj.load(tmp_path)
-    shutil.copytree(RELEASED[0], tmp_path, dirs_exist_ok=True)
-    document = json.loads((tmp_path / "run.json").read_text())
-    for change, cause in (({"format": 99}, "upgrade pnsjax"), ({"input_sha256": "0"}, "do not match their hash")):
-        (tmp_path / "run.json").write_text(json.dumps(document | change))
-        with pytest.raises(pj.InputError, match=cause):
-            pj.load(tmp_path)
+    shutil.copytree(SAVED / "format-1", tmp_path, dirs_exist_ok=True)
     (tmp_path / "arrays.npz").write_bytes(b"PK\x03\x04")
     with pytest.raises(pj.InputError, match="damaged"):
         pj.load(tmp_path)

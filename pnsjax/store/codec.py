@@ -1,63 +1,123 @@
-"""Results as JSON plus named arrays. Only the classes listed here can be rebuilt, and no code is ever run.
+"""The parts from which a saved run's schema is built. Each turns one kind of value into JSON and back.
 
-The field names of these classes are the saved format. To rename or remove one, raise `FORMAT` in `run.py` and
-add a migration there; a new field needs only a default.
+Reading checks every value against its part, builds only the classes that the schema names, and runs no code from
+the file.
 """
 
-import dataclasses
 import math
-from typing import Any
+from collections.abc import Callable, Mapping, MutableMapping
+from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
-from pnsjax.bayes.limits import UpperLimit
-from pnsjax.bayes.posterior import Fit, LogBayesFactor, Summary
-from pnsjax.bayes.predictive import Check
-from pnsjax.data.burst import Burst
-from pnsjax.data.detector import Detector
-from pnsjax.detect.candidates import Candidate
-from pnsjax.detect.cost import Cost
-from pnsjax.detect.falsealarm import FalseAlarm
-from pnsjax.detect.noise import Noise
-from pnsjax.detect.options import Options
-from pnsjax.detect.plan import Peaks
-from pnsjax.detect.search import Search
-from pnsjax.detect.trend import Trend
-
-_RECORDS = (Burst, Detector, Options, Noise, Trend, Candidate, Cost, Search, Peaks, FalseAlarm)
-_CLASSES = {cls.__name__: cls for cls in (*_RECORDS, Summary, LogBayesFactor, UpperLimit, Check, Fit)}
+Arrays = MutableMapping[str, np.ndarray]
 
 
-def encode(value: Any, path: str, arrays: dict[str, np.ndarray], links: dict[int, str]) -> Any:
-    """Arrays move into `arrays` under their path. An object whose id is in `links` becomes that name."""
-    if id(value) in links:
-        return {"link": links[id(value)]}
-    if type(value) in _CLASSES.values():
-        fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-        return {"type": type(value).__name__, "fields": encode(fields, path, arrays, links)["items"]}
-    if isinstance(value, dict):
-        return {"items": {key: encode(item, f"{path}.{key}", arrays, links) for key, item in value.items()}}
-    if isinstance(value, tuple | list):
-        return [encode(item, f"{path}.{index}", arrays, links) for index, item in enumerate(value)]
-    if isinstance(value, np.ndarray):
-        arrays[path] = value
-        return {"array": path}
-    value = value.item() if isinstance(value, np.generic) else value
-    return {"float": repr(value)} if isinstance(value, float) and not math.isfinite(value) else value
+class Codec(Protocol):
+    """`path` is the value's place in the document, such as "burst.detectors.0.live"."""
+
+    def write(self, value: Any, path: str, arrays: Arrays) -> Any: ...
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> Any: ...
 
 
-def decode(node: Any, arrays: Any, links: dict[str, Any]) -> Any:
-    match node:
-        case {"link": name}:
-            return links[name]
-        case {"type": name, "fields": fields}:
-            return _CLASSES[name](**decode({"items": fields}, arrays, links))
-        case {"items": items}:
-            return {key: decode(item, arrays, links) for key, item in items.items()}
-        case {"array": path}:
-            return arrays[path]
-        case {"float": text}:
-            return float(text)
-        case list():
-            return tuple(decode(item, arrays, links) for item in node)
+def _expect(node: Any, kinds: tuple[type, ...], path: str) -> Any:
+    if type(node) not in kinds:
+        raise ValueError(f"{path} should be {' or '.join(kind.__name__ for kind in kinds)}, not {node!r:.40}")
     return node
+
+
+class Plain:
+    """A value of one of these types, which JSON holds as it is."""
+
+    def __init__(self, *kinds: type) -> None:
+        self.kinds = kinds
+
+    def write(self, value: Any, path: str, arrays: Arrays) -> Any:
+        return value.item() if isinstance(value, np.generic) else value
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> Any:
+        return _expect(node, self.kinds, path)
+
+
+class Number:
+    """A float. Strict JSON has only finite ones, so the others are the strings "inf", "-inf" and "nan"."""
+
+    def write(self, value: float, path: str, arrays: Arrays) -> float | str:
+        return float(value) if math.isfinite(value) else repr(float(value))
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> float:
+        return float(node if node in ("inf", "-inf", "nan") else _expect(node, (float, int), path))
+
+
+class NamedArray:
+    """An array, which the document names and `arrays.npz` holds."""
+
+    def write(self, value: np.ndarray, path: str, arrays: Arrays) -> str:
+        arrays[path] = value
+        return path
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> np.ndarray:
+        return arrays[_expect(node, (str,), path)]
+
+
+@dataclass(frozen=True)
+class OrNull:
+    item: Codec
+
+    def write(self, value: Any, path: str, arrays: Arrays) -> Any:
+        return None if value is None else self.item.write(value, path, arrays)
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> Any:
+        return None if node is None else self.item.read(node, path, arrays)
+
+
+@dataclass(frozen=True)
+class ListOf:
+    """A tuple in Python."""
+
+    item: Codec
+
+    def write(self, value: Any, path: str, arrays: Arrays) -> list[Any]:
+        return [self.item.write(one, f"{path}.{index}", arrays) for index, one in enumerate(value)]
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> tuple[Any, ...]:
+        items = enumerate(_expect(node, (list,), path))
+        return tuple(self.item.read(one, f"{path}.{index}", arrays) for index, one in items)
+
+
+@dataclass(frozen=True)
+class ByName:
+    """A dictionary whose keys are data, such as the names of parameters."""
+
+    item: Codec
+
+    def write(self, value: Mapping[str, Any], path: str, arrays: Arrays) -> dict[str, Any]:
+        return {name: self.item.write(one, f"{path}.{name}", arrays) for name, one in value.items()}
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> dict[str, Any]:
+        items = _expect(node, (dict,), path).items()
+        return {name: self.item.read(one, f"{path}.{name}", arrays) for name, one in items}
+
+
+class Record:
+    """An object with fixed keys, which `build` takes as keywords.
+
+    Each key is saved from the attribute of the same name. When an attribute is renamed the key must stay, so give
+    it as `key=(attribute, codec)`.
+    """
+
+    def __init__(self, build: Callable[..., Any], /, **keys: Codec | tuple[str, Codec]) -> None:
+        self.build = build
+        self.keys = {key: part if isinstance(part, tuple) else (key, part) for key, part in keys.items()}
+
+    def write(self, value: Any, path: str, arrays: Arrays) -> dict[str, Any]:
+        keys = self.keys.items()
+        return {key: codec.write(getattr(value, name), f"{path}.{key}", arrays) for key, (name, codec) in keys}
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> Any:
+        if odd := _expect(node, (dict,), path).keys() ^ self.keys.keys():
+            raise ValueError(f"{path} has a missing or unknown key: {', '.join(sorted(odd))}")
+        keys = self.keys.items()
+        return self.build(**{name: codec.read(node[key], f"{path}.{key}", arrays) for key, (name, codec) in keys})

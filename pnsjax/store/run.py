@@ -18,9 +18,9 @@ from pnsjax.base.devices import is_first_host
 from pnsjax.base.errors import InputError
 from pnsjax.base.files import flush
 from pnsjax.bayes.arviz_bridge import read_netcdf, write_netcdf
-from pnsjax.store.codec import decode, encode
+from pnsjax.store.migrations import MIGRATIONS
+from pnsjax.store.schema import FORMAT, RUN, read_fields
 
-FORMAT = 1
 _FILES = ("run.json", "arrays.npz", "posterior.nc", "report.html")
 
 
@@ -46,19 +46,18 @@ def check_destination(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{name} already holds a run; name another folder, or set overwrite")
 
 
-def write_run(
-    folder: Path, fields: dict[str, Any], summary: dict[str, Any], report: Callable[[], str], overwrite: bool
-) -> None:
-    """Build the run beside its place, and only then move it in."""
+def write_run(folder: Path, analysis: Any, report: Callable[[], str], overwrite: bool) -> None:
+    """Build an `Analysis`'s run beside its place, and only then move it in."""
     if not is_first_host():
         return
     check_destination(folder, overwrite)
-    search, fit = fields["search"], fields["fit"]
     arrays: dict[str, np.ndarray] = {}
-    record = {"search": encode(search, "search", arrays, {})}
-    links = {id(search): "search"} | ({id(fit.draws): "draws"} if fit else {})
-    record |= {name: encode(value, name, arrays, links) for name, value in fields.items() if name != "search"}
-    document = {"format": FORMAT, "input_sha256": search.burst.digest(), "summary": summary, "record": record}
+    document = {
+        "format": FORMAT,
+        "input_sha256": analysis.burst.digest(),
+        "summary": analysis.to_dict(),
+        "run": RUN.write(analysis, "run", arrays),
+    }
 
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
@@ -66,8 +65,8 @@ def write_run(
     scratch.mkdir()
     try:
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
-        if fit:
-            write_netcdf(fit.draws, scratch / "posterior.nc")
+        if analysis.fit:
+            write_netcdf(analysis.fit.draws, scratch / "posterior.nc")
         (scratch / "report.html").write_text(report(), encoding="utf-8")
         (scratch / "run.json").write_text(json.dumps(document, indent=1, allow_nan=False), encoding="utf-8")
         for path in scratch.iterdir():
@@ -102,6 +101,7 @@ def _exchange(scratch: Path, folder: Path) -> None:
 
 
 def read_run(folder: Path) -> dict[str, Any]:
+    """The fields of the `Analysis` that a folder holds, in any released format."""
     name = repr(str(folder))
     if (folder / ".previous").is_dir():
         folder = folder / ".previous"
@@ -109,19 +109,27 @@ def read_run(folder: Path) -> dict[str, Any]:
         raise InputError(f"{name} is not a saved run: it has no run.json")
     try:
         document = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-        if document["format"] != FORMAT:
-            raise InputError(f"{name} has format {document['format']}, and this release reads {FORMAT}; upgrade pnsjax")
-        record = document["record"]
-        with open(folder / "arrays.npz", "rb") as file, np.load(file, allow_pickle=False) as arrays:
-            links = {"search": decode(record.pop("search"), arrays, {})}
-            if record["fit"]:
-                links["draws"] = read_netcdf(folder / "posterior.nc")
-            fields = {key: decode(node, arrays, links) for key, node in record.items()}
-        intact = links["search"].burst.digest() == document["input_sha256"]
+        _check_format(document["format"], name)
+        with open(folder / "arrays.npz", "rb") as file, np.load(file, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        for version in range(document["format"], FORMAT):
+            document = MIGRATIONS[version](document, arrays)
+        fields = read_fields(document["run"], arrays, lambda: read_netcdf(folder / "posterior.nc"))
+        intact = fields["search"].burst.digest() == document["input_sha256"]
     except InputError:
         raise
-    except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, zipfile.BadZipFile) as error:
         raise InputError(f"the run in {name} is damaged: {type(error).__name__}: {error}".splitlines()[0]) from error
     if not intact:
         raise InputError(f"the run in {name} is damaged: its data do not match their hash")
-    return {"search": links["search"], **fields}
+    return fields
+
+
+def _check_format(version: Any, name: str) -> None:
+    known = f"this release reads formats {min(MIGRATIONS)} to {FORMAT}"
+    if type(version) is not int:
+        raise ValueError(f"its format should be a whole number, not {version!r:.40}")
+    if version > FORMAT:
+        raise InputError(f"{name} has format {version}, from a newer release; {known}, so upgrade pnsjax")
+    if version < min(MIGRATIONS):
+        raise InputError(f"{name} has format {version}, older than any that was released; {known}")

@@ -1,0 +1,39 @@
+"""From each released format to the next. A step works on the files' content alone, and knows no class."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pnsjax.store.codec import Arrays
+
+Document = dict[str, Any]
+
+
+def _from_1(document: Document, arrays: Arrays) -> Document:
+    """Format 1 wrapped each value in a tag, such as {"type": "Trend", "fields": {...}} or {"array": name}."""
+
+    def untagged(node: Any) -> Any:
+        match node:
+            case {"fields": {**items}} | {"items": {**items}}:
+                return {key: untagged(item) for key, item in items.items() if not _is_link(item)}
+            case {"array": text} | {"float": text}:
+                return text
+            case list():
+                return [untagged(item) for item in node]
+        return node
+
+    run = untagged({"items": document["record"]})
+    run["burst"] = run["search"].pop("burst")
+    for noise in run["search"]["trend"]["noise"]:
+        noise["jump_size"] = noise.pop("grain")
+    for far in filter(None, (run["far"], run["bayes_far"])):
+        if peaks := far["null_peaks"]:
+            peaks["parameters"] = peaks.pop("theta")
+    return {"format": 2, "input_sha256": document["input_sha256"], "summary": document["summary"], "run": run}
+
+
+def _is_link(node: Any) -> bool:
+    return isinstance(node, dict) and "link" in node
+
+
+# By the format that each step reads. A step may change `arrays` in place.
+MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {1: _from_1}

@@ -1,0 +1,160 @@
+"""The saved format, key by key. `docs/saved-runs.md` gives each key's meaning.
+
+The keys here are the format, and the classes are only what it is read into: rename an attribute freely, and map the
+key to it. To add, remove or redefine a key, raise `FORMAT` and add a step to `migrations`.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from pnsjax.bayes.arviz_bridge import Draws
+from pnsjax.bayes.limits import UpperLimit
+from pnsjax.bayes.posterior import Fit, LogBayesFactor, Summary
+from pnsjax.bayes.predictive import Check
+from pnsjax.data.burst import Burst
+from pnsjax.data.detector import Detector
+from pnsjax.detect.candidates import Candidate
+from pnsjax.detect.cost import Cost
+from pnsjax.detect.falsealarm import FalseAlarm
+from pnsjax.detect.noise import Noise
+from pnsjax.detect.options import Options
+from pnsjax.detect.plan import Peaks
+from pnsjax.detect.search import Search
+from pnsjax.detect.trend import Trend
+from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record
+
+FORMAT = 2
+
+TEXT, WHOLE, FLAG, NUMBER, ARRAY = Plain(str), Plain(int), Plain(bool), Number(), NamedArray()
+RANGE = OrNull(ListOf(NUMBER))
+
+
+def _unlinked(cls: type) -> Callable[..., Any]:
+    """For a result that points to another part of the run, which is saved once and handed over afterwards."""
+    return partial(partial, cls)
+
+
+DETECTOR = Record(
+    Detector,
+    name=TEXT,
+    live=ARRAY,
+    times=OrNull(ARRAY),
+    weights=OrNull(ARRAY),
+    edges=OrNull(ARRAY),
+    counts=OrNull(ARRAY),
+    background=OrNull(NUMBER),
+    dispersion=OrNull(NUMBER),
+    offset=OrNull(NUMBER),
+    resolution=NUMBER,
+)
+BURST = Record(
+    Burst, detectors=ListOf(DETECTOR), reference=OrNull(TEXT), provenance=ByName(TEXT), warnings=ListOf(TEXT)
+)
+
+OPTIONS = Record(
+    Options,
+    spin=TEXT,
+    statistic=TEXT,
+    trend=TEXT,
+    harmonics=Plain(int, str),
+    start=OrNull(NUMBER),
+    stop=OrNull(NUMBER),
+    fmin=OrNull(NUMBER),
+    fmax=OrNull(NUMBER),
+    omega1=RANGE,
+    omega2=RANGE,
+    f3=RANGE,
+    origin=OrNull(NUMBER),
+    bins=OrNull(WHOLE),
+    detrend=OrNull(Plain(int, str)),
+)
+DETECTOR_NOISE = Record(Noise, background=NUMBER, dispersion=NUMBER, jump_size=("grain", NUMBER), onset=OrNull(NUMBER))
+TREND = Record(
+    Trend, start=NUMBER, stop=NUMBER, origin=NUMBER, coefficients=ListOf(ARRAY), noise=ListOf(DETECTOR_NOISE)
+)
+CANDIDATE = Record(
+    Candidate,
+    spin=TEXT,
+    omega1=NUMBER,
+    omega2=NUMBER,
+    f3=NUMBER,
+    power=NUMBER,
+    harmonics=WHOLE,
+    rarity=NUMBER,
+    relation=OrNull(TEXT),
+)
+COST = Record(Cost, bins=WHOLE, templates=WHOLE, stages=ListOf(NUMBER), gflop=NUMBER)
+SEARCH = Record(
+    _unlinked(Search),
+    options=OPTIONS,
+    trend=TREND,
+    candidates=ListOf(CANDIDATE),
+    n_events=WHOLE,
+    alpha=NUMBER,
+    reason=TEXT,
+    cost=COST,
+    warnings=ListOf(TEXT),
+    failed_checks=ListOf(TEXT),
+)
+
+PEAKS = Record(Peaks, power=ListOf(ARRAY), parameters=("theta", ListOf(ARRAY)), alpha=ARRAY)
+FALSE_ALARM = Record(
+    _unlinked(FalseAlarm),
+    value=NUMBER,
+    low=NUMBER,
+    high=NUMBER,
+    sigma=NUMBER,
+    method=TEXT,
+    trials=WHOLE,
+    seed=WHOLE,
+    warnings=ListOf(TEXT),
+    null_peaks=OrNull(PEAKS),
+    log_bayes=OrNull(NUMBER),
+    null_log_bayes=OrNull(ARRAY),
+)
+
+SUMMARY = Record(Summary, median=NUMBER, low=NUMBER, high=NUMBER, ess=NUMBER, r_hat=NUMBER)
+LOG_BAYES_FACTOR = Record(LogBayesFactor, value=NUMBER, error=NUMBER)
+UPPER_LIMIT = Record(UpperLimit, spin=TEXT, edges_hz=ARRAY, M=ARRAY, level=NUMBER)
+CHECK = Record(Check, edges=ARRAY, observed=ARRAY, low=ARRAY, model=ARRAY, high=ARRAY, p_value=NUMBER)
+FIT = Record(
+    _unlinked(Fit),
+    spin=TEXT,
+    profile=TEXT,
+    spots=WHOLE,
+    seed=WHOLE,
+    priors=ByName(TEXT),
+    posterior=ByName(SUMMARY),
+    log_bayes_factor=LOG_BAYES_FACTOR,
+    log_bayes_factor_spindown=OrNull(LOG_BAYES_FACTOR),
+    peak_shares=ListOf(NUMBER),
+    upper_limits=ByName(UPPER_LIMIT),
+    checks=ByName(CHECK),
+    converged=FLAG,
+    warnings=ListOf(TEXT),
+)
+
+RUN = Record(
+    dict,
+    burst=BURST,
+    search=SEARCH,
+    far=FALSE_ALARM,
+    bayes_far=OrNull(FALSE_ALARM),
+    fit=OrNull(FIT),
+    settings=ByName(Plain(str, int, bool)),
+    versions=ByName(TEXT),
+    command=OrNull(TEXT),
+)
+
+
+def read_fields(record: Any, arrays: Arrays, read_draws: Callable[[], Draws]) -> dict[str, Any]:
+    """The fields of an `Analysis`, with its results joined to the burst, the search and the draws."""
+    fields: dict[str, Any] = RUN.read(record, "run", arrays)
+    search = fields["search"](burst=fields.pop("burst"))
+    return fields | {
+        "search": search,
+        "far": fields["far"](search=search),
+        "bayes_far": fields["bayes_far"] and fields["bayes_far"](search=search),
+        "fit": fields["fit"] and fields["fit"](search=search, draws=read_draws()),
+    }
