@@ -73,8 +73,8 @@ def dense_null() -> dict[str, Any]:
 
 def our_spectrum() -> dict[str, Any]:
     """Binning, subtracting the trend, and the whitened power at 43,500 frequencies. Fitting the trend is set-up."""
-    from pnsjax.detect.cells import gather
     from pnsjax.detect.dense import Spectrum
+    from pnsjax.noise.bins import gather
 
     found = pj.search(burst(), spin="constant", trend="powerlaw")
     series, ready = found._plan.series, []

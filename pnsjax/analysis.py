@@ -8,17 +8,13 @@ from typing import Any
 from pnsjax.base import limits
 from pnsjax.base.errors import check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows
-from pnsjax.bayes.calibration import bayes_false_alarm
-from pnsjax.bayes.fit import check_fit_options
-from pnsjax.bayes.fit import fit as run_fit
-from pnsjax.bayes.posterior import Fit
-from pnsjax.bayes.priors import Priors
+from pnsjax.bayes import Fit, Priors, bayes_false_alarm, check_fit_options
+from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
-from pnsjax.detect.falsealarm import DETECTION_FAR, METHODS, FalseAlarm, false_alarm, far_text
-from pnsjax.detect.options import Options
-from pnsjax.detect.search import SHORTEST_LASTING, TWO_SPOTS, Search, search
+from pnsjax.detect import SHORTEST_LASTING, TWO_SPOTS, Options, Search, search
 from pnsjax.model.profiles import Profile
-from pnsjax.store.run import read_run, versions, write_run
+from pnsjax.significance import DETECTION_FAR, METHODS, FalseAlarm, false_alarm, far_text
+from pnsjax.store import read_run, versions, write_run
 
 _IMPORTANCE_DRAWS = 512
 

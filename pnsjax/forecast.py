@@ -9,10 +9,9 @@ import numpy as np
 
 from pnsjax.base.errors import InputError, check_choice, check_count, check_fraction, check_number, check_seed
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect.falsealarm import DETECTION_FAR
-from pnsjax.detect.injection import Campaign, Injections
-from pnsjax.detect.options import Options
+from pnsjax.detect import Options
 from pnsjax.model.source import Source
+from pnsjax.significance import DETECTION_FAR, Campaign, Injections
 
 
 class Site(NamedTuple):

@@ -7,22 +7,16 @@ import jax
 import numpy as np
 from scipy import stats
 
+from pnsjax.base.arrays import merge, on_device
 from pnsjax.base.devices import spread
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.bayes.mode import device_copy
-from pnsjax.bayes.priors import Priors
-from pnsjax.bayes.problem import pose
-from pnsjax.bayes.pulse import Pulse
-from pnsjax.bayes.target import make_target
+from pnsjax.bayes import Priors, Pulse, device_copy, make_target, pose
 from pnsjax.data.simulator import simulate
-from pnsjax.detect.kernel import scan_draws
-from pnsjax.detect.poisson import quantile_deviation
-from pnsjax.detect.power import template_power
-from pnsjax.detect.search import search
-from pnsjax.detect.series import merge, on_device
-from pnsjax.detect.trials import make_draw
+from pnsjax.detect import scan_draws, search, template_power
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ExponentialSpin
+from pnsjax.noise import quantile_deviation
+from pnsjax.significance import make_draw
 
 
 @dataclass(frozen=True, repr=False)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pnsjax as pj
-from pnsjax.detect.cells import gather
+from pnsjax.noise.bins import gather
 
 TIMES = np.sort(np.random.default_rng(0).uniform(0, 3, 500))
 

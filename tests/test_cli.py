@@ -6,7 +6,7 @@ import pytest
 
 import pnsjax as pj
 from pnsjax.cli import flags, main
-from pnsjax.data.readers import FORMATS
+from pnsjax.data.readers.formats import FORMATS
 from pnsjax.model.profiles import PROFILES
 from pnsjax.model.source import STARS
 

@@ -14,15 +14,16 @@ import pytest
 from jax import export
 
 import pnsjax as pj
+from pnsjax.base.arrays import on_device
 from pnsjax.bayes import mode, templates
-from pnsjax.bayes.problem import pose
+from pnsjax.bayes.model import pose
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.sampler import chain_kernel
 from pnsjax.bayes.target import make_target
-from pnsjax.detect import dense, polish
+from pnsjax.detect import dense
 from pnsjax.detect.kernel import scan_deviations, scan_draws
-from pnsjax.detect.series import on_device
-from pnsjax.detect.trials import make_draw
+from pnsjax.detect.spindown import polish
+from pnsjax.significance.trials import make_draw
 
 BAND = {"spin": "constant", "fmax": 100}
 NULLS = """

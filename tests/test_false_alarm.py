@@ -4,7 +4,7 @@ from scipy import stats
 from tolerances import CHANCE, assert_share_at_most, assert_uniform
 
 import pnsjax as pj
-from pnsjax.detect.importance import importance_far
+from pnsjax.significance.importance import importance_far
 
 BAND = {"spin": "constant", "fmax": 100}
 

@@ -8,11 +8,11 @@ from scipy import integrate, special
 
 import pnsjax as pj
 from pnsjax.bayes.mode import device_copy
-from pnsjax.bayes.problem import pose
+from pnsjax.bayes.model import pose
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
-from pnsjax.detect.chart import Metric, make_chart, unit_cdf, unit_log_pdf, unit_quantile
 from pnsjax.detect.options import Box
+from pnsjax.detect.transport import Metric, make_chart, unit_cdf, unit_log_pdf, unit_quantile
 
 BOX = Box((np.pi, 100 * np.pi), (2 * np.pi, 100 * np.pi), (-0.1, 2.0))
 

@@ -9,14 +9,15 @@ from scipy import optimize, special, stats
 from tolerances import CHANCE, assert_share_at_least
 
 import pnsjax as pj
+from pnsjax.base.arrays import merge
+from pnsjax.base.phasors import TURN, phasor
 from pnsjax.bayes.mode import device_copy
-from pnsjax.bayes.problem import pose
+from pnsjax.bayes.model import pose
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
-from pnsjax.detect.poisson import poisson_deviation, quantile_deviation
-from pnsjax.detect.power import TURN, phasor, template_power
+from pnsjax.detect.power import template_power
 from pnsjax.detect.ranking import best_tagged, near_argmin, tagged
-from pnsjax.detect.series import merge
+from pnsjax.noise.poisson import poisson_deviation, quantile_deviation
 
 
 def plain_power(times, window, bins, theta, statistic="score", harmonics=1, detrend=None):

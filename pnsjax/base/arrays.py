@@ -46,3 +46,19 @@ def padded(values: np.ndarray, size: int, axis: int = 0, mode: Any = "constant")
     widths = [(0, 0)] * values.ndim
     widths[axis] = (0, size - values.shape[axis])
     return np.pad(values, widths, mode)
+
+
+def merge(values: Numeric, factor: int) -> Numeric:
+    """Add up each run of `factor` bins."""
+    if factor == 1:
+        return values
+    return values.reshape(*values.shape[:-1], values.shape[-1] // factor, factor).sum(-1)
+
+
+def on_device(tree: Numeric) -> Numeric:
+    """Floats as float32 JAX arrays, whatever the x64 setting."""
+    return jax.tree.map(lambda a: jnp.asarray(single(a) if np.asarray(a).dtype.kind == "f" else a), tree)
+
+
+def squared(values: Numeric) -> Numeric:
+    return values.real**2 + values.imag**2

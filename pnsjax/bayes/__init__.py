@@ -1,1 +1,38 @@
 """The likelihood, and from it posteriors, Bayes factors and upper limits."""
+
+from pnsjax.bayes.arviz_bridge import Draws, arviz, read_netcdf, write_netcdf
+from pnsjax.bayes.calibration import bayes_false_alarm, quick_log_bayes
+from pnsjax.bayes.fitting import check_fit_options, fit
+from pnsjax.bayes.likelihood import Likelihood
+from pnsjax.bayes.limits import UpperLimit
+from pnsjax.bayes.mode import device_copy
+from pnsjax.bayes.model import pose
+from pnsjax.bayes.plain_model import numpyro_model
+from pnsjax.bayes.posterior import Fit, LogBayesFactor, Summary
+from pnsjax.bayes.predictive import Check
+from pnsjax.bayes.priors import Priors
+from pnsjax.bayes.pulse import Pulse
+from pnsjax.bayes.target import make_target
+
+__all__ = [
+    "Check",
+    "Draws",
+    "Fit",
+    "Likelihood",
+    "LogBayesFactor",
+    "Priors",
+    "Pulse",
+    "Summary",
+    "UpperLimit",
+    "arviz",
+    "bayes_false_alarm",
+    "check_fit_options",
+    "device_copy",
+    "fit",
+    "make_target",
+    "numpyro_model",
+    "pose",
+    "quick_log_bayes",
+    "read_netcdf",
+    "write_netcdf",
+]

@@ -13,14 +13,8 @@ from scipy import special, stats
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
-from pnsjax.detect.bank import harmonic_scale
-from pnsjax.detect.chart import Chart, make_chart
-from pnsjax.detect.falsealarm import FalseAlarm, counted
-from pnsjax.detect.importance import log_sphere_mean
-from pnsjax.detect.injection import Injections
-from pnsjax.detect.plan import Peaks, Plan, Scan
-from pnsjax.detect.search import Search
-from pnsjax.detect.trials import KEPT_PEAKS
+from pnsjax.detect import Chart, Peaks, Plan, Scan, Search, harmonic_scale, make_chart
+from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, counted, log_sphere_mean
 
 
 def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> FalseAlarm:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from pnsjax.bayes.floor import Floor, make_floor
 from pnsjax.bayes.mode import Mode, find_mode
-from pnsjax.bayes.problem import Problem
+from pnsjax.bayes.model import Problem
 from pnsjax.bayes.sampler import sample_mode
+from pnsjax.bayes.weak_signal import Floor, make_floor
 
 _MOST_MODES = 4
 _EXACT_SHARE = 0.03  # of the evidence, from which a peak gets the exact likelihood

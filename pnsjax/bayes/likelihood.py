@@ -14,10 +14,10 @@ import numpy as np
 
 from pnsjax.base.arrays import Numeric, namespace
 from pnsjax.base.errors import InputError, check_number
+from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.bayes.nodes import Nodes, Record
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect.power import TURN, harmonic_phasors
-from pnsjax.detect.search import Search
+from pnsjax.detect import Search
 from pnsjax.model.profiles import Profile
 from pnsjax.model.spin import ExponentialSpin, SpinLaw, decay_integral
 

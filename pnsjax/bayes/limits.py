@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from pnsjax.bayes.floor import Floor, smearing
-from pnsjax.detect.candidates import all_peaks
-from pnsjax.detect.power import TURN, whitened_power
+from pnsjax.base.phasors import TURN
+from pnsjax.bayes.weak_signal import Floor, smearing
+from pnsjax.detect import all_peaks, whitened_power
 
 LEVEL = 0.9
 _BANDS = 24

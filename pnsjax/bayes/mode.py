@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from pnsjax.base.arrays import padded
 from pnsjax.base.devices import map_trials
-from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
+from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.target import Target, make_target
 
 _BATCH = 32

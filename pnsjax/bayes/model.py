@@ -1,45 +1,100 @@
-"""The plain NumPyro model, to read, to change, or to put inside a model of your own."""
+"""What a fit of one spin law starts from."""
 
-import math
-from typing import Any
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
 
-import jax.numpy as jnp
-import numpyro
-import numpyro.distributions as dist
+import numpy as np
+from scipy import special, stats
 
-from pnsjax.base.errors import InputError
-from pnsjax.bayes.likelihood import Likelihood
-from pnsjax.bayes.priors import ALPHA_WIDTH, SHAPE_WIDTH, Priors
+from pnsjax.base.arrays import merge
+from pnsjax.bayes.nodes import Record
+from pnsjax.bayes.priors import Marginals, Priors
+from pnsjax.bayes.pulse import Pulse
+from pnsjax.detect import Chart, Plan, Scan, Search, all_peaks, make_chart, make_plan
+
+# A peak owns the tracks within this mismatch [rad²]; peaks are distinct from about four times as much.
+PEAK_REACH = 0.5
+_DISTINCT = 2.0
 
 
-def numpyro_model(likelihood: Likelihood, *, spin: str | None = None, priors: Priors | None = None) -> None:
-    """Sample ω1 (and for a spindown ω2 and f3), M, α, the phase and the rate, and add the log-likelihood.
+@dataclass(frozen=True)
+class Seed:
+    theta: np.ndarray
+    chart: Chart
+    sigma: float
 
-    `spin` is by default the best candidate's. The parameters are the raw ones and the posterior has many peaks,
-    so start a sampler at a candidate. `pnsjax.fit` has far better coordinates; it also cuts priors to the range
-    searched, and frees a curved trend's higher terms.
-    """
-    found, priors, pulse = likelihood.search, priors or Priors(), likelihood._pulse
-    spin = spin or found.best.spin
-    box = next((scan.box for scan in found._plan.scans if scan.box.spin == spin), None)
-    if box is None:
-        raise InputError(f"spin must be one that was searched, not {spin!r}")
+    def relative(self, theta: np.ndarray) -> np.ndarray:
+        return theta - [self.theta[0], 0, 0]
 
-    def sample(name: str, prior: dist.Distribution | None, default: dist.Distribution) -> jnp.ndarray:
-        return jnp.asarray(numpyro.sample(name, default if prior is None else prior))
+    def apart(self, other: "Seed") -> bool:
+        return bool(other.chart.mismatch(other.relative(self.theta)) > _DISTINCT)
 
-    values: dict[str, Any] = {
-        "omega1": sample("omega1", priors.omega if spin == "constant" else priors.omega1, dist.Uniform(*box.omega1))
-    }
-    if spin == "spindown":
-        values["omega2"] = sample("omega2", priors.omega2, dist.Uniform(*box.omega2))
-        values["f3"] = sample("f3", priors.f3, dist.Uniform(*box.f3))
-    values["M"] = sample("M", priors.M, dist.Uniform(*pulse.m_range))
-    values["alpha"] = sample("alpha", priors.alpha, dist.Normal(0.0, ALPHA_WIDTH))
-    clocks = max(found.burst.clocks) + 1
-    values["phase"] = sample("phase", None, dist.Uniform(-math.pi, math.pi).expand([clocks] if clocks > 1 else []))
-    rate = jnp.asarray(likelihood.rate).squeeze()
-    values["rate"] = sample("rate", None, dist.LogUniform(rate / 10, rate * 10))
-    if pulse.free:
-        values["shape"] = sample("shape", None, dist.Normal(0.0, SHAPE_WIDTH).expand([pulse.free_terms]))
-    numpyro.factor("log_likelihood", likelihood(**values))
+
+@dataclass(frozen=True)
+class Problem:
+    plan: Plan  # with the `score` statistic, whichever was searched
+    scan: Scan
+    records: tuple[Record, ...]
+    pulse: Pulse
+    priors: Marginals
+
+    @property
+    def spin(self) -> str:
+        return self.scan.box.spin
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        return merge(self.plan.values, self.scan.factor)
+
+    def seed_at(self, theta: np.ndarray, sigma: float) -> Seed:
+        return Seed(theta, make_chart(self.scan.metric, self.priors.box, theta, sigma), sigma)
+
+    @cached_property
+    def seeds(self) -> tuple[Seed, ...]:
+        """The search's distinct peaks. With a pulse of several harmonics, the best may be any one of them."""
+        peaks = [peak for peak in all_peaks(self.plan) if peak.spin == self.spin]
+        starts = [(peak.theta, 2 * peak.power * peak.harmonics) for peak in peaks]
+        for order in range(2, min(self.pulse.harmonics, 4) + 1):
+            starts.insert(order - 1, (peaks[0].theta / [order, order, 1], starts[0][1] * order**2))
+        seeds: list[Seed] = []
+        for theta, curvature in starts:
+            # A chart wider than its peak is safe both as a proposal and as coordinates.
+            seed = self.seed_at(np.clip(theta, *np.transpose(self.priors.box)), 1.3 / np.sqrt(max(curvature, 10)))
+            stayed = seed.chart.mismatch(seed.relative(theta)) < _DISTINCT
+            if stayed and all(seed.apart(other) for other in seeds):
+                seeds.append(seed)
+        return tuple(seeds)
+
+    @cached_property
+    def null_alpha(self) -> tuple[np.ndarray, np.ndarray]:
+        """Values of α, and the log of likelihood × prior × step at each, without modulation."""
+        alpha, width = self.plan.series.alpha, self.records[self.plan.series.lead].widths[1]
+        low, high = self.priors.alpha.ends
+        edges = np.unique(np.r_[self.priors.alpha.knots, np.clip(alpha + width * np.linspace(-8, 8, 513), low, high)])
+        middle = (edges[1:] + edges[:-1]) / 2
+        return middle, stats.norm.logpdf(middle, alpha, width) + self.priors.alpha(middle) + np.log(np.diff(edges))
+
+    @cached_property
+    def log_null_evidence(self) -> float:
+        """Laplace's integral over the trend's terms, which are orthogonal and very nearly Gaussian."""
+        widths = np.concatenate([record.widths for record in self.records])
+        return float(np.log(np.sqrt(2 * np.pi) * widths).sum() + special.logsumexp(self.null_alpha[1]))
+
+
+def score_plan(found: Search) -> Plan:
+    """The search's plan, or its twin with the `score` statistic, the same box and the same trend."""
+    options = found.options
+    if options.statistic == "score":
+        return found._plan
+    omega1 = options.box("spindown", found.trend.duration).omega1 if options.spin != "constant" else None
+    twin = dataclasses.replace(options, statistic="score", detrend=None, bins=None, omega1=omega1)
+    return make_plan(found.burst, found.trend, twin)
+
+
+def pose(found: Search, pulse: Pulse, priors: Priors) -> list[Problem]:
+    """One problem for each spin law that was searched."""
+    plan = score_plan(found)
+    records = tuple(Record.of(detector, index, plan) for index, detector in enumerate(found.burst.detectors))
+    scans = [next(scan for scan in plan.scans if scan.box.spin == spin) for spin in found.options.spins]
+    return [Problem(plan, scan, records, pulse, priors.tabulate(scan.box, pulse.m_range)) for scan in scans]

@@ -14,14 +14,12 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree
+from pnsjax.base.arrays import Numeric, merge, padded, power_of_two, pytree
+from pnsjax.base.phasors import TURN
 from pnsjax.data.detector import Detector
-from pnsjax.detect.cells import live_bins, live_events
-from pnsjax.detect.plan import Plan
-from pnsjax.detect.power import TURN
-from pnsjax.detect.series import merge
-from pnsjax.detect.trend import Trend
+from pnsjax.detect import Plan
 from pnsjax.model.spin import ExponentialSpin
+from pnsjax.noise import Trend, live_bins, live_events
 
 _PANELS = 12
 _ORDER = 8

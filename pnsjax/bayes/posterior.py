@@ -12,7 +12,7 @@ from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.bayes.arviz_bridge import inference_data
 from pnsjax.bayes.limits import UpperLimit
 from pnsjax.bayes.predictive import Check
-from pnsjax.detect.search import TWO_SPOTS, Search
+from pnsjax.detect import TWO_SPOTS, Search
 from pnsjax.model.spin import ExponentialSpin
 
 QUANTILES = (0.05, 0.5, 0.95)

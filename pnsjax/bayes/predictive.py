@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pnsjax.bayes.problem import Problem
-from pnsjax.detect.power import TURN, harmonic_phasors
-from pnsjax.detect.series import merge
+from pnsjax.base.arrays import merge
+from pnsjax.base.phasors import TURN, harmonic_phasors
+from pnsjax.bayes.model import Problem
 from pnsjax.model.spin import ExponentialSpin
 
 _DRAWS = 40

@@ -9,7 +9,7 @@ from scipy.integrate import cumulative_trapezoid
 
 from pnsjax.base.arrays import Numeric, namespace, pytree
 from pnsjax.base.errors import InputError
-from pnsjax.detect.options import Box
+from pnsjax.detect import Box
 
 ALPHA_WIDTH = 10.0
 SHAPE_WIDTH = 0.5  # of each free harmonic's cosine and sine, relative to the fundamental

@@ -10,14 +10,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from pnsjax.base.arrays import Numeric, namespace, pytree, static
-from pnsjax.bayes.floor import PHASES, response
 from pnsjax.bayes.likelihood import drift, log_ratio
+from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.nodes import Nodes
 from pnsjax.bayes.priors import SHAPE_WIDTH, Marginals
-from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.pulse import Pulse, wave
 from pnsjax.bayes.templates import at_tracks
-from pnsjax.detect.chart import Chart, unit_log_pdf
+from pnsjax.bayes.weak_signal import PHASES, response
+from pnsjax.detect import Chart, unit_log_pdf
 from pnsjax.model.spin import ExponentialSpin, decay_integral
 
 _LOG_TURN = math.log(2 * math.pi)

@@ -14,13 +14,11 @@ import numpy as np
 from scipy import fft, special
 from scipy.stats import qmc
 
-from pnsjax.base.arrays import matmul, padded, power_of_two
+from pnsjax.base.arrays import matmul, on_device, padded, power_of_two
 from pnsjax.base.devices import in_threads
-from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
-from pnsjax.detect.chart import unit_quantile
-from pnsjax.detect.polish import Stage
-from pnsjax.detect.power import TURN, moments, template_sums, whitened_power
-from pnsjax.detect.series import on_device
+from pnsjax.base.phasors import TURN
+from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
+from pnsjax.detect import Stage, moments, template_sums, unit_quantile, whitened_power
 
 _ROUNDS = 4
 _HEAVY = 0.008  # share of the evidence

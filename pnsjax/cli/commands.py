@@ -89,7 +89,7 @@ def _run(files: tuple[str, ...], values: dict[str, Any], fit_options: dict[str, 
 
 
 def _check_out(values: dict[str, Any]) -> None:
-    from pnsjax.store.run import check_destination
+    from pnsjax.store import check_destination
 
     if values["out"]:
         check_destination(Path(values["out"]), values["overwrite"])

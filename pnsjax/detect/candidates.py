@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from pnsjax.base.arrays import merge
 from pnsjax.base.result import plain
 from pnsjax.detect.plan import Plan
-from pnsjax.detect.series import merge
 from pnsjax.model.spin import ExponentialSpin
 
 _LISTED = 10

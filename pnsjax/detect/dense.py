@@ -8,12 +8,13 @@ import numpy as np
 from scipy import fft
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import matmul, padded, power_of_two, single
+from pnsjax.base.arrays import matmul, merge, on_device, padded, power_of_two, single, squared
 from pnsjax.base.errors import InputError, check_count
+from pnsjax.base.phasors import TURN, phasor
 from pnsjax.detect.plan import Plan, Scan
-from pnsjax.detect.power import TURN, moments, phasor, squared, template_power, whitened_power
-from pnsjax.detect.series import Covariance, merge, on_device
+from pnsjax.detect.power import moments, template_power, whitened_power
 from pnsjax.model.spin import decay_integral
+from pnsjax.noise import Covariance
 
 
 def _scan_for(plan: Plan, spin: str) -> Scan:

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from pnsjax.base.arrays import Numeric, pytree, static
+from pnsjax.base.arrays import Numeric, merge, pytree, static
 from pnsjax.base.devices import map_trials
-from pnsjax.detect.constant import ConstantScan
-from pnsjax.detect.poisson import poisson_deviation
-from pnsjax.detect.series import Filter, merge
-from pnsjax.detect.spindown import SpindownScan
+from pnsjax.detect.constant.kernel import ConstantScan
+from pnsjax.detect.spindown.kernel import SpindownScan
+from pnsjax.noise import Draw, Filter
 
 
 @pytree
@@ -19,21 +18,6 @@ class Kernel:
     filter: Filter
     scans: tuple[ConstantScan | SpindownScan | None, ...]
     factors: tuple[int, ...] = static()
-
-
-@pytree
-class Draw:
-    """A trial's deviation from the trend is shift + grain·(Poisson(steps) - steps), by detector and bin."""
-
-    steps: Numeric
-    grain: Numeric  # (detectors, 1)
-    shift: Numeric
-    seed: Numeric
-
-    def __call__(self, trial: jax.Array) -> jax.Array:
-        """The random stream depends on the seed and the trial's number, and on nothing else."""
-        key = jax.random.fold_in(jax.random.key(self.seed, impl="threefry2x32"), trial)
-        return self.shift + self.grain * poisson_deviation(key, self.steps)
 
 
 class RawPeaks(NamedTuple):

@@ -13,23 +13,22 @@ import jax
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Numeric, padded
+from pnsjax.base.arrays import Numeric, merge, on_device, padded
 from pnsjax.base.errors import InputError
+from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
-from pnsjax.detect.bank import FREQUENCIES, SHAPES, Bank, build_bank, estimate_templates, harmonic_scale
-from pnsjax.detect.cells import Cells, gather
-from pnsjax.detect.chart import Metric
-from pnsjax.detect.constant import ConstantScan, build_constant_scan, frequency_step
-from pnsjax.detect.geometry import Geometry, build_geometry, extents, time_spread
-from pnsjax.detect.grid import Grid, bins_needed, design_grid, merge_factor, nyquist
+from pnsjax.detect.constant.kernel import ConstantScan, build_constant_scan, frequency_step
 from pnsjax.detect.kernel import Kernel, RawPeaks, scan_deviations
+from pnsjax.detect.layout import bins_needed, design_grid, merge_factor, nyquist
 from pnsjax.detect.options import Box, Options
-from pnsjax.detect.power import TURN, template_power
-from pnsjax.detect.series import Covariance, Series, build_series, merge, on_device
-from pnsjax.detect.spindown import SpindownScan
+from pnsjax.detect.power import template_power
+from pnsjax.detect.spindown.bank import FREQUENCIES, SHAPES, Bank, build_bank, estimate_templates, harmonic_scale
+from pnsjax.detect.spindown.geometry import Geometry, build_geometry, extents, time_spread
+from pnsjax.detect.spindown.kernel import SpindownScan
 from pnsjax.detect.tails import Tail
-from pnsjax.detect.trend import Trend
+from pnsjax.detect.transport import Metric
 from pnsjax.model.spin import ExponentialSpin
+from pnsjax.noise import Cells, Covariance, Grid, Series, Trend, build_series, gather
 
 _LEAST_FIRST_STAGE = 0.02  # share of the information
 
@@ -233,5 +232,5 @@ def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[
 def make_plan(burst: Burst, trend: Trend, options: Options) -> Plan:
     grid, layout = lay_out(burst, options, trend.start, trend.stop)
     cells: Cells = gather(burst, trend.start, grid.edges)
-    series = build_series(cells, burst.clocks, trend, grid, options)
+    series = build_series(cells, burst.clocks, trend, grid, options.statistic, options.detrend)
     return Plan(trend, series, tuple(Scan(box, h, factor, series) for box, h, factor in layout))

@@ -9,17 +9,15 @@ from matplotlib.figure import Figure
 
 from pnsjax.analysis import Analysis
 from pnsjax.base.errors import InputError
-from pnsjax.bayes.posterior import Fit
+from pnsjax.bayes import Fit
 from pnsjax.data.burst import Burst
-from pnsjax.detect.cost import Cost
-from pnsjax.detect.falsealarm import FalseAlarm
-from pnsjax.detect.injection import Injections
-from pnsjax.detect.search import Search
+from pnsjax.detect import Cost, Search
 from pnsjax.forecast import Sensitivity
 from pnsjax.model.source import Source
 from pnsjax.plots import fit_panels, planning_panels, search_panels, trial_panels
 from pnsjax.plots.style import PANEL
 from pnsjax.selfcheck import DeviceCheck
+from pnsjax.significance import FalseAlarm, Injections
 
 Panel = Callable[..., Any]
 

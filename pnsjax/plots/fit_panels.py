@@ -9,9 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pnsjax.base.errors import InputError
-from pnsjax.bayes.arviz_bridge import arviz
-from pnsjax.bayes.posterior import Fit
-from pnsjax.bayes.predictive import Check
+from pnsjax.bayes import Check, Fit, arviz
 from pnsjax.model.source import Source
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK, TRUTH

@@ -2,7 +2,7 @@
 
 from matplotlib.axes import Axes
 
-from pnsjax.detect.cost import Cost
+from pnsjax.detect import Cost
 from pnsjax.plots import style
 from pnsjax.selfcheck import DeviceCheck
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from pnsjax.analysis import Analysis
 from pnsjax.base.result import html_table
-from pnsjax.detect.options import Options
+from pnsjax.detect import Options
 from pnsjax.plots import fit_panels, search_panels, trial_panels
 from pnsjax.plots.figures import Panel
 from pnsjax.plots.style import PANEL

@@ -7,17 +7,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import fft
 
+from pnsjax.base.arrays import merge, squared
 from pnsjax.base.errors import InputError
+from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
-from pnsjax.detect.candidates import all_peaks
-from pnsjax.detect.cells import gather
-from pnsjax.detect.falsealarm import DETECTION_FAR
-from pnsjax.detect.growth import growth
-from pnsjax.detect.power import TURN, squared
-from pnsjax.detect.search import Search
-from pnsjax.detect.series import merge
+from pnsjax.detect import Search, all_peaks, growth
+from pnsjax.noise import gather
 from pnsjax.plots import style
 from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
+from pnsjax.significance import DETECTION_FAR
 
 _FIVE_SIGMA = 2.87e-7
 

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pnsjax.detect.falsealarm import FalseAlarm
-from pnsjax.detect.injection import WRONG_FREQUENCY, Injections
 from pnsjax.forecast import Sensitivity
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK
+from pnsjax.significance import WRONG_FREQUENCY, FalseAlarm, Injections
 
 
 def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:

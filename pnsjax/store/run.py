@@ -17,7 +17,7 @@ from pnsjax import __version__
 from pnsjax.base.devices import is_first_host
 from pnsjax.base.errors import InputError
 from pnsjax.base.files import flush
-from pnsjax.bayes.arviz_bridge import read_netcdf, write_netcdf
+from pnsjax.bayes import read_netcdf, write_netcdf
 from pnsjax.store.migrations import MIGRATIONS
 from pnsjax.store.schema import FORMAT, RUN, read_fields
 

@@ -8,20 +8,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pnsjax.bayes.arviz_bridge import Draws
-from pnsjax.bayes.limits import UpperLimit
-from pnsjax.bayes.posterior import Fit, LogBayesFactor, Summary
-from pnsjax.bayes.predictive import Check
+from pnsjax.bayes import Check, Draws, Fit, LogBayesFactor, Summary, UpperLimit
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect.candidates import Candidate
-from pnsjax.detect.cost import Cost
-from pnsjax.detect.falsealarm import FalseAlarm
-from pnsjax.detect.noise import Noise
-from pnsjax.detect.options import Options
-from pnsjax.detect.plan import Peaks
-from pnsjax.detect.search import Search
-from pnsjax.detect.trend import Trend
+from pnsjax.detect import Candidate, Cost, Options, Peaks, Search
+from pnsjax.noise import Noise, Trend
+from pnsjax.significance import FalseAlarm
 from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record
 
 FORMAT = 2

@@ -1,7 +1,6 @@
 """The even time bins on which a search runs."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,39 +8,13 @@ from pnsjax.base import limits
 from pnsjax.base.arrays import power_of_two
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
-from pnsjax.data.detector import Detector
 from pnsjax.detect.options import Box, Options
+from pnsjax.noise import Grid, time_step
 
 PAPER_DURATION = 2.9  # s; the paper's numbers of bins and frequencies are for this span
 PAPER_BINS = {"constant": 16000, "spindown": 800}
 PAPER_FREQUENCIES = 40000
 _BINS_PER_CYCLE = 6  # smearing then costs at most 9% of the power, at the very top of the range
-
-
-@dataclass(frozen=True)
-class Grid:
-    """`used` bins of `width` seconds cover the window; empty ones pad them to `size`."""
-
-    width: float
-    used: int
-    size: int
-
-    @property
-    def edges(self) -> np.ndarray:
-        return self.width * np.arange(self.used + 1)
-
-    @property
-    def tau(self) -> np.ndarray:
-        """Middles of all `size` bins."""
-        return self.width * (np.arange(self.size) + 0.5)
-
-    def merged(self, factor: int) -> "Grid":
-        return Grid(self.width * factor, -(-self.used // factor), self.size // factor)
-
-
-def time_step(detector: Detector) -> float:
-    """The finest time that a detector's record resolves [s]."""
-    return float(np.median(np.diff(detector.marks))) if detector.binned else detector.tick
 
 
 def nyquist(burst: Burst, options: Options, duration: float) -> float:

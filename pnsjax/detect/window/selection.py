@@ -16,11 +16,11 @@ import numpy as np
 
 from pnsjax.base.result import seconds
 from pnsjax.detect.candidates import Candidate, all_peaks, distinct_candidates
-from pnsjax.detect.growth import Stretch, growth, harmonic_powers
-from pnsjax.detect.guards import noise_problems
-from pnsjax.detect.misfit import CHOOSING, JUDGING, KEEPING, Judge, Modulation, Strictness
 from pnsjax.detect.plan import Plan, make_plan
-from pnsjax.detect.window import DEGREES, Choice, Span
+from pnsjax.detect.window.choice import DEGREES, Choice, Span
+from pnsjax.detect.window.growth import Stretch, growth, harmonic_powers
+from pnsjax.detect.window.guards import noise_problems
+from pnsjax.detect.window.misfit import CHOOSING, JUDGING, KEEPING, Judge, Modulation, Strictness
 
 _SIGNIFICANT = 0.1  # analytic FAR from which a candidate is taken seriously
 _ROUNDS = 3

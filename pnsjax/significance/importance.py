@@ -18,16 +18,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
+from pnsjax.base.arrays import merge, squared
 from pnsjax.base.devices import in_threads, spread
-from pnsjax.detect.bank import harmonic_scale
-from pnsjax.detect.chart import make_chart, unit_quantile
-from pnsjax.detect.checkpoint import Checkpoint, Table
-from pnsjax.detect.geometry import wedge
-from pnsjax.detect.kernel import scan_deviations
-from pnsjax.detect.plan import Plan, Scan
-from pnsjax.detect.power import squared, template_power, template_sums, wave_of
-from pnsjax.detect.series import merge
-from pnsjax.detect.trials import make_draw, plan_block, run_blocks
+from pnsjax.detect import (
+    Plan,
+    Scan,
+    harmonic_scale,
+    make_chart,
+    scan_deviations,
+    template_power,
+    template_sums,
+    unit_quantile,
+    wave_of,
+    wedge,
+)
+from pnsjax.significance.checkpoint import Checkpoint, Table
+from pnsjax.significance.trials import make_draw, plan_block, run_blocks
 
 _RIVALS = 15
 

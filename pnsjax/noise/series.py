@@ -6,16 +6,13 @@ scoring, which is a projection. `paper`: counts times a Hann window, after optio
 
 from dataclasses import dataclass
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from pnsjax.base.arrays import Numeric, matmul, namespace, padded, pytree, single, static
-from pnsjax.detect.cells import Cells
-from pnsjax.detect.grid import Grid
-from pnsjax.detect.options import Options
-from pnsjax.detect.trend import Trend
+from pnsjax.base.arrays import Numeric, matmul, merge, namespace, padded, pytree, static
+from pnsjax.noise.bins import Cells
+from pnsjax.noise.grid import Grid
+from pnsjax.noise.trend import Trend
 
 _CURVED_TERMS = 9  # curved trends are padded to this many terms, so that they share compiled programs
 
@@ -105,19 +102,9 @@ class Series:
         return weights / weights.sum()
 
 
-def merge(values: Numeric, factor: int) -> Numeric:
-    """Add up each run of `factor` bins."""
-    if factor == 1:
-        return values
-    return values.reshape(*values.shape[:-1], values.shape[-1] // factor, factor).sum(-1)
-
-
-def on_device(tree: Numeric) -> Numeric:
-    """Floats as float32 JAX arrays, whatever the x64 setting."""
-    return jax.tree.map(lambda a: jnp.asarray(single(a) if np.asarray(a).dtype.kind == "f" else a), tree)
-
-
-def build_series(cells: Cells, clocks: tuple[int, ...], trend: Trend, grid: Grid, options: Options) -> Series:
+def build_series(
+    cells: Cells, clocks: tuple[int, ...], trend: Trend, grid: Grid, statistic: str, detrend: int | str | None
+) -> Series:
     star, expected = trend.expected(cells)
     variance = expected * np.array([[noise.dispersion] for noise in trend.noise])
     weight = np.divide(star, variance, out=np.zeros_like(star), where=variance > 0)
@@ -136,12 +123,12 @@ def build_series(cells: Cells, clocks: tuple[int, ...], trend: Trend, grid: Grid
     gauge /= np.maximum(same_clock @ own_information, 1e-300)[:, None]
 
     kept = np.zeros_like(expected)  # the part of the trend that stays in the series
-    if options.statistic == "paper":
+    if statistic == "paper":
         weight = np.sin(np.linspace(0, np.pi, grid.used)) ** 2 * np.ones_like(star)
-        if options.detrend is None:
+        if detrend is None:
             kept, probe, removed = expected, probe[:, :0], removed[:, :0]
-        elif isinstance(options.detrend, int):
-            polynomials = legvander(np.linspace(-1, 1, grid.used), options.detrend).T
+        elif isinstance(detrend, int):
+            polynomials = legvander(np.linspace(-1, 1, grid.used), detrend).T
             probe = removed = np.stack([_orthonormal(polynomials * (live > 0)) for live in cells.exposure])
             kept = expected - np.einsum("dp,dpn->dn", np.einsum("dpn,dn->dp", probe, expected), removed)
     totals = np.maximum(same_clock @ (weight**2 * variance).sum(1), 1e-300)
@@ -153,7 +140,7 @@ def build_series(cells: Cells, clocks: tuple[int, ...], trend: Trend, grid: Grid
     arrays = (weight, weight * kept, probe, weight[:, None] * removed, gauge, slope)
     weight, bias, probe, removed, gauge, slope = map(full, arrays)
     filter_ = Filter(weight, bias, probe, removed, gauge, slope, clocks)
-    whiten = options.statistic == "score"
+    whiten = statistic == "score"
     covariance = Covariance(
         filter_.by_clock(weight**2 * full(variance)), _stack_by_clock(removed[:, : terms * whiten], clocks), whiten
     )

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg
 
 from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree
-from pnsjax.detect.geometry import Geometry, extents
-from pnsjax.detect.power import TURN
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.spindown.geometry import Geometry, extents
 
 SHAPES = 32
 FREQUENCIES = 32

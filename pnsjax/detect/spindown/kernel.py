@@ -9,12 +9,13 @@ import jax.numpy as jnp
 import numpy as np
 
 from pnsjax.base.arrays import Numeric, matmul, pytree, static
-from pnsjax.detect.bank import FREQUENCIES, SHAPES, Bank
-from pnsjax.detect.geometry import Geometry
-from pnsjax.detect.polish import Stage, extend, polish
-from pnsjax.detect.power import TURN, VARIANCE_FLOOR, phasor
+from pnsjax.base.phasors import TURN, phasor
+from pnsjax.detect.power import VARIANCE_FLOOR
 from pnsjax.detect.ranking import best_tagged, tagged
-from pnsjax.detect.series import Covariance
+from pnsjax.detect.spindown.bank import FREQUENCIES, SHAPES, Bank
+from pnsjax.detect.spindown.geometry import Geometry
+from pnsjax.detect.spindown.polish import Stage, extend, polish
+from pnsjax.noise import Covariance
 
 # Each patch offers the best template in each quarter of its frequencies, and the best of those seed distinct peaks.
 # A higher peak can hide beside one of them, so a few of the templates that came second are climbed too.

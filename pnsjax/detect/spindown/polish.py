@@ -10,10 +10,11 @@ from scipy.stats import norm, qmc
 
 from pnsjax.base.arrays import Numeric, matmul, pytree, static
 from pnsjax.base.devices import map_trials
-from pnsjax.detect.bank import harmonic_scale
-from pnsjax.detect.geometry import Geometry
-from pnsjax.detect.power import TURN, template_power
-from pnsjax.detect.series import Covariance
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.power import template_power
+from pnsjax.detect.spindown.bank import harmonic_scale
+from pnsjax.detect.spindown.geometry import Geometry
+from pnsjax.noise import Covariance
 
 # Where a threshold signal's true track may lie from its peak, in the first four coordinates.
 _SCATTER = np.vstack([np.zeros(4), 0.22 * norm.ppf(qmc.Halton(4, scramble=False).random(12)[1:])])

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import optimize
 
-from pnsjax.detect.cells import Cells
-from pnsjax.detect.noise import Noise
+from pnsjax.noise.bins import Cells
+from pnsjax.noise.counting import Noise
 
 COEFFICIENT_WIDTH = 30.0  # a weak prior, which keeps the fit finite where there are no events
 _EVENTS_PER_TERM = 12

@@ -13,10 +13,8 @@ import numpy as np
 from scipy import special
 
 from pnsjax.base.result import seconds
-from pnsjax.detect.cells import Cells
-from pnsjax.detect.noise import Noise
-from pnsjax.detect.trend import TrendFit, fit_trend
 from pnsjax.model.spin import SpinLaw
+from pnsjax.noise import Cells, Noise, TrendFit, fit_trend
 
 _MORE_TERMS = (4, 12)
 

@@ -9,7 +9,7 @@ from scipy import fft, ndimage, stats
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect.cells import gather, live_bins, live_events
+from pnsjax.noise.bins import gather, live_bins, live_events
 
 
 @dataclass(frozen=True)

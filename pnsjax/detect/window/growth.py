@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pnsjax.base.arrays import merge, squared
 from pnsjax.detect.candidates import Candidate
 from pnsjax.detect.plan import Plan
-from pnsjax.detect.power import squared, template_sums, wave_of, whitened_power
-from pnsjax.detect.series import merge
+from pnsjax.detect.power import template_sums, wave_of, whitened_power
 
 _PARTS = 48
 _UNEVEN_SIGMA = 3.8

@@ -11,12 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import fft
 
-from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree, static
-from pnsjax.detect.grid import PAPER_DURATION, PAPER_FREQUENCIES, Grid
+from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree, squared, static
+from pnsjax.base.phasors import TURN, phasor
+from pnsjax.detect.layout import PAPER_DURATION, PAPER_FREQUENCIES
 from pnsjax.detect.options import Box
-from pnsjax.detect.power import TURN, VARIANCE_FLOOR, moments, phasor, squared, whitened_power
+from pnsjax.detect.power import VARIANCE_FLOOR, moments, whitened_power
 from pnsjax.detect.ranking import best_tagged, tagged
-from pnsjax.detect.series import Covariance
+from pnsjax.noise import Covariance, Grid
 
 PEAKS = 8
 _TAPS = 8  # on each side; the interpolation is good to a few parts in 1e6

@@ -10,12 +10,12 @@ from pnsjax.base.progress import progress_bar
 from pnsjax.bayes.arviz_bridge import Draws, diagnostics
 from pnsjax.bayes.evidence import Evidence, weigh
 from pnsjax.bayes.limits import upper_limit
+from pnsjax.bayes.model import Problem, pose
 from pnsjax.bayes.posterior import CONVINCING, QUANTILES, Fit, LogBayesFactor, Summary
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
-from pnsjax.bayes.problem import Problem, pose
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect.search import Search
+from pnsjax.detect import Search
 from pnsjax.model.profiles import Profile
 
 _SUMMARISED = ("omega1", "omega2", "f3", "frequency_hz", "M", "alpha", "phase", "rate")

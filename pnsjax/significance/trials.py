@@ -6,12 +6,12 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from pnsjax.base.arrays import on_device
 from pnsjax.base.devices import block_size, spread
 from pnsjax.base.progress import progress_bar
-from pnsjax.detect.checkpoint import Checkpoint, Table
-from pnsjax.detect.kernel import Draw, scan_draws
-from pnsjax.detect.plan import Peaks, Plan
-from pnsjax.detect.series import on_device
+from pnsjax.detect import Peaks, Plan, scan_draws
+from pnsjax.noise import Draw
+from pnsjax.significance.checkpoint import Checkpoint, Table
 
 KEPT_PEAKS = 4  # of each scan and trial; its Bayes factor needs more than the highest
 _SAVE_EVERY = 2.0  # s

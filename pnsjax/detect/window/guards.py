@@ -6,12 +6,13 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft
 
+from pnsjax.base.arrays import squared
+from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.detect.candidates import Candidate
-from pnsjax.detect.growth import matched_wave
 from pnsjax.detect.plan import Plan
-from pnsjax.detect.power import TURN, squared
+from pnsjax.detect.window.growth import matched_wave
 
 _NEIGHBOURS = (128, 512, 2048, 8192, math.inf)  # numbers of frequencies around the candidate
 _CLIP = 7.0

@@ -8,10 +8,9 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
-from pnsjax.detect.cells import survey
-from pnsjax.detect.noise import Noise
 from pnsjax.detect.options import Options
-from pnsjax.detect.window import Span
+from pnsjax.detect.window.choice import Span
+from pnsjax.noise import Noise, survey
 
 
 def span_limits(burst: Burst, options: Options) -> tuple[float, float, list[str]]:

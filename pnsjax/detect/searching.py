@@ -13,14 +13,13 @@ from pnsjax.data.burst import Burst
 from pnsjax.detect import dense
 from pnsjax.detect.candidates import Candidate, distinct_candidates
 from pnsjax.detect.cost import Cost, cost_of
-from pnsjax.detect.grid import nyquist, time_step
-from pnsjax.detect.noise import measure_noise
+from pnsjax.detect.layout import nyquist
 from pnsjax.detect.options import Options, Range
 from pnsjax.detect.plan import Plan, lay_out, make_plan
-from pnsjax.detect.selection import Selection
-from pnsjax.detect.span import events_in, make_span, span_limits
-from pnsjax.detect.trend import Trend
-from pnsjax.detect.window import Span
+from pnsjax.detect.window.choice import Span
+from pnsjax.detect.window.selection import Selection
+from pnsjax.detect.window.span import events_in, make_span, span_limits
+from pnsjax.noise import Trend, measure_noise, time_step
 
 SHORTEST_LASTING = 0.5  # s
 TWO_SPOTS = "with two like spots the star turns at half the modulation's frequency"

@@ -13,11 +13,10 @@ from pnsjax import __version__
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect.checkpoint import Checkpoint
-from pnsjax.detect.importance import importance_far
-from pnsjax.detect.plan import Peaks
-from pnsjax.detect.search import Search
-from pnsjax.detect.trials import make_draw, run_trials
+from pnsjax.detect import Peaks, Search
+from pnsjax.significance.checkpoint import Checkpoint
+from pnsjax.significance.importance import importance_far
+from pnsjax.significance.trials import make_draw, run_trials
 
 METHODS = ("simulate", "analytic", "importance")
 DETECTION_FAR = 0.02

@@ -13,17 +13,12 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_count, check_number, check_seed
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.data.simulator import simulate
-from pnsjax.detect.cells import survey
-from pnsjax.detect.checkpoint import Checkpoint
-from pnsjax.detect.misfit import Judge, Strictness
-from pnsjax.detect.noise import Noise, binned_grain
-from pnsjax.detect.options import Options
-from pnsjax.detect.plan import Peaks, Plan, lay_out, make_plan
-from pnsjax.detect.span import span_limits
-from pnsjax.detect.trials import make_draw, run_trials
-from pnsjax.detect.window import Span
+from pnsjax.detect import Judge, Options, Peaks, Plan, Span, Strictness, lay_out, make_plan, span_limits
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ExponentialSpin
+from pnsjax.noise import Noise, binned_grain, survey
+from pnsjax.significance.checkpoint import Checkpoint
+from pnsjax.significance.trials import make_draw, run_trials
 
 WRONG_FREQUENCY = 0.05  # the paper's rule
 _NOISELESS = Strictness(2.0, 0.2, 0.5)  # expected counts have no noise to push a small misfit over the line

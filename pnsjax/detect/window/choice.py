@@ -8,11 +8,9 @@ import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.data.burst import Burst
-from pnsjax.detect.cells import Cells
-from pnsjax.detect.misfit import Judge
-from pnsjax.detect.noise import Noise
 from pnsjax.detect.options import Options
-from pnsjax.detect.trend import Trend, fit_origin, fit_trend
+from pnsjax.detect.window.misfit import Judge
+from pnsjax.noise import Cells, Noise, Trend, fit_origin, fit_trend
 
 DEGREES = (1, 5, 8)
 _CUTS = np.r_[0, 0.004, 0.012, 0.025, np.arange(0.05, 0.95, 0.04)]  # shares of the information, from an end

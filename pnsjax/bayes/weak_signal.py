@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
+from pnsjax.base.phasors import TURN
+from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.priors import SHAPE_WIDTH
-from pnsjax.bayes.problem import PEAK_REACH, Problem, Seed
 from pnsjax.bayes.templates import Templates, cover_prior
-from pnsjax.detect.power import TURN
 
 PHASES = np.linspace(0, TURN, 32, endpoint=False)
 _AMPLITUDES = 40

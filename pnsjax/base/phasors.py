@@ -1,0 +1,46 @@
+"""Cosines and sines of phases that are given in turns, so that float32 can drop the whole turns exactly."""
+
+import math
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from pnsjax.base.arrays import Numeric, namespace
+
+TURN = 2 * math.pi
+
+
+@jax.custom_jvp
+def _device_phasor(turns: jax.Array) -> tuple[jax.Array, jax.Array]:
+    # Taylor series of the half angle, good to 1e-7. XLA's own sine is not vectorised on CPUs.
+    x = math.pi * (turns - jnp.round(turns))
+    x2 = x * x
+    sin = cos = jnp.ones_like(x)
+    for k in range(5, 0, -1):
+        sin = 1 - x2 * sin * (1 / (2 * k * (2 * k + 1)))
+    for k in range(6, 0, -1):
+        cos = 1 - x2 * cos * (1 / (2 * k * (2 * k - 1)))
+    half_sin = x * sin
+    return 1 - 2 * half_sin * half_sin, 2 * half_sin * cos
+
+
+@_device_phasor.defjvp
+def _(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[Numeric, Numeric]:
+    cos, sin = _device_phasor(*primals)
+    return (cos, sin), (-TURN * sin * tangents[0], TURN * cos * tangents[0])
+
+
+def phasor(turns: Numeric) -> tuple[Numeric, Numeric]:
+    """Cosine and sine of a phase given in turns."""
+    if namespace(turns) is np:
+        return np.cos(TURN * turns), np.sin(TURN * turns)
+    return _device_phasor(turns)
+
+
+def harmonic_phasors(turns: Numeric, harmonics: int) -> Iterator[tuple[Numeric, Numeric]]:
+    first = cos, sin = phasor(turns)
+    for _ in range(harmonics):
+        yield cos, sin
+        cos, sin = cos * first[0] - sin * first[1], sin * first[0] + cos * first[1]

@@ -1,0 +1,45 @@
+"""The plain NumPyro model, to read, to change, or to put inside a model of your own."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpyro
+import numpyro.distributions as dist
+
+from pnsjax.base.errors import InputError
+from pnsjax.bayes.likelihood import Likelihood
+from pnsjax.bayes.priors import ALPHA_WIDTH, SHAPE_WIDTH, Priors
+
+
+def numpyro_model(likelihood: Likelihood, *, spin: str | None = None, priors: Priors | None = None) -> None:
+    """Sample ω1 (and for a spindown ω2 and f3), M, α, the phase and the rate, and add the log-likelihood.
+
+    `spin` is by default the best candidate's. The parameters are the raw ones and the posterior has many peaks,
+    so start a sampler at a candidate. `pnsjax.fit` has far better coordinates; it also cuts priors to the range
+    searched, and frees a curved trend's higher terms.
+    """
+    found, priors, pulse = likelihood.search, priors or Priors(), likelihood._pulse
+    spin = spin or found.best.spin
+    box = next((scan.box for scan in found._plan.scans if scan.box.spin == spin), None)
+    if box is None:
+        raise InputError(f"spin must be one that was searched, not {spin!r}")
+
+    def sample(name: str, prior: dist.Distribution | None, default: dist.Distribution) -> jnp.ndarray:
+        return jnp.asarray(numpyro.sample(name, default if prior is None else prior))
+
+    values: dict[str, Any] = {
+        "omega1": sample("omega1", priors.omega if spin == "constant" else priors.omega1, dist.Uniform(*box.omega1))
+    }
+    if spin == "spindown":
+        values["omega2"] = sample("omega2", priors.omega2, dist.Uniform(*box.omega2))
+        values["f3"] = sample("f3", priors.f3, dist.Uniform(*box.f3))
+    values["M"] = sample("M", priors.M, dist.Uniform(*pulse.m_range))
+    values["alpha"] = sample("alpha", priors.alpha, dist.Normal(0.0, ALPHA_WIDTH))
+    clocks = max(found.burst.clocks) + 1
+    values["phase"] = sample("phase", None, dist.Uniform(-math.pi, math.pi).expand([clocks] if clocks > 1 else []))
+    rate = jnp.asarray(likelihood.rate).squeeze()
+    values["rate"] = sample("rate", None, dist.LogUniform(rate / 10, rate * 10))
+    if pulse.free:
+        values["shape"] = sample("shape", None, dist.Normal(0.0, SHAPE_WIDTH).expand([pulse.free_terms]))
+    numpyro.factor("log_likelihood", likelihood(**values))
