@@ -7,10 +7,10 @@ import jax
 import numpy as np
 from scipy import stats
 
-from pnsjax.base.arrays import merge, on_device
+from pnsjax.base.arrays import merge_bins, on_device
 from pnsjax.base.devices import spread
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.bayes import Priors, Pulse, device_copy, make_target, pose
+from pnsjax.bayes import Priors, Pulse, build_models, device_copy, make_target
 from pnsjax.data.simulator import simulate
 from pnsjax.detect import scan_draws, search, template_power
 from pnsjax.model.source import Source
@@ -53,7 +53,7 @@ def check_devices() -> DeviceCheck:
     for label, peaks, series in (("search", plan.peaks, [plan.values]), ("nulls", nulls, drawn)):
         for scan, power, theta in zip(plan.scans, peaks.power, peaks.theta, strict=True):
             exact = [
-                template_power(merge(x, scan.factor), scan.covariance, scan.turns(t), 1)
+                template_power(merge_bins(x, scan.factor), scan.covariance, scan.turns(t), 1)
                 for x, t in zip(series, theta, strict=True)
             ]
             errors[f"{label}, {scan.box.spin}"] = (float(np.abs(power - exact).max() / np.max(exact)), 1e-3)
@@ -66,7 +66,7 @@ def check_devices() -> DeviceCheck:
     counts = np.asarray(jax.jit(quantile_deviation)(*on_device((level, mean)))) + mean
     errors["Poisson draws"] = (float(np.mean(np.abs(counts - stats.poisson.ppf(level, mean)) > 0.5)), 1e-3)
 
-    problem = pose(found, Pulse.of("sinusoid"), Priors())[-1]
+    problem = build_models(found, Pulse.of("sinusoid"), Priors())[-1]
     target, start, steps = make_target(problem, problem.seeds[0])
     points = start + steps * np.random.default_rng(0).normal(size=(8, start.size))
     values = [target.unpack(point)[0] for point in points]

@@ -16,7 +16,7 @@ from jax import export
 import pnsjax as pj
 from pnsjax.base.arrays import on_device
 from pnsjax.bayes import mode, templates
-from pnsjax.bayes.model import pose
+from pnsjax.bayes.model import build_models
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.sampler import chain_kernel
 from pnsjax.bayes.target import make_target
@@ -41,7 +41,7 @@ print(json.dumps([jax.device_count(), power, draws]))
 @pytest.fixture(scope="module")
 def kernels(burst):
     found = pj.search(burst, fmax=100, trend="powerlaw")
-    plan, problem = found._plan, pose(found, Pulse.of("sinusoid"), pj.Priors())[1]
+    plan, problem = found._plan, build_models(found, Pulse.of("sinusoid"), pj.Priors())[1]
     target, start, steps = make_target(problem, problem.seeds[0])
     scan, trials = plan.kernel.scans[1], np.arange(4, dtype=np.uint32)
     stage, values = polish.Stage(scan.stages[0], scan.covariance, 1), on_device(problem.values)

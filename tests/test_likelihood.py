@@ -8,11 +8,11 @@ from scipy import integrate, special
 
 import pnsjax as pj
 from pnsjax.bayes.mode import device_copy
-from pnsjax.bayes.model import pose
+from pnsjax.bayes.model import build_models
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
 from pnsjax.detect.options import Box
-from pnsjax.detect.transport import Metric, make_chart, unit_cdf, unit_log_pdf, unit_quantile
+from pnsjax.detect.transport import Metric, make_transport, unit_cdf, unit_log_pdf, unit_quantile
 
 BOX = Box((np.pi, 100 * np.pi), (2 * np.pi, 100 * np.pi), (-0.1, 2.0))
 
@@ -75,7 +75,7 @@ def test_the_numpyro_model_is_prior_times_likelihood(small):
 def test_folded_nodes_give_the_direct_sum_in_float32(magnetar, n, M, simulation, profile):
     source = magnetar.replace(M=M, profile=pj.LensedSpot()) if profile == "hotspot" else magnetar.replace(M=M)
     found = pj.search(pj.simulate(source, n=n, **simulation), spin="spindown", trend="powerlaw")
-    problem, exact = pose(found, Pulse.of(profile), pj.Priors())[0], pj.Likelihood(found, profile=profile)
+    problem, exact = build_models(found, Pulse.of(profile), pj.Priors())[0], pj.Likelihood(found, profile=profile)
     target, start, steps = make_target(problem, problem.seeds[0])
     assert target.nodes[0].turns.shape[1] > 1
     for point in start + 1.5 * steps * np.random.default_rng(0).normal(size=(3, start.size)):
@@ -107,7 +107,7 @@ def test_the_unit_quantile_inverts_the_cdf(x):
 )
 def test_a_chart_maps_into_the_box_with_the_density_it_states(omega1, omega2, f3, sigma):
     tau = np.linspace(0, 2.9, 500)
-    chart = make_chart(
+    chart = make_transport(
         Metric.of(tau, special.softmax(-0.56 * np.log(tau + 0.1))), BOX, np.array([omega1, omega2, f3]), sigma
     )
     normal = np.array([0.31, -0.83, 1.17])

@@ -9,10 +9,10 @@ from scipy import optimize, special, stats
 from tolerances import CHANCE, assert_share_at_least
 
 import pnsjax as pj
-from pnsjax.base.arrays import merge
+from pnsjax.base.arrays import merge_bins
 from pnsjax.base.phasors import TURN, phasor
 from pnsjax.bayes.mode import device_copy
-from pnsjax.bayes.model import pose
+from pnsjax.bayes.model import build_models
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
 from pnsjax.detect.power import template_power
@@ -88,7 +88,7 @@ def test_power_and_likelihood_hold_in_float32_at_the_top_of_the_band_over_100_se
         plain_power(burst.times, found.window, found.cost.bins, found.best.theta), rel=1e-3
     )
 
-    problem = pose(found, Pulse.of("sinusoid"), pj.Priors())[0]
+    problem = build_models(found, Pulse.of("sinusoid"), pj.Priors())[0]
     target, start, steps = make_target(problem, problem.seeds[0])
     values = target.unpack(start + 2 * steps)[0]
     peak = {
@@ -143,7 +143,9 @@ def test_one_template_is_exponential_under_the_null(theta):
     """Also for a template so slow that the refitted trend takes much of its variance."""
     plan = pj.search(pj.simulate(pj.Source(), n=5000), spin="spindown", trend="powerlaw")._plan
     scan, expected, rng = plan.scans[0], plan.series.expected, np.random.default_rng(1)
-    series = np.stack([merge(plan.series.filter(rng.poisson(expected) - expected), scan.factor) for _ in range(3000)])
+    series = np.stack(
+        [merge_bins(plan.series.filter(rng.poisson(expected) - expected), scan.factor) for _ in range(3000)]
+    )
     power = template_power(series, scan.covariance, scan.turns(np.array([theta], float)), 1)[:, 0]
     assert stats.kstest(power, "expon").pvalue > CHANCE
 

@@ -48,7 +48,7 @@ def padded(values: np.ndarray, size: int, axis: int = 0, mode: Any = "constant")
     return np.pad(values, widths, mode)
 
 
-def merge(values: Numeric, factor: int) -> Numeric:
+def merge_bins(values: Numeric, factor: int) -> Numeric:
     """Add up each run of `factor` bins."""
     if factor == 1:
         return values

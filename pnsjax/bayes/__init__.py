@@ -6,32 +6,32 @@ from pnsjax.bayes.fitting import check_fit_options, fit
 from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.limits import UpperLimit
 from pnsjax.bayes.mode import device_copy
-from pnsjax.bayes.model import pose
+from pnsjax.bayes.model import build_models
 from pnsjax.bayes.plain_model import numpyro_model
 from pnsjax.bayes.posterior import Fit, LogBayesFactor, Summary
-from pnsjax.bayes.predictive import Check
+from pnsjax.bayes.predictive import PredictiveCheck
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import make_target
 
 __all__ = [
-    "Check",
     "Draws",
     "Fit",
     "Likelihood",
     "LogBayesFactor",
+    "PredictiveCheck",
     "Priors",
     "Pulse",
     "Summary",
     "UpperLimit",
     "arviz",
     "bayes_false_alarm",
+    "build_models",
     "check_fit_options",
     "device_copy",
     "fit",
     "make_target",
     "numpyro_model",
-    "pose",
     "quick_log_bayes",
     "read_netcdf",
     "write_netcdf",

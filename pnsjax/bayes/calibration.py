@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
-from pnsjax.detect import Chart, Peaks, Plan, Scan, Search, harmonic_scale, make_chart
+from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, harmonic_scale, make_transport
 from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, counted, log_sphere_mean
 
 
@@ -64,12 +64,14 @@ def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarra
     heights = np.linspace(math.sqrt(cut), math.sqrt(max(power.max(), cut) + 1), 200) ** 2
     log_ratio = _log_likelihood_ratio(scan, priors, heights)
     for trial in np.flatnonzero(power.max(1) > cut):
-        seen: list[tuple[Chart, float]] = []
+        seen: list[tuple[TransportMap, float]] = []
         for k in np.argsort(-power[trial], kind="stable")[:KEPT_PEAKS]:
             z, peak = power[trial, k], theta[trial, k]
             if z <= cut or not priors.holds(peak) or any(c.mismatch(peak - [w, 0, 0]) < 1 for c, w in seen):
                 continue
-            chart = make_chart(scan.metric, priors.box, peak, 1 / harmonic_scale(scan.harmonics) / math.sqrt(2 * z - 1))
+            chart = make_transport(
+                scan.metric, priors.box, peak, 1 / harmonic_scale(scan.harmonics) / math.sqrt(2 * z - 1)
+            )
             seen.append((chart, peak[0]))
             # Only the part of the peak above the cut; the floor has the rest.
             above = math.log(special.gammainc(chart.size / 2, z - cut) + 1e-300)

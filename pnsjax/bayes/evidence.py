@@ -8,9 +8,9 @@ import numpy as np
 from scipy import special
 
 from pnsjax.bayes.mode import Mode, find_mode
-from pnsjax.bayes.model import Problem
+from pnsjax.bayes.model import SignalModel
 from pnsjax.bayes.sampler import sample_mode
-from pnsjax.bayes.weak_signal import Floor, make_floor
+from pnsjax.bayes.weak_signal import WeakSignalEvidence, weak_signal_evidence
 
 _MOST_MODES = 4
 _EXACT_SHARE = 0.03  # of the evidence, from which a peak gets the exact likelihood
@@ -20,8 +20,8 @@ _MODEL_ERROR = 0.1  # in ln B, of the weak-signal likelihood
 
 @dataclass(frozen=True)
 class Evidence:
-    problem: Problem
-    floor: Floor
+    problem: SignalModel
+    floor: WeakSignalEvidence
     modes: tuple[Mode, ...]
     rest: np.ndarray  # the floor's templates that belong to no mode
 
@@ -64,8 +64,8 @@ class Evidence:
         return merged | {"peak": np.where(part < len(self.modes), part, -1)}, 1 / max(resampled, 1e-12)
 
 
-def weigh(problem: Problem, rng: np.random.Generator) -> Evidence:
-    floor = make_floor(problem, rng)
+def compute_evidence(problem: SignalModel, rng: np.random.Generator) -> Evidence:
+    floor = weak_signal_evidence(problem, rng)
     rough = np.array([floor.total(floor.around(seed))[0] for seed in floor.seeds])
     total = special.logsumexp(floor.log_evidence)
     # The weak-signal likelihood misjudges a strong peak by a few percent of its height.

@@ -8,9 +8,9 @@ from scipy import special
 from pnsjax.base.errors import InputError, check_count, check_seed
 from pnsjax.base.progress import progress_bar
 from pnsjax.bayes.arviz_bridge import Draws, diagnostics
-from pnsjax.bayes.evidence import Evidence, weigh
+from pnsjax.bayes.evidence import Evidence, compute_evidence
 from pnsjax.bayes.limits import upper_limit
-from pnsjax.bayes.model import Problem, pose
+from pnsjax.bayes.model import SignalModel, build_models
 from pnsjax.bayes.posterior import CONVINCING, QUANTILES, Fit, LogBayesFactor, Summary
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
@@ -46,7 +46,7 @@ def fit(
 
     profile: "sinusoid"; "harmonics", which frees harmonics 2 to 4; the lensed "hotspot" or "coldspot"; or a
         `Profile`, of which 8 harmonics are used.
-    spots: the number of like spots, for the periods that are quoted. It does not change the fit.
+    spots: the number of identical spots, for the periods that are quoted. It does not change the fit.
     chains, draws: of NUTS, for each peak that holds a tenth of the posterior or more.
     """
     if not isinstance(found, Search):
@@ -54,11 +54,11 @@ def fit(
     check_fit_options(profile, priors, spots, chains, draws)
     seed, priors = check_seed(seed), priors or Priors()
     rng = np.random.default_rng(seed)
-    problems = pose(found, Pulse.of(profile), priors)
+    problems = build_models(found, Pulse.of(profile), priors)
     with progress_bar(len(problems) + 1, "fit") as bar:
         evidence = []
         for problem in problems:
-            evidence.append(weigh(problem, rng))
+            evidence.append(compute_evidence(problem, rng))
             bar.update()
         favoured = max(evidence, key=lambda own: own.log_bayes_factor)
         raw, most_ess = favoured.sample(int(chains), int(draws), rng)
@@ -99,7 +99,7 @@ def fit(
     )
 
 
-def _named(problem: Problem, raw: Draws) -> Draws:
+def _named(problem: SignalModel, raw: Draws) -> Draws:
     """The draws under their public names."""
     names = ("omega1",) if problem.spin == "constant" else ("omega1", "omega2", "f3")
     named = {name: raw["theta"][..., k] for k, name in enumerate(names)}

@@ -15,7 +15,7 @@ import numpy as np
 from pnsjax.base.arrays import Numeric, namespace
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.phasors import TURN, harmonic_phasors
-from pnsjax.bayes.nodes import Nodes, Record
+from pnsjax.bayes.nodes import DetectorWindow, Nodes
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.detect import Search
 from pnsjax.model.profiles import Profile
@@ -67,7 +67,7 @@ class Likelihood:
         plan = found._plan
         self.search = found
         self._pulse = Pulse.of(profile)
-        self._records = [Record.of(detector, d, plan) for d, detector in enumerate(found.burst.detectors)]
+        self._records = [DetectorWindow.of(detector, d, plan) for d, detector in enumerate(found.burst.detectors)]
         self._reference = found.best.theta.astype(np.float32).astype(float)
         fastest = max(scan.box.fastest(plan.trend.duration) for scan in plan.scans)
         fastest = fastest if fmax is None else TURN * check_number("fmax", fmax, above=0)

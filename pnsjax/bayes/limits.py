@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 from pnsjax.base.phasors import TURN
-from pnsjax.bayes.weak_signal import Floor, smearing
+from pnsjax.bayes.weak_signal import WeakSignalEvidence, smearing
 from pnsjax.detect import all_peaks, whitened_power
 
 LEVEL = 0.9
@@ -38,7 +38,7 @@ def louder_ratio(power: np.ndarray, clocks: int) -> np.ndarray:
     return np.interp(np.sqrt(2 * power), np.sqrt(stats.ncx2.ppf(1 - LEVEL, 2 * clocks, ratios**2)), ratios)
 
 
-def upper_limit(floor: Floor) -> UpperLimit:
+def upper_limit(floor: WeakSignalEvidence) -> UpperLimit:
     problem, templates = floor.problem, floor.everything
     box, clocks = problem.priors.box, templates.sums.shape[1]
     edges = np.geomspace(max(box.omega1[0] + box.omega2[0], 1e-3), box.omega1[1] + box.omega2[1], _BANDS + 1)

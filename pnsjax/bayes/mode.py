@@ -11,7 +11,7 @@ from scipy import special, stats
 
 from pnsjax.base.arrays import padded
 from pnsjax.base.devices import map_trials
-from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
+from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
 from pnsjax.bayes.target import Target, make_target
 
 _BATCH = 32
@@ -42,7 +42,7 @@ def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
 class Mode:
     """The posterior is close to a normal about `centre` with the covariance factor·factorᵀ."""
 
-    seed: Seed
+    seed: StartingPeak
     target: Target  # in float64
     centre: np.ndarray
     factor: np.ndarray
@@ -70,7 +70,7 @@ def device_copy(target: Target) -> Target:
     return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf, float)), target)
 
 
-def find_mode(problem: Problem, seed: Seed, rng: np.random.Generator) -> Mode:
+def find_mode(problem: SignalModel, seed: StartingPeak, rng: np.random.Generator) -> Mode:
     for attempts_left in (2, 1, 0):
         target, centre, steps = make_target(problem, seed)
         evaluate = evaluator(target)

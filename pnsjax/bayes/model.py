@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import special, stats
 
-from pnsjax.base.arrays import merge
-from pnsjax.bayes.nodes import Record
+from pnsjax.base.arrays import merge_bins
+from pnsjax.bayes.nodes import DetectorWindow
 from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect import Chart, Plan, Scan, Search, all_peaks, make_chart, make_plan
+from pnsjax.detect import Plan, Scan, Search, TransportMap, all_peaks, make_plan, make_transport
 
 # A peak owns the tracks within this mismatch [rad²]; peaks are distinct from about four times as much.
 PEAK_REACH = 0.5
@@ -19,23 +19,23 @@ _DISTINCT = 2.0
 
 
 @dataclass(frozen=True)
-class Seed:
+class StartingPeak:
     theta: np.ndarray
-    chart: Chart
+    chart: TransportMap
     sigma: float
 
     def relative(self, theta: np.ndarray) -> np.ndarray:
         return theta - [self.theta[0], 0, 0]
 
-    def apart(self, other: "Seed") -> bool:
+    def apart(self, other: "StartingPeak") -> bool:
         return bool(other.chart.mismatch(other.relative(self.theta)) > _DISTINCT)
 
 
 @dataclass(frozen=True)
-class Problem:
+class SignalModel:
     plan: Plan  # with the `score` statistic, whichever was searched
     scan: Scan
-    records: tuple[Record, ...]
+    records: tuple[DetectorWindow, ...]
     pulse: Pulse
     priors: Marginals
 
@@ -45,19 +45,19 @@ class Problem:
 
     @cached_property
     def values(self) -> np.ndarray:
-        return merge(self.plan.values, self.scan.factor)
+        return merge_bins(self.plan.values, self.scan.factor)
 
-    def seed_at(self, theta: np.ndarray, sigma: float) -> Seed:
-        return Seed(theta, make_chart(self.scan.metric, self.priors.box, theta, sigma), sigma)
+    def seed_at(self, theta: np.ndarray, sigma: float) -> StartingPeak:
+        return StartingPeak(theta, make_transport(self.scan.metric, self.priors.box, theta, sigma), sigma)
 
     @cached_property
-    def seeds(self) -> tuple[Seed, ...]:
+    def seeds(self) -> tuple[StartingPeak, ...]:
         """The search's distinct peaks. With a pulse of several harmonics, the best may be any one of them."""
         peaks = [peak for peak in all_peaks(self.plan) if peak.spin == self.spin]
         starts = [(peak.theta, 2 * peak.power * peak.harmonics) for peak in peaks]
         for order in range(2, min(self.pulse.harmonics, 4) + 1):
             starts.insert(order - 1, (peaks[0].theta / [order, order, 1], starts[0][1] * order**2))
-        seeds: list[Seed] = []
+        seeds: list[StartingPeak] = []
         for theta, curvature in starts:
             # A chart wider than its peak is safe both as a proposal and as coordinates.
             seed = self.seed_at(np.clip(theta, *np.transpose(self.priors.box)), 1.3 / np.sqrt(max(curvature, 10)))
@@ -92,9 +92,9 @@ def score_plan(found: Search) -> Plan:
     return make_plan(found.burst, found.trend, twin)
 
 
-def pose(found: Search, pulse: Pulse, priors: Priors) -> list[Problem]:
+def build_models(found: Search, pulse: Pulse, priors: Priors) -> list[SignalModel]:
     """One problem for each spin law that was searched."""
     plan = score_plan(found)
-    records = tuple(Record.of(detector, index, plan) for index, detector in enumerate(found.burst.detectors))
+    records = tuple(DetectorWindow.of(detector, index, plan) for index, detector in enumerate(found.burst.detectors))
     scans = [next(scan for scan in plan.scans if scan.box.spin == spin) for spin in found.options.spins]
-    return [Problem(plan, scan, records, pulse, priors.tabulate(scan.box, pulse.m_range)) for scan in scans]
+    return [SignalModel(plan, scan, records, pulse, priors.tabulate(scan.box, pulse.m_range)) for scan in scans]

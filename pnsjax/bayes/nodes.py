@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.legendre import leggauss, legvander
 
-from pnsjax.base.arrays import Numeric, merge, padded, power_of_two, pytree
+from pnsjax.base.arrays import Numeric, merge_bins, padded, power_of_two, pytree
 from pnsjax.base.phasors import TURN
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Plan
@@ -41,7 +41,7 @@ class Nodes:
 
 
 @dataclass(frozen=True)
-class Record:
+class DetectorWindow:
     """One detector within the window, with the terms by which its trend may change.
 
     The first term is minus log time, so its coefficient is the change of α. The terms are orthogonal under
@@ -56,13 +56,13 @@ class Record:
     star_events: float
 
     @classmethod
-    def of(cls, detector: Detector, index: int, plan: Plan) -> "Record":
+    def of(cls, detector: Detector, index: int, plan: Plan) -> "DetectorWindow":
         trend, series = plan.trend, plan.series
         star, expected = series.star[index], np.maximum(series.expected[index], 1e-300)
         information = star**2 / expected / trend.noise[index].dispersion
         factor = math.gcd(star.size, max(star.size // 8192, 1))
-        weights = merge(information, factor)
-        tau = merge(information * series.grid.tau, factor) / np.maximum(weights, 1e-300)
+        weights = merge_bins(information, factor)
+        tau = merge_bins(information * series.grid.tau, factor) / np.maximum(weights, 1e-300)
         design = trend.basis(tau, len(trend.coefficients[index]) - 1)
         triangle = np.linalg.qr(design * np.sqrt(weights / weights.sum())[:, None]).R
         mixing = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])[:, 1:]

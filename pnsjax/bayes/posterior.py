@@ -11,7 +11,7 @@ from pnsjax.base.errors import check_count
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.bayes.arviz_bridge import inference_data
 from pnsjax.bayes.limits import UpperLimit
-from pnsjax.bayes.predictive import Check
+from pnsjax.bayes.predictive import PredictiveCheck
 from pnsjax.detect import TWO_SPOTS, Search
 from pnsjax.model.spin import ExponentialSpin
 
@@ -73,7 +73,7 @@ class Fit(Result):
     log_bayes_factor_spindown: LogBayesFactor | None
     peak_shares: tuple[float, ...]
     upper_limits: dict[str, UpperLimit]
-    checks: dict[str, Check]
+    checks: dict[str, PredictiveCheck]
     converged: bool
     warnings: tuple[str, ...]
 
@@ -139,7 +139,9 @@ class Fit(Result):
             )
         for name, quoted in self.rotation().items():
             rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
-        spots = f"periods are for {self.spots} like spots: the star turns at 1/{self.spots} of the modulation's rate"
+        spots = (
+            f"periods are for {self.spots} identical spots: the star turns at 1/{self.spots} of the modulation's rate"
+        )
         if self.spots == 1:
             spots = f"periods are for one spot; {TWO_SPOTS}"
         return [*rows, ("spots", spots)]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pnsjax.base.arrays import merge
+from pnsjax.base.arrays import merge_bins
 from pnsjax.base.phasors import TURN, harmonic_phasors
-from pnsjax.bayes.model import Problem
+from pnsjax.bayes.model import SignalModel
 from pnsjax.model.spin import ExponentialSpin
 
 _DRAWS = 40
@@ -17,7 +17,7 @@ _PHASE_BINS = 16
 
 
 @dataclass(frozen=True)
-class Check:
+class PredictiveCheck:
     """Counts over the trend, in bins of time [s] or of phase [turns], in the detector that tells most.
 
     low, model, high: the 5%, 50% and 95% points of bursts drawn from the fit.
@@ -32,7 +32,9 @@ class Check:
     p_value: float
 
 
-def predictive_checks(problem: Problem, draws: dict[str, np.ndarray], rng: np.random.Generator) -> dict[str, Check]:
+def predictive_checks(
+    problem: SignalModel, draws: dict[str, np.ndarray], rng: np.random.Generator
+) -> dict[str, PredictiveCheck]:
     """The checks "light_curve" and "profile". The fold follows the draw nearest the best peak's middle."""
     series, lead = problem.plan.series, problem.plan.series.lead
     record, clock = problem.records[lead], series.filter.clocks[lead]
@@ -52,7 +54,9 @@ def predictive_checks(problem: Problem, draws: dict[str, np.ndarray], rng: np.ra
     factor = math.gcd(series.grid.size, 2 ** int(np.log2(np.clip(spare, 1, series.grid.size / 1024 + 1))))
     grid = series.grid.merged(factor)
     tau = np.minimum(grid.tau, problem.plan.trend.duration)
-    star, trend, deviation = (merge(rows[lead], factor) for rows in (series.star, series.expected, series.deviation))
+    star, trend, deviation = (
+        merge_bins(rows[lead], factor) for rows in (series.star, series.expected, series.deviation)
+    )
     share = np.cumsum(star) / star.sum()
     time_bin = np.minimum((share + tau / tau[-1]) / 2 * _TIME_BINS, _TIME_BINS - 1).astype(int)
     time_edges = problem.plan.trend.start + np.minimum(
@@ -79,14 +83,14 @@ def predictive_checks(problem: Problem, draws: dict[str, np.ndarray], rng: np.ra
 
     dispersion = problem.plan.trend.noise[lead].dispersion
 
-    def check(edges: np.ndarray, bins: np.ndarray, expected: np.ndarray) -> Check:
+    def check(edges: np.ndarray, bins: np.ndarray, expected: np.ndarray) -> PredictiveCheck:
         base, counts = (np.bincount(bins, values, edges.size - 1) / dispersion for values in (trend, trend + deviation))
         expected = np.maximum(expected / dispersion, 1e-12)
         deviance = 2 * special.kl_div(np.maximum(counts, 0), expected).sum(1)
         p_value = float(special.chdtrc(np.count_nonzero(base), deviance).mean())
         scale = np.divide(1, base, out=np.full(base.size, np.nan), where=base > 0)
         low, model, high = np.quantile(rng.poisson(np.repeat(expected, 25, 0)), [0.05, 0.5, 0.95], axis=0) * scale
-        return Check(edges, counts * scale, low, expected.mean(0) * scale, high, p_value)
+        return PredictiveCheck(edges, counts * scale, low, expected.mean(0) * scale, high, p_value)
 
     by_time, by_phase = map(np.array, zip(*models, strict=True))
     return {

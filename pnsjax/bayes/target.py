@@ -11,13 +11,13 @@ import numpy as np
 
 from pnsjax.base.arrays import Numeric, namespace, pytree, static
 from pnsjax.bayes.likelihood import drift, log_ratio
-from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
+from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
 from pnsjax.bayes.nodes import Nodes
 from pnsjax.bayes.priors import SHAPE_WIDTH, Marginals
 from pnsjax.bayes.pulse import Pulse, wave
 from pnsjax.bayes.templates import at_tracks
 from pnsjax.bayes.weak_signal import PHASES, response
-from pnsjax.detect import Chart, unit_log_pdf
+from pnsjax.detect import TransportMap, unit_log_pdf
 from pnsjax.model.spin import ExponentialSpin, decay_integral
 
 _LOG_TURN = math.log(2 * math.pi)
@@ -53,7 +53,7 @@ class Interval:
 class Target:
     nodes: tuple[Nodes, ...]
     chirps: tuple[Numeric, ...]  # the reference's ω2·g at each detector's times, and last at the metric's
-    chart: Chart
+    chart: TransportMap
     priors: Marginals
     pulse: Pulse
     omega1: Numeric  # the reference's
@@ -118,7 +118,7 @@ class Target:
         return jnp.where(jnp.isnan(total), -jnp.inf, total)
 
 
-def make_target(problem: Problem, seed: Seed) -> tuple[Target, np.ndarray, np.ndarray]:
+def make_target(problem: SignalModel, seed: StartingPeak) -> tuple[Target, np.ndarray, np.ndarray]:
     """The target in float64, with a starting point and a step size for each coordinate."""
     pulse, series = problem.pulse, problem.plan.series
     at_seed = at_tracks(problem, seed.theta[None])

@@ -17,7 +17,7 @@ from scipy.stats import qmc
 from pnsjax.base.arrays import matmul, on_device, padded, power_of_two
 from pnsjax.base.devices import in_threads
 from pnsjax.base.phasors import TURN
-from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
+from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
 from pnsjax.detect import Stage, moments, template_sums, unit_quantile, whitened_power
 
 _ROUNDS = 4
@@ -45,19 +45,19 @@ class Templates:
         return Templates(*(getattr(self, name)[rows] for name in self.__dataclass_fields__))
 
 
-def at_tracks(problem: Problem, theta: np.ndarray) -> Templates:
+def at_tracks(problem: SignalModel, theta: np.ndarray) -> Templates:
     """A few templates, by direct float64 sums."""
     scan = problem.scan
     parts = template_sums(problem.values, scan.covariance, scan.turns(theta), min(problem.pulse.harmonics, 4))
     return Templates(theta, np.ones(len(theta)), *parts, np.zeros(len(theta), bool))
 
 
-def cover_prior(problem: Problem, rng: np.random.Generator) -> tuple[Templates, Sequence[Seed]]:
+def cover_prior(problem: SignalModel, rng: np.random.Generator) -> tuple[Templates, Sequence[StartingPeak]]:
     """The templates, and the peaks among them."""
     return (_along_spectrum(problem), problem.seeds) if problem.spin == "constant" else _over_box(problem, rng)
 
 
-def _along_spectrum(problem: Problem) -> Templates:
+def _along_spectrum(problem: SignalModel) -> Templates:
     scan, prior = problem.scan, problem.priors.spin[0]
     size = (8 if scan.grid.size <= 2**18 else 4) * power_of_two(scan.grid.size)
     step = TURN / (size * scan.grid.width)
@@ -93,7 +93,7 @@ def _sums(stage: Stage, values: jax.Array, theta: jax.Array, harmonics: int) -> 
     return *template_sums(values, stage.covariance, turns, harmonics), tracks[:, 0]
 
 
-def _on_tracks(problem: Problem, shared: tuple[Stage, jax.Array], theta: np.ndarray) -> tuple[np.ndarray, ...]:
+def _on_tracks(problem: SignalModel, shared: tuple[Stage, jax.Array], theta: np.ndarray) -> tuple[np.ndarray, ...]:
     """S, E|S|² and E[S²] with the phase counted from t0, and each track's mean frequency."""
     metric, harmonics = problem.scan.metric, min(problem.pulse.harmonics, 4)
     blocks = in_threads(lambda block: _sums(*shared, block, harmonics), theta.astype(np.float32).reshape(-1, _BLOCK, 3))
@@ -106,7 +106,7 @@ def _on_tracks(problem: Problem, shared: tuple[Stage, jax.Array], theta: np.ndar
     return sums * turn, size, square * turn**2, frequency / metric.spread
 
 
-def _over_box(problem: Problem, rng: np.random.Generator) -> tuple[Templates, list[Seed]]:
+def _over_box(problem: SignalModel, rng: np.random.Generator) -> tuple[Templates, list[StartingPeak]]:
     """Templates that stand for the prior, and the peaks they were drawn around.
 
     After the search's peaks, charts go wherever one template still holds much of the evidence.
@@ -116,7 +116,7 @@ def _over_box(problem: Problem, rng: np.random.Generator) -> tuple[Templates, li
     levels = qmc.Sobol(3, seed=rng).random(power_of_two(np.clip(2**27 // scan.grid.size, 2**13, 2**16)))
     theta = np.stack([prior.quantile(level) for prior, level in zip(priors.spin, levels.T, strict=True)], 1)
     columns, mixture = [theta, *_on_tracks(problem, shared, theta)], np.full(len(theta), float(len(theta)))
-    seeds: list[Seed] = []
+    seeds: list[StartingPeak] = []
     fresh = list(problem.seeds)
     for _ in range(_ROUNDS):
         if fresh:
@@ -137,7 +137,7 @@ def _over_box(problem: Problem, rng: np.random.Generator) -> tuple[Templates, li
     return templates, seeds
 
 
-def _density(problem: Problem, seeds: list[Seed], theta: np.ndarray, frequency: np.ndarray) -> np.ndarray:
+def _density(problem: SignalModel, seeds: list[StartingPeak], theta: np.ndarray, frequency: np.ndarray) -> np.ndarray:
     """The number of the seeds' draws expected at each template, over the prior's density."""
     total = np.zeros(len(theta))
     for seed in seeds:
@@ -148,10 +148,10 @@ def _density(problem: Problem, seeds: list[Seed], theta: np.ndarray, frequency: 
     return total
 
 
-def _heaviest(problem: Problem, templates: Templates) -> list[Seed]:
+def _heaviest(problem: SignalModel, templates: Templates) -> list[StartingPeak]:
     power = templates.power
     shares = special.softmax(power + np.log(templates.weight))
-    seeds: list[Seed] = []
+    seeds: list[StartingPeak] = []
     for row in np.argsort(-shares)[:40]:
         theta = templates.theta[row]
         if (

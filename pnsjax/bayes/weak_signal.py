@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from pnsjax.base.phasors import TURN
-from pnsjax.bayes.model import PEAK_REACH, Problem, Seed
+from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
 from pnsjax.bayes.priors import SHAPE_WIDTH
 from pnsjax.bayes.templates import Templates, cover_prior
 
@@ -22,7 +22,7 @@ _QUIET = 5.0  # templates below this power are many and alike, so a random few t
 _QUIET_KEPT = 4000
 
 
-def smearing(problem: Problem, theta: np.ndarray, harmonics: int) -> np.ndarray:
+def smearing(problem: SignalModel, theta: np.ndarray, harmonics: int) -> np.ndarray:
     """(templates, harmonics) the amplitude that the search's bins leave, at each template's mean frequency."""
     scan, mean_time = problem.scan, problem.scan.metric.mean(problem.scan.metric.tau)
     cycles = (theta[:, 0] + theta[:, 1] * np.exp(-theta[:, 2] * mean_time)) / TURN
@@ -30,7 +30,7 @@ def smearing(problem: Problem, theta: np.ndarray, harmonics: int) -> np.ndarray:
     return np.sinc(np.outer(cycles * width, np.arange(1, harmonics + 1)))
 
 
-def response(problem: Problem, templates: Templates, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def response(problem: SignalModel, templates: Templates, shapes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """x and I, both (templates, clocks, PHASES), for pulses with the free terms `shapes`."""
     harmonics = templates.sums.shape[-1]
     parts = problem.pulse.series(shapes)[..., :harmonics]
@@ -43,9 +43,9 @@ def response(problem: Problem, templates: Templates, shapes: np.ndarray) -> tupl
 
 
 @dataclass(frozen=True)
-class Floor:
-    problem: Problem
-    seeds: tuple[Seed, ...]
+class WeakSignalEvidence:
+    problem: SignalModel
+    seeds: tuple[StartingPeak, ...]
     everything: Templates
     templates: Templates  # with the quiet ones thinned
     shapes: np.ndarray
@@ -88,7 +88,7 @@ class Floor:
         """(templates,)."""
         return special.logsumexp(self.log_mass, 1)
 
-    def around(self, seed: Seed) -> np.ndarray:
+    def around(self, seed: StartingPeak) -> np.ndarray:
         """Which templates belong to a peak."""
         near = np.abs(self._mean_frequency - seed.theta[0] - seed.chart.shift) * self.problem.scan.metric.spread < 1
         near[near] = seed.chart.mismatch(seed.relative(self.templates.theta[near])) < 0.92 * PEAK_REACH
@@ -126,7 +126,7 @@ class Floor:
         return {"theta": self.templates.theta[row], "M": M, "phase": phase, "shape": self.shapes[row], "trend": trend}
 
 
-def make_floor(problem: Problem, rng: np.random.Generator) -> Floor:
+def weak_signal_evidence(problem: SignalModel, rng: np.random.Generator) -> WeakSignalEvidence:
     everything, seeds = cover_prior(problem, rng)
     quiet = everything.power < _QUIET + 1.5 * (everything.sums.shape[1] - 1)
     # Quiet templates are kept in proportion to their prior weight, and loud ones always.
@@ -138,6 +138,6 @@ def make_floor(problem: Problem, rng: np.random.Generator) -> Floor:
     kept = everything[rows]
     drawn = kept.drawn | (chance[rows] < 1) | problem.pulse.free
     templates = Templates(kept.theta, kept.weight / chance[rows], kept.sums, kept.size, kept.square, drawn)
-    return Floor(
+    return WeakSignalEvidence(
         problem, tuple(seeds), everything, templates, rng.normal(0, SHAPE_WIDTH, (rows.size, problem.pulse.free_terms))
     )

@@ -103,7 +103,7 @@ FAR = Flags(
 FIT = Flags(
     {
         "profile": _flag(["sinusoid", "harmonics", "hotspot", "coldspot"], "Default: sinusoid."),
-        "spots": _flag(int, "Like spots, for the periods quoted. Default: 1.", "N"),
+        "spots": _flag(int, "Identical spots, for the periods quoted. Default: 1.", "N"),
         "chains": _flag(int, "Default: 4.", "N"),
         "draws": _flag(int, "For each chain. Default: 1000.", "N"),
     }

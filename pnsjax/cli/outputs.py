@@ -58,10 +58,12 @@ def write_table(burst: "Burst", path: Path | None) -> None:
     def write(file: Any) -> None:
         file.write("time_s,counts\n" if detector.binned else "time_s\n")
         if detector.counts is not None:
-            file.writelines(f"{t:.9f},{c:.0f}\n" for t, c in zip(detector.marks, detector.counts, strict=False))
+            file.writelines(
+                f"{t:.9f},{c:.0f}\n" for t, c in zip(detector.times_or_edges, detector.counts, strict=False)
+            )
             return
-        for first in range(0, detector.marks.size, 2**16):
-            file.write("\n".join(map(repr, detector.marks[first : first + 2**16].tolist())) + "\n")
+        for first in range(0, detector.times_or_edges.size, 2**16):
+            file.write("\n".join(map(repr, detector.times_or_edges[first : first + 2**16].tolist())) + "\n")
 
     if path is None:
         write(sys.stdout)

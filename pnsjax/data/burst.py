@@ -182,7 +182,7 @@ class Burst(Result):
         """The sorted arrival times [s] of a burst with one detector of events."""
         if len(self.detectors) > 1 or self.binned:
             raise InputError("this burst is binned or has several detectors; see burst.detectors")
-        return self.detectors[0].marks
+        return self.detectors[0].times_or_edges
 
     @property
     def n_events(self) -> int:
@@ -203,7 +203,9 @@ class Burst(Result):
     @property
     def duration(self) -> float:
         """Last event minus first, or the bins' span [s]."""
-        return float(max(d.marks[-1] for d in self.detectors) - min(d.marks[0] for d in self.detectors))
+        return float(
+            max(d.times_or_edges[-1] for d in self.detectors) - min(d.times_or_edges[0] for d in self.detectors)
+        )
 
     @property
     def clocks(self) -> tuple[int, ...]:
@@ -235,7 +237,7 @@ class Burst(Result):
             {
                 "name": d.name,
                 "n_events": d.n_events,
-                "n_bins": d.marks.size - 1 if d.binned else None,
+                "n_bins": d.times_or_edges.size - 1 if d.binned else None,
                 "background": d.background,
                 "dispersion": d.dispersion,
                 "offset": d.offset,
@@ -288,8 +290,8 @@ def _live_intervals(live: Any, start: float | None, stop: float | None, span: tu
 def _describe(detector: Detector) -> str:
     parts = [f"{detector.n_events:,} events" + (", weighted" if detector.weights is not None else "")]
     if detector.binned:
-        width = np.median(np.diff(detector.marks))
-        parts = [f"{detector.n_events:,} counts in {detector.marks.size - 1:,} bins of {1e3 * width:.4g} ms"]
+        width = np.median(np.diff(detector.times_or_edges))
+        parts = [f"{detector.n_events:,} counts in {detector.times_or_edges.size - 1:,} bins of {1e3 * width:.4g} ms"]
     if detector.background is not None:
         parts.append(f"background {detector.background:.6g} Hz")
     if detector.offset is not None:

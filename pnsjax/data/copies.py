@@ -16,17 +16,19 @@ def refuse_copies(detectors: list[Detector]) -> None:
 
 
 def _same_record(one: Detector, other: Detector) -> bool:
-    fewest = min(one.marks.size, other.marks.size)
+    fewest = min(one.times_or_edges.size, other.times_or_edges.size)
     if fewest < limits.MIN_EVENTS or one.binned != other.binned:
         return False
-    a, b = (d.marks - d.marks[0] if d.counts is None else d.counts for d in (one, other))
+    a, b = (d.times_or_edges - d.times_or_edges[0] if d.counts is None else d.counts for d in (one, other))
     if a.shape == b.shape and np.allclose(a, b, rtol=0, atol=1e-5):
         return True
     if one.binned:
         return False
     # Rounded clocks share some times by chance, but no more than they do a few ticks apart.
     tick = max(one.tick, other.tick, 1e-7)
-    shared, by_chance = (np.count_nonzero(_nearest(one.marks, other.marks + lag) < tick / 2) for lag in (0, 3 * tick))
+    shared, by_chance = (
+        np.count_nonzero(_nearest(one.times_or_edges, other.times_or_edges + lag) < tick / 2) for lag in (0, 3 * tick)
+    )
     return bool(shared > 2 * by_chance + limits.MIN_EVENTS + 0.02 * fewest)
 
 

@@ -37,15 +37,17 @@ class Detector:
         return self.times is None
 
     @property
-    def marks(self) -> np.ndarray:
+    def times_or_edges(self) -> np.ndarray:
         """The event times, or the bin edges."""
-        marks = self.edges if self.times is None else self.times
-        assert marks is not None
-        return marks
+        values = self.edges if self.times is None else self.times
+        assert values is not None
+        return values
+
+    marks = times_or_edges  # its name in 0.1.0
 
     @property
     def n_events(self) -> int:
-        return self.marks.size if self.counts is None else round(float(self.counts.sum()))
+        return self.times_or_edges.size if self.counts is None else round(float(self.counts.sum()))
 
     @property
     def gaps(self) -> np.ndarray:
@@ -64,7 +66,7 @@ class Detector:
         return np.interp(tau, self.live.ravel() - t0, np.repeat(total, 2)[1:-1])
 
     def shifted(self, by: float) -> "Detector":
-        times, edges = (None if marks is None else marks + by for marks in (self.times, self.edges))
+        times, edges = (None if values is None else values + by for values in (self.times, self.edges))
         return dataclasses.replace(self, live=self.live + by, times=times, edges=edges)
 
     @cached_property

@@ -10,7 +10,7 @@ from pnsjax.detect.searching import SHORTEST_LASTING, TWO_SPOTS, Search, estimat
 from pnsjax.detect.spindown.bank import harmonic_scale
 from pnsjax.detect.spindown.geometry import wedge
 from pnsjax.detect.spindown.polish import Stage
-from pnsjax.detect.transport import Chart, make_chart, unit_log_pdf, unit_quantile
+from pnsjax.detect.transport import TransportMap, make_transport, unit_log_pdf, unit_quantile
 from pnsjax.detect.window.choice import Span
 from pnsjax.detect.window.growth import growth
 from pnsjax.detect.window.misfit import Judge, Strictness
@@ -19,7 +19,6 @@ from pnsjax.detect.window.span import span_limits
 __all__ = [
     "Box",
     "Candidate",
-    "Chart",
     "Cost",
     "Judge",
     "Options",
@@ -32,13 +31,14 @@ __all__ = [
     "Stage",
     "Strictness",
     "TWO_SPOTS",
+    "TransportMap",
     "all_peaks",
     "estimate_cost",
     "growth",
     "harmonic_scale",
     "lay_out",
-    "make_chart",
     "make_plan",
+    "make_transport",
     "moments",
     "scan_deviations",
     "scan_draws",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pnsjax.base.arrays import merge
+from pnsjax.base.arrays import merge_bins
 from pnsjax.base.result import plain
 from pnsjax.detect.plan import Plan
 from pnsjax.model.spin import ExponentialSpin
@@ -74,7 +74,10 @@ def distinct_candidates(plan: Plan) -> tuple[Candidate, ...]:
     """The peaks that no stronger one's leakage explains, with harmonics labelled."""
     grid = plan.series.grid
     factor = math.gcd(grid.size, max(grid.size // 1024, 1))
-    tau, weights = (np.minimum(grid.merged(factor).tau, plan.trend.duration), merge(plan.series.time_weights, factor))
+    tau, weights = (
+        np.minimum(grid.merged(factor).tau, plan.trend.duration),
+        merge_bins(plan.series.time_weights, factor),
+    )
 
     def overlap(a: np.ndarray, b: np.ndarray) -> float:
         if np.abs(np.diff(a - b)).max() > 2:  # far apart, and these samples would alias

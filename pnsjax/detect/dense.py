@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import matmul, merge, on_device, padded, power_of_two, single, squared
+from pnsjax.base.arrays import matmul, merge_bins, on_device, padded, power_of_two, single, squared
 from pnsjax.base.errors import InputError, check_count
 from pnsjax.base.phasors import TURN, phasor
 from pnsjax.detect.plan import Plan, Scan
@@ -34,7 +34,7 @@ def direct_power(plan: Plan, omega1: Any, omega2: Any, f3: Any, harmonics: int) 
     spin = "spindown" if theta[..., 1].any() else "constant"
     scan = next((s for s in plan.scans if (s.box.spin, s.harmonics) == (spin, harmonics)), _scan_for(plan, spin))
     _check_resolved(scan, theta[..., 0] + theta[..., 1])
-    values, flat = merge(plan.values, scan.factor), theta.reshape(-1, 3)
+    values, flat = merge_bins(plan.values, scan.factor), theta.reshape(-1, 3)
     blocks = np.array_split(flat, 1 + len(flat) * scan.grid.size // 2**21)
     power = [template_power(values, scan.covariance, scan.turns(block), harmonics) for block in blocks]
     return np.concatenate(power).reshape(theta.shape[:-1])
@@ -66,7 +66,7 @@ class Spectrum:
 def spectrum(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     scan = _scan_for(plan, "constant")
     power = Spectrum(scan)
-    return power.hertz, power(merge(plan.values, scan.factor)).astype(float)
+    return power.hertz, power(merge_bins(plan.values, scan.factor)).astype(float)
 
 
 @jax.jit
@@ -96,7 +96,7 @@ def power_grid(plan: Plan, omega1: Any, omega2: Any, f3: Any) -> np.ndarray:
     scan = _scan_for(plan, "spindown")
     _check_resolved(scan, axes[0].max() + axes[1].max())
     tau = np.minimum(scan.grid.tau, plan.trend.duration)
-    shared = on_device((merge(plan.values, scan.factor), scan.covariance))
+    shared = on_device((merge_bins(plan.values, scan.factor), scan.covariance))
     rows = max(2**22 // tau.size, 8)
 
     def blocks(axis: np.ndarray, clock: np.ndarray) -> list[jax.Array]:

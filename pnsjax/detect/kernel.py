@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
-from pnsjax.base.arrays import Numeric, merge, pytree, static
+from pnsjax.base.arrays import Numeric, merge_bins, pytree, static
 from pnsjax.base.devices import map_trials
 from pnsjax.detect.constant.kernel import ConstantScan
 from pnsjax.detect.spindown.kernel import SpindownScan
@@ -29,7 +29,7 @@ class RawPeaks(NamedTuple):
 def _begin(kernel: Kernel, deviation: jax.Array) -> tuple[list[Numeric], jax.Array]:
     """One trial's constant scans, and its merged series for each spindown scan."""
     series = kernel.filter(deviation)
-    merged = (merge(series, factor) for factor in kernel.factors)
+    merged = (merge_bins(series, factor) for factor in kernel.factors)
     found = [x if scan is None else scan(x) for scan, x in zip(kernel.scans, merged, strict=True)]
     return found, jnp.sum(kernel.filter.slope * deviation)
 

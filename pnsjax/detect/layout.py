@@ -64,7 +64,7 @@ def _shared_width(burst: Burst, start: float, stop: float) -> float | None:
         return None
     width = (stop - start) / count
     for detector in burst.detectors:
-        steps = (detector.marks - start) / width
+        steps = (detector.times_or_edges - start) / width
         steps = steps[(steps > -0.5) & (steps < count + 0.5)]
         if np.abs(steps - np.round(steps)).max(initial=0) > 0.02:
             return None

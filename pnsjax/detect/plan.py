@@ -13,7 +13,7 @@ import jax
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Numeric, merge, on_device, padded
+from pnsjax.base.arrays import Numeric, merge_bins, on_device, padded
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
@@ -28,7 +28,7 @@ from pnsjax.detect.spindown.kernel import SpindownScan
 from pnsjax.detect.tails import Tail
 from pnsjax.detect.transport import Metric
 from pnsjax.model.spin import ExponentialSpin
-from pnsjax.noise import Cells, Covariance, Grid, Series, Trend, build_series, gather
+from pnsjax.noise import AnalysisBins, Covariance, Grid, Series, Trend, build_series, gather
 
 _LEAST_FIRST_STAGE = 0.02  # share of the information
 
@@ -52,15 +52,15 @@ class Scan:
 
     @cached_property
     def weights(self) -> np.ndarray:
-        return merge(self.series.time_weights, self.factor)
+        return merge_bins(self.series.time_weights, self.factor)
 
     @cached_property
     def _signal_weights(self) -> np.ndarray:
-        return merge(self.series.signal_weights, self.factor)
+        return merge_bins(self.series.signal_weights, self.factor)
 
     @cached_property
     def bias(self) -> np.ndarray:
-        return merge(self.series.filter.by_clock(self.series.filter.bias), self.factor)
+        return merge_bins(self.series.filter.by_clock(self.series.filter.bias), self.factor)
 
     def turns(self, theta: np.ndarray) -> np.ndarray:
         """(..., 3) of (ω1, ω2, f3) -> (..., bins) phases at the bins' middles."""
@@ -185,9 +185,11 @@ class Plan:
     def effective_counts(self) -> float:
         """The number of equal events whose sum is as Gaussian as the series' is, for the poorest clock."""
         series = self.series.filter
-        dispersion, grain = np.array([[own.dispersion, own.grain] for own in self.trend.noise]).T[..., None]
+        dispersion, jump_size = np.array([[own.dispersion, own.jump_size] for own in self.trend.noise]).T[..., None]
         variance = series.weight**2 * dispersion * self.series.expected
-        second, fourth = (series.by_clock(row.sum(1)) for row in (variance, variance * (series.weight * grain) ** 2))
+        second, fourth = (
+            series.by_clock(row.sum(1)) for row in (variance, variance * (series.weight * jump_size) ** 2)
+        )
         return float(np.min(second**2 / np.maximum(fourth, 1e-300)))
 
     def scan_of(self, spin: str, harmonics: int) -> Scan:
@@ -231,6 +233,6 @@ def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[
 
 def make_plan(burst: Burst, trend: Trend, options: Options) -> Plan:
     grid, layout = lay_out(burst, options, trend.start, trend.stop)
-    cells: Cells = gather(burst, trend.start, grid.edges)
+    cells: AnalysisBins = gather(burst, trend.start, grid.edges)
     series = build_series(cells, burst.clocks, trend, grid, options.statistic, options.detrend)
     return Plan(trend, series, tuple(Scan(box, h, factor, series) for box, h, factor in layout))

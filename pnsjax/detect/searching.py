@@ -22,7 +22,7 @@ from pnsjax.detect.window.span import events_in, make_span, span_limits
 from pnsjax.noise import Trend, measure_noise, time_step
 
 SHORTEST_LASTING = 0.5  # s
-TWO_SPOTS = "with two like spots the star turns at half the modulation's frequency"
+TWO_SPOTS = "with two identical spots the star turns at half the modulation's frequency"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

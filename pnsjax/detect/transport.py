@@ -56,7 +56,7 @@ class Metric:
 
 
 @pytree
-class Chart:
+class TransportMap:
     metric: Metric
     sigma: Numeric  # the peak's width in distance [rad]
     omega1: Numeric  # (2,) the box, from the peak's ω1
@@ -139,7 +139,7 @@ class Chart:
         return masses + np.log(2 * math.pi * scale * width) - left
 
 
-def make_chart(metric: Metric, box: Box, peak: np.ndarray, sigma: float) -> Chart:
+def make_transport(metric: Metric, box: Box, peak: np.ndarray, sigma: float) -> TransportMap:
     """The chart of a peak at (ω1, ω2, f3) whose width in distance is `sigma`."""
     slope, chirp = metric.split(np.asarray(peak[2]))
     fixed = (metric, sigma, np.array(box.omega1) - peak[0], np.array(box.omega2), peak[1] * slope, peak[1] * chirp)
@@ -147,8 +147,8 @@ def make_chart(metric: Metric, box: Box, peak: np.ndarray, sigma: float) -> Char
     if box.spin == "constant":
         scale = sigma / metric.spread
         volume = _log_mass(*(fixed[2] / scale)) + math.log(scale) + _LOG_ROOT_TURN
-        return Chart(*fixed, empty, empty, empty, float(volume), False)
-    bare = Chart(*fixed, empty, empty, empty, 0.0, True)
+        return TransportMap(*fixed, empty, empty, empty, float(volume), False)
+    bare = TransportMap(*fixed, empty, empty, empty, 0.0, True)
     low, high = box.f3
     steps = (high - low) * np.geomspace(1e-5, 1, 28)
     knots = np.unique(
@@ -163,7 +163,7 @@ def make_chart(metric: Metric, box: Box, peak: np.ndarray, sigma: float) -> Char
     depth = np.maximum(top - log_pdf - 6, 0)
     log_pdf = log_pdf - top + depth - 3 * np.log1p(depth / 3)  # a heavy tail, as real peaks have feet
     cdf = np.r_[0, np.cumsum(_areas(knots, log_pdf))]
-    return Chart(*fixed, knots, log_pdf - math.log(cdf[-1]), cdf / cdf[-1], top + math.log(cdf[-1]), True)
+    return TransportMap(*fixed, knots, log_pdf - math.log(cdf[-1]), cdf / cdf[-1], top + math.log(cdf[-1]), True)
 
 
 def _away_from_zero(rise: Numeric) -> Numeric:

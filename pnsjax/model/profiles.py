@@ -11,7 +11,7 @@ from pnsjax.model.lensing import spot_flux
 
 
 class Profile:
-    """Base of all profiles. `spots` is the number of like pulses in one turn."""
+    """Base of all profiles. `spots` is the number of identical pulses in one turn."""
 
     spots: ClassVar[int] = 1
 
@@ -31,7 +31,7 @@ class Profile:
 
 @pytree
 class SineSquared(Profile):
-    """sin² of the phase: two like spots on opposite sides."""
+    """sin² of the phase: two identical spots on opposite sides."""
 
     spots: ClassVar[int] = 2
 
@@ -41,7 +41,7 @@ class SineSquared(Profile):
 
 @pytree
 class SquareWave(Profile):
-    """Two like spots, each seen for the first `duty` of its half turn."""
+    """Two identical spots, each seen for the first `duty` of its half turn."""
 
     spots: ClassVar[int] = 2
     duty: float = static(default=0.1)

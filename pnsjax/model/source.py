@@ -31,7 +31,7 @@ STARS: dict[str, SpinLaw] = {
 class Source:
     """What the simulator draws from.
 
-    spin: the star's own rotation, from `start`. With two like spots the modulation runs twice as fast.
+    spin: the star's own rotation, from `start`. With two identical spots the modulation runs twice as fast.
     M: the fraction of events from the spots; negative for cold spots.
     phase: the star's rotation phase at `start` [rad].
     start, stop: the span observed, in seconds since core bounce.

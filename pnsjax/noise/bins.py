@@ -12,7 +12,7 @@ _FINEST_TICK = 8e-8  # s; rounding finer than this makes no measurable line in 1
 
 
 @dataclass(frozen=True)
-class Cells:
+class AnalysisBins:
     """Times count from `t0`. Arrays are (detectors, cells), except the (cells + 1,) edges."""
 
     t0: float
@@ -21,9 +21,9 @@ class Cells:
     exposure: np.ndarray  # live seconds
     tau: np.ndarray  # middle of the exposure
 
-    def cut(self, first: int, last: int) -> "Cells":
+    def cut(self, first: int, last: int) -> "AnalysisBins":
         part = (array[:, first:last] for array in (self.counts, self.exposure, self.tau))
-        return Cells(self.t0, self.edges[first : last + 1], *part)
+        return AnalysisBins(self.t0, self.edges[first : last + 1], *part)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -31,19 +31,19 @@ class Cells:
         return self.t0 + float(self.edges[0]), self.t0 + float(self.edges[-1])
 
 
-def gather(burst: Burst, t0: float, edges: np.ndarray) -> Cells:
+def gather(burst: Burst, t0: float, edges: np.ndarray) -> AnalysisBins:
     """Count each detector into cells. An input bin goes, whole, to the cell that holds its middle."""
     rows = [(_from_bins if d.binned else _from_events)(d, t0, edges) for d in burst.detectors]
     counts, exposure, tau = (np.stack(column) for column in zip(*rows, strict=True))
-    return Cells(t0, edges, counts, exposure, tau)
+    return AnalysisBins(t0, edges, counts, exposure, tau)
 
 
-def survey(burst: Burst, start: float, stop: float, count: int = 240) -> Cells:
+def survey(burst: Burst, start: float, stop: float, count: int = 240) -> AnalysisBins:
     """Up to 3·count cells that resolve a light curve: even in time, in log time, and in events."""
     duration = stop - start
     edges = [np.linspace(0, duration, count + 1), duration * (np.geomspace(0.01, 1.01, count) - 0.01)]
     busiest = max(burst.detectors, key=lambda d: d.n_events)
-    marks = busiest.marks[slice(*np.searchsorted(busiest.marks, [start, stop]))]
+    marks = busiest.times_or_edges[slice(*np.searchsorted(busiest.times_or_edges, [start, stop]))]
     if not busiest.binned and marks.size > 20 * count:
         ranks = np.linspace(0, marks.size - 2, count // 4).astype(int)
         knots = (marks[ranks] + marks[ranks + 1]) / 2 - start
@@ -71,16 +71,16 @@ def _spread_events(detector: Detector) -> tuple[np.ndarray, np.ndarray | None]:
 
 def live_events(detector: Detector) -> tuple[np.ndarray, np.ndarray | None]:
     """Times and weights of the events that are analysed."""
-    live = detector.is_live(detector.marks)
+    live = detector.is_live(detector.times_or_edges)
     if live.all():
-        return detector.marks, detector.weights
-    return detector.marks[live], None if detector.weights is None else detector.weights[live]
+        return detector.times_or_edges, detector.weights
+    return detector.times_or_edges[live], None if detector.weights is None else detector.weights[live]
 
 
 def live_bins(detector: Detector, t0: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Middles from `t0`, counts and live seconds of the bins that are analysed."""
     assert detector.counts is not None
-    edges = detector.marks - t0
+    edges = detector.times_or_edges - t0
     exposure = np.diff(detector.live_time(edges, t0))
     live = exposure > 1e-3 * np.diff(edges)
     return ((edges[1:] + edges[:-1]) / 2)[live], detector.counts[live], exposure[live]

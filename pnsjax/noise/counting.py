@@ -13,46 +13,51 @@ from pnsjax.noise.bins import gather, live_bins, live_events
 
 
 @dataclass(frozen=True)
-class Noise:
+class DetectorNoise:
     """One detector's noise.
 
     background: steady rate [Hz].
     dispersion: variance/mean of its counts.
-    grain: the size of the Poisson steps that give the counts' variance and kurtosis; 1 for plain events.
+    jump_size: the size of the Poisson steps that give the counts' variance and kurtosis; 1 for plain events.
     onset: when the burst rose out of a steady stretch [s], or None if there is no such stretch.
     """
 
     background: float = 0.0
     dispersion: float = 1.0
-    grain: float = 1.0
+    jump_size: float = 1.0
     onset: float | None = None
 
+    @property
+    def grain(self) -> float:
+        """The name of `jump_size` in 0.1.0."""
+        return self.jump_size
 
-def measure_noise(burst: Burst) -> tuple[tuple[Noise, ...], list[str]]:
+
+def measure_noise(burst: Burst) -> tuple[tuple[DetectorNoise, ...], list[str]]:
     """Each detector's noise, with a note for each figure that was measured and not given."""
     noises, notes = [], []
     for detector in burst.detectors:
         label = f"{detector.name}: " if len(burst.detectors) > 1 else ""
-        dispersion, grain = _scatter(detector)
+        dispersion, jump_size = _scatter(detector)
         if detector.binned and detector.dispersion is None and dispersion != 1:
             notes.append(f"{label}variance/mean measured as {dispersion:.3g}")
         onset, level = _quiet_start(detector, dispersion)
         if detector.background is None and onset is not None and level:
             notes.append(f"{label}background measured as {level:.6g} Hz before {seconds(onset)} s")
         background = level if detector.background is None else detector.background
-        noises.append(Noise(background, dispersion, grain, onset))
+        noises.append(DetectorNoise(background, dispersion, jump_size, onset))
     return tuple(noises), notes
 
 
-def binned_grain(dispersion: float) -> float:
-    """The grain of negative-binomial counts, whose fourth cumulant is (6D² - 6D + 1) times their variance."""
+def binned_jump_size(dispersion: float) -> float:
+    """The jump_size of negative-binomial counts, whose fourth cumulant is (6D² - 6D + 1) times their variance."""
     return math.sqrt(6 * dispersion**2 - 6 * dispersion + 1) if dispersion > 1 else dispersion
 
 
 def _scatter(detector: Detector) -> tuple[float, float]:
     if detector.binned:
         dispersion = detector.dispersion or _measure_dispersion(detector)
-        return dispersion, binned_grain(dispersion)
+        return dispersion, binned_jump_size(dispersion)
     _, weights = live_events(detector)
     if weights is None or not weights.any():
         return 1.0, 1.0
@@ -62,7 +67,7 @@ def _scatter(detector: Detector) -> tuple[float, float]:
 
 def _measure_dispersion(detector: Detector) -> float:
     """The white level of the counts' spectrum, apart from lines; 1 unless it is clearly higher."""
-    _, counts, exposure = (column[: 2**20] for column in live_bins(detector, detector.marks[0]))
+    _, counts, exposure = (column[: 2**20] for column in live_bins(detector, detector.times_or_edges[0]))
     if counts.size < 32:
         return 1.0
     # A Gaussian smoother leaves the upper three quarters of the band untouched.

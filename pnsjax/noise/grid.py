@@ -30,4 +30,4 @@ class Grid:
 
 def time_step(detector: Detector) -> float:
     """The finest time that a detector's record resolves [s]."""
-    return float(np.median(np.diff(detector.marks))) if detector.binned else detector.tick
+    return float(np.median(np.diff(detector.times_or_edges))) if detector.binned else detector.tick

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from pnsjax.base.arrays import Numeric, matmul, merge, namespace, padded, pytree, static
-from pnsjax.noise.bins import Cells
+from pnsjax.base.arrays import Numeric, matmul, merge_bins, namespace, padded, pytree, static
+from pnsjax.noise.bins import AnalysisBins
 from pnsjax.noise.grid import Grid
 from pnsjax.noise.trend import Trend
 
@@ -28,7 +28,9 @@ class Filter:
     bias: Numeric
     probe: Numeric
     removed: Numeric
-    gauge: Numeric  # gauge·deviation, summed over a clock, is the relative change of the series' variance
+    variance_response: (
+        Numeric  # variance_response·deviation, summed over a clock, is the relative change of the series' variance
+    )
     slope: Numeric  # slope·deviation is the change of α
     clocks: tuple[int, ...] = static()
 
@@ -42,7 +44,7 @@ class Filter:
 
     def __call__(self, deviation: Numeric) -> Numeric:
         """The series, scaled to the variance that its own counts imply."""
-        ratio = 1 + self.by_clock((self.gauge * deviation).sum(-1))
+        ratio = 1 + self.by_clock((self.variance_response * deviation).sum(-1))
         return self.linear(deviation) * namespace(ratio).maximum(ratio, 0.05)[:, None] ** -0.5
 
     def transposed(self, template: np.ndarray) -> np.ndarray:
@@ -67,7 +69,7 @@ class Covariance:
     whiten: bool = static()
 
     def merged(self, factor: int) -> "Covariance":
-        return Covariance(merge(self.variance, factor), merge(self.trend, factor), self.whiten)
+        return Covariance(merge_bins(self.variance, factor), merge_bins(self.trend, factor), self.whiten)
 
     def unwhitened(self) -> "Covariance":
         return Covariance(self.variance, self.trend[:, :0], False)
@@ -103,7 +105,7 @@ class Series:
 
 
 def build_series(
-    cells: Cells, clocks: tuple[int, ...], trend: Trend, grid: Grid, statistic: str, detrend: int | str | None
+    cells: AnalysisBins, clocks: tuple[int, ...], trend: Trend, grid: Grid, statistic: str, detrend: int | str | None
 ) -> Series:
     star, expected = trend.expected(cells)
     variance = expected * np.array([[noise.dispersion] for noise in trend.noise])
@@ -119,8 +121,8 @@ def build_series(
     lead = int(np.argmax(own_information))
     alpha, slope = _slope(trend, cells, lead, weight, star)
     same_clock = np.equal.outer(clocks, clocks)
-    gauge = weight**2 * (variance / np.maximum(expected, 1e-300))
-    gauge /= np.maximum(same_clock @ own_information, 1e-300)[:, None]
+    variance_response = weight**2 * (variance / np.maximum(expected, 1e-300))
+    variance_response /= np.maximum(same_clock @ own_information, 1e-300)[:, None]
 
     kept = np.zeros_like(expected)  # the part of the trend that stays in the series
     if statistic == "paper":
@@ -137,9 +139,9 @@ def build_series(
     def full(values: np.ndarray) -> np.ndarray:
         return padded(values, grid.size, -1)
 
-    arrays = (weight, weight * kept, probe, weight[:, None] * removed, gauge, slope)
-    weight, bias, probe, removed, gauge, slope = map(full, arrays)
-    filter_ = Filter(weight, bias, probe, removed, gauge, slope, clocks)
+    arrays = (weight, weight * kept, probe, weight[:, None] * removed, variance_response, slope)
+    weight, bias, probe, removed, variance_response, slope = map(full, arrays)
+    filter_ = Filter(weight, bias, probe, removed, variance_response, slope, clocks)
     whiten = statistic == "score"
     covariance = Covariance(
         filter_.by_clock(weight**2 * full(variance)), _stack_by_clock(removed[:, : terms * whiten], clocks), whiten
@@ -149,7 +151,9 @@ def build_series(
     return Series(grid, filter_, covariance, full(expected), full(star), deviation, information, alpha, lead)
 
 
-def _slope(trend: Trend, cells: Cells, lead: int, weight: np.ndarray, star: np.ndarray) -> tuple[float, np.ndarray]:
+def _slope(
+    trend: Trend, cells: AnalysisBins, lead: int, weight: np.ndarray, star: np.ndarray
+) -> tuple[float, np.ndarray]:
     """α, the weighted mean slope of log rate against log time, and how the counts move it."""
     share = weight[lead] * star[lead]
     log_time = trend.log_time(cells.tau[lead])

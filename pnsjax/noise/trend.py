@@ -9,8 +9,8 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import optimize
 
-from pnsjax.noise.bins import Cells
-from pnsjax.noise.counting import Noise
+from pnsjax.noise.bins import AnalysisBins
+from pnsjax.noise.counting import DetectorNoise
 
 COEFFICIENT_WIDTH = 30.0  # a weak prior, which keeps the fit finite where there are no events
 _EVENTS_PER_TERM = 12
@@ -27,7 +27,7 @@ class Trend:
     stop: float
     origin: float
     coefficients: tuple[np.ndarray, ...]
-    noise: tuple[Noise, ...]
+    noise: tuple[DetectorNoise, ...]
 
     @property
     def duration(self) -> float:
@@ -50,7 +50,7 @@ class Trend:
         terms = self.coefficients[detector]
         return _exp(self.basis(tau, len(terms) - 1) @ terms)
 
-    def expected(self, cells: Cells) -> tuple[np.ndarray, np.ndarray]:
+    def expected(self, cells: AnalysisBins) -> tuple[np.ndarray, np.ndarray]:
         """Counts expected from the star, and in all; both (detectors, cells)."""
         tau = cells.tau + (cells.t0 - self.start)
         star = cells.exposure * np.stack([self.rate(d, row) for d, row in enumerate(tau)])
@@ -65,14 +65,18 @@ class TrendFit:
     """A trend with the counts it predicts, any extra regressors included; arrays are (detectors, cells)."""
 
     trend: Trend
-    cells: Cells
+    cells: AnalysisBins
     star: np.ndarray
     expected: np.ndarray
     log_likelihood: float
 
 
 def fit_trend(
-    cells: Cells, noise: tuple[Noise, ...], origin: float, degree: int, regressors: np.ndarray | None = None
+    cells: AnalysisBins,
+    noise: tuple[DetectorNoise, ...],
+    origin: float,
+    degree: int,
+    regressors: np.ndarray | None = None,
 ) -> TrendFit:
     """The most likely trend over the cells. `regressors` (detectors, cells, k) add to the log rate."""
     frame = Trend(*cells.span, origin, (), noise)
@@ -94,7 +98,7 @@ def fit_trend(
     return TrendFit(Trend(*cells.span, origin, tuple(coefficients), noise), cells, np.stack(star), expected, total)
 
 
-def fit_origin(cells: Cells, noise: tuple[Noise, ...], degree: int) -> float:
+def fit_origin(cells: AnalysisBins, noise: tuple[DetectorNoise, ...], degree: int) -> float:
     """The origin from which a trend fits best, at most one window length before the window."""
     start, stop = cells.span
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pnsjax.base.errors import InputError
-from pnsjax.bayes import Check, Fit, arviz
+from pnsjax.bayes import Fit, PredictiveCheck, arviz
 from pnsjax.model.source import Source
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK, TRUTH
@@ -24,7 +24,7 @@ def fit_of(result: Any) -> Fit:
     return fit
 
 
-def _predictive(ax: Axes, check: Check, edges: np.ndarray, repeats: int = 1) -> Axes:
+def _predictive(ax: Axes, check: PredictiveCheck, edges: np.ndarray, repeats: int = 1) -> Axes:
     observed, low, model, high = (np.tile(row, repeats) for row in (check.observed, check.low, check.model, check.high))
     middle = (edges[1:] + edges[:-1]) / 2
     ax.fill_between(middle, low, high, color=MODEL, alpha=0.2, lw=0, label="90% of bursts from the fit")
@@ -50,7 +50,7 @@ def light_curve_check(result: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def spin_band(result: Any, *, ax: Axes | None = None, spots: int | None = None, truth: Source | None = None) -> Axes:
-    """The 90% band of the star's Ω(t), for a number of like spots."""
+    """The 90% band of the star's Ω(t), for a number of identical spots."""
     fit = fit_of(result)
     spots = spots or fit.spots
     zero, label = style.clock(fit.t0)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import fft
 
-from pnsjax.base.arrays import merge, squared
+from pnsjax.base.arrays import merge_bins, squared
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
@@ -111,7 +111,7 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     half = max(int(length / scan.grid.width / 2), 4)
     padding = ((0, 0), (half, half + 1))
     values, variance = (
-        np.pad(a, padding) for a in (merge(plan.values, scan.factor) - scan.bias, scan.covariance.variance)
+        np.pad(a, padding) for a in (merge_bins(plan.values, scan.factor) - scan.bias, scan.covariance.variance)
     )
     taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
     hertz = fft.rfftfreq(size, scan.grid.width)

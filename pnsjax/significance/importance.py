@@ -18,13 +18,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from pnsjax.base.arrays import merge, squared
+from pnsjax.base.arrays import merge_bins, squared
 from pnsjax.base.devices import in_threads, spread
 from pnsjax.detect import (
     Plan,
     Scan,
     harmonic_scale,
-    make_chart,
+    make_transport,
     scan_deviations,
     template_power,
     template_sums,
@@ -60,7 +60,7 @@ class Tilt:
     @cached_property
     def _counts(self) -> tuple[np.ndarray, np.ndarray]:
         draw = make_draw(self.plan, 0)
-        return draw.steps, draw.grain
+        return draw.steps, draw.jump_size
 
     @cached_property
     def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -94,18 +94,24 @@ class Tilt:
 
     def exponent(self, lean: np.ndarray, strength: float) -> np.ndarray:
         """ln of the tilted rate over the null's. The second term offsets the counts that a tilt would add."""
-        return np.clip(self._counts[1] * (strength * lean - self.power * self.plan.series.filter.gauge), -30, 5)
+        return np.clip(
+            self._counts[1] * (strength * lean - self.power * self.plan.series.filter.variance_response), -30, 5
+        )
 
     @cached_property
     def strength(self) -> float:
         """The tilt whose mean counts, plus the usual noise, give the threshold power."""
-        aim, (steps, grain) = self._aim(np.random.default_rng(0)), self._counts
+        aim, (steps, jump_size) = self._aim(np.random.default_rng(0)), self._counts
         wanted = max(2 * self.power - 2 * self.scan.tail.sums - (1 if self.corner else 3), 1)
 
         def excess(strength: float) -> float:
-            values = self.plan.series.filter(grain * steps * np.expm1(self.exponent(aim.lean, strength)))
+            values = self.plan.series.filter(jump_size * steps * np.expm1(self.exponent(aim.lean, strength)))
             return (
-                float(squared(aim.whitened(merge(values, self.scan.factor) - self.scan.bias * (not self.corner))).sum())
+                float(
+                    squared(
+                        aim.whitened(merge_bins(values, self.scan.factor) - self.scan.bias * (not self.corner))
+                    ).sum()
+                )
                 - wanted
             )
 
@@ -115,12 +121,12 @@ class Tilt:
         return float(optimize.brentq(excess, 0, high, rtol=1e-4))
 
     def draw(self, rng: np.random.Generator) -> "_Drawn":
-        aim, (steps, grain) = self._aim(rng), self._counts
+        aim, (steps, jump_size) = self._aim(rng), self._counts
         exponent = self.exponent(aim.lean, self.strength)
         tilted = steps * np.exp(exponent)
         counts = rng.poisson(tilted)
-        deviation = grain * (counts - steps)
-        values = merge(self.plan.series.filter.linear(deviation), self.scan.factor) - self.scan.bias
+        deviation = jump_size * (counts - steps)
+        values = merge_bins(self.plan.series.filter.linear(deviation), self.scan.factor) - self.scan.bias
         log_weight = float(np.sum(tilted - steps - exponent * counts))
         if not self.corner:
             sums = aim.whitened(values)
@@ -140,10 +146,10 @@ class Tilt:
         sigma = 1 / harmonic_scale(scan.harmonics) / math.sqrt(max(self.strength * math.sqrt(2 * power), 1))
         point = drawn.theta - [peak[0], 0, 0]
         if scan.box.spin == "constant":  # a chart a little narrower than the peak bounds the weights
-            return float(make_chart(scan.metric, scan.box, peak, 0.9 * sigma).log_density(point))
+            return float(make_transport(scan.metric, scan.box, peak, 0.9 * sigma).log_density(point))
         # A peak against a wall of the box is no Gaussian, so here the posterior itself is normalised by sampling.
         # Counting θ among the samples keeps the estimate unbiased.
-        chart, level = make_chart(scan.metric, scan.box, peak, sigma), drawn.rng.uniform(1e-9, 1, (_RIVALS, 3))
+        chart, level = make_transport(scan.metric, scan.box, peak, sigma), drawn.rng.uniform(1e-9, 1, (_RIVALS, 3))
         points = np.vstack([point, chart.place(unit_quantile(level, 1 - level))[0]])
         turns = (scan.turns(points + [peak[0], 0, 0]) % 1).astype(np.float32)
         powers = template_power(drawn.values, scan.covariance, turns, scan.harmonics)

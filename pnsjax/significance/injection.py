@@ -16,7 +16,7 @@ from pnsjax.data.simulator import simulate
 from pnsjax.detect import Judge, Options, Peaks, Plan, Span, Strictness, lay_out, make_plan, span_limits
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ExponentialSpin
-from pnsjax.noise import Noise, binned_grain, survey
+from pnsjax.noise import DetectorNoise, binned_jump_size, survey
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.trials import make_draw, run_trials
 
@@ -81,7 +81,9 @@ class Campaign:
         if not isinstance(source, Source):
             raise InputError(f"injections need a Source, not {source!r}")
         n, steady = check_count("n", n, least=limits.MIN_EVENTS), source.replace(M=0.0)
-        noise = (Noise(check_number("background", background, least=0), dispersion, binned_grain(dispersion)),)
+        noise = (
+            DetectorNoise(check_number("background", background, least=0), dispersion, binned_jump_size(dispersion)),
+        )
         pilot = simulate(steady, n=20_000, bin_width=bin_width, dispersion=dispersion)  # gives the cells their edges
         start, stop, _ = span_limits(pilot, options)
         lay_out(pilot, options, start, stop)

@@ -22,8 +22,8 @@ def make_draw(plan: Plan, seed: int, mean: np.ndarray | None = None) -> Draw:
     """Counts about `mean` (detectors, bins), or about the trend, with each detector's scatter."""
     expected = plan.series.expected
     mean = expected if mean is None else mean
-    dispersion, grain = np.array([[own.dispersion, own.grain] for own in plan.trend.noise]).T[..., None]
-    return Draw(mean * dispersion / grain**2, grain, mean - expected, np.uint32(seed))
+    dispersion, jump_size = np.array([[own.dispersion, own.jump_size] for own in plan.trend.noise]).T[..., None]
+    return Draw(mean * dispersion / jump_size**2, jump_size, mean - expected, np.uint32(seed))
 
 
 def plan_block(plan: Plan, memory_mb: float | None, extra_bytes: float = 0) -> int:

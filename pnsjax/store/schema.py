@@ -8,11 +8,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pnsjax.bayes import Check, Draws, Fit, LogBayesFactor, Summary, UpperLimit
+from pnsjax.bayes import Draws, Fit, LogBayesFactor, PredictiveCheck, Summary, UpperLimit
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Candidate, Cost, Options, Peaks, Search
-from pnsjax.noise import Noise, Trend
+from pnsjax.noise import DetectorNoise, Trend
 from pnsjax.significance import FalseAlarm
 from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record
 
@@ -61,7 +61,7 @@ OPTIONS = Record(
     bins=OrNull(WHOLE),
     detrend=OrNull(Plain(int, str)),
 )
-DETECTOR_NOISE = Record(Noise, background=NUMBER, dispersion=NUMBER, jump_size=("grain", NUMBER), onset=OrNull(NUMBER))
+DETECTOR_NOISE = Record(DetectorNoise, background=NUMBER, dispersion=NUMBER, jump_size=NUMBER, onset=OrNull(NUMBER))
 TREND = Record(
     Trend, start=NUMBER, stop=NUMBER, origin=NUMBER, coefficients=ListOf(ARRAY), noise=ListOf(DETECTOR_NOISE)
 )
@@ -109,7 +109,7 @@ FALSE_ALARM = Record(
 SUMMARY = Record(Summary, median=NUMBER, low=NUMBER, high=NUMBER, ess=NUMBER, r_hat=NUMBER)
 LOG_BAYES_FACTOR = Record(LogBayesFactor, value=NUMBER, error=NUMBER)
 UPPER_LIMIT = Record(UpperLimit, spin=TEXT, edges_hz=ARRAY, M=ARRAY, level=NUMBER)
-CHECK = Record(Check, edges=ARRAY, observed=ARRAY, low=ARRAY, model=ARRAY, high=ARRAY, p_value=NUMBER)
+CHECK = Record(PredictiveCheck, edges=ARRAY, observed=ARRAY, low=ARRAY, model=ARRAY, high=ARRAY, p_value=NUMBER)
 FIT = Record(
     _unlinked(Fit),
     spin=TEXT,

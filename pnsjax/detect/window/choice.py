@@ -10,7 +10,7 @@ from pnsjax.base import limits
 from pnsjax.data.burst import Burst
 from pnsjax.detect.options import Options
 from pnsjax.detect.window.misfit import Judge
-from pnsjax.noise import Cells, Noise, Trend, fit_origin, fit_trend
+from pnsjax.noise import AnalysisBins, DetectorNoise, Trend, fit_origin, fit_trend
 
 DEGREES = (1, 5, 8)
 _CUTS = np.r_[0, 0.004, 0.012, 0.025, np.arange(0.05, 0.95, 0.04)]  # shares of the information, from an end
@@ -33,8 +33,8 @@ class Span:
 
     burst: Burst
     options: Options
-    noise: tuple[Noise, ...]
-    cells: Cells
+    noise: tuple[DetectorNoise, ...]
+    cells: AnalysisBins
 
     @property
     def adjustable(self) -> bool:

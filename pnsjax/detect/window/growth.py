@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnsjax.base.arrays import merge, squared
+from pnsjax.base.arrays import merge_bins, squared
 from pnsjax.detect.candidates import Candidate
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.power import template_sums, wave_of, whitened_power
@@ -65,14 +65,16 @@ class Growth:
 def harmonic_powers(plan: Plan, candidate: Candidate, count: int) -> np.ndarray:
     """The power of each of the first harmonics."""
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
-    sums = template_sums(merge(plan.values, scan.factor), scan.covariance, scan.turns(candidate.theta[None]), count)
+    sums = template_sums(
+        merge_bins(plan.values, scan.factor), scan.covariance, scan.turns(candidate.theta[None]), count
+    )
     return whitened_power(*sums)[0].sum(0)
 
 
 def matched_wave(plan: Plan, candidate: Candidate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The series on the candidate's bins, the relative wave that fits it best, and that wave's part of the series."""
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
-    values, turns = merge(plan.values, scan.factor) - scan.bias, scan.turns(candidate.theta[None])
+    values, turns = merge_bins(plan.values, scan.factor) - scan.bias, scan.turns(candidate.theta[None])
     covariance = scan.covariance
     sums, size, square = (part[0] for part in template_sums(values, covariance, turns, scan.harmonics))
     wave = wave_of(turns[0], 2 * (size * sums - square * sums.conj()) / (size**2 - squared(square)))

@@ -69,9 +69,9 @@ def _floor(plan: Plan, best: Candidate) -> tuple[float, float]:
 
 
 def _unexplained_repeats(detector: Detector) -> int:
-    if detector.binned or detector.marks.size < 20:
+    if detector.binned or detector.times_or_edges.size < 20:
         return 0
-    times = detector.marks
+    times = detector.times_or_edges
     repeats = np.count_nonzero(times[1:] == times[:-1])
     tick = max(detector.tick, float(np.spacing(np.abs(times[[0, -1]]).max())), 1e-9)
     # Each event has company with about the chance rate × tick; ten events give the local rate.
@@ -88,7 +88,7 @@ def _fits_ticks(detector: Detector, plan: Plan, best: Candidate) -> bool:
 
 def _is_comb(detector: Detector, plan: Plan, best: Candidate) -> bool:
     """Whether the next harmonics are as strong as the first, as they are for times on a grid."""
-    tau = detector.marks[:: 1 + detector.marks.size // 10**6] - plan.trend.start
+    tau = detector.times_or_edges[:: 1 + detector.times_or_edges.size // 10**6] - plan.trend.start
     turn = np.exp(1j * best.omega1 * tau[(tau >= 0) & (tau <= plan.trend.duration)])
     first, second, third = (abs(np.sum(turn**order)) ** 2 for order in (1, 2, 3))
     return bool(second + third > 0.5 * first)

@@ -14,7 +14,7 @@ from scipy import special
 
 from pnsjax.base.result import seconds
 from pnsjax.model.spin import SpinLaw
-from pnsjax.noise import Cells, Noise, TrendFit, fit_trend
+from pnsjax.noise import AnalysisBins, DetectorNoise, TrendFit, fit_trend
 
 _MORE_TERMS = (4, 12)
 
@@ -39,7 +39,7 @@ class Modulation:
     orders: tuple[int, ...]  # the harmonics that show
     power: float
 
-    def regressors(self, cells: Cells) -> np.ndarray:
+    def regressors(self, cells: AnalysisBins) -> np.ndarray:
         tau = cells.tau + (cells.t0 - self.t0)
         phase, turns = self.law.phase(tau), self.law.omega(tau) * np.diff(cells.edges) / (2 * math.pi)
         return np.stack([np.sinc(h * turns) * wave(h * phase) for h in self.orders for wave in (np.cos, np.sin)], -1)
@@ -49,12 +49,12 @@ class Modulation:
 class Judge:
     """Tests trends for a search whose slowest template runs at `slowest` Hz."""
 
-    noise: tuple[Noise, ...]
+    noise: tuple[DetectorNoise, ...]
     slowest: float
     strictness: Strictness
     modulation: Modulation | None = None
 
-    def objection(self, cells: Cells, origin: float, degree: int) -> str | None:
+    def objection(self, cells: AnalysisBins, origin: float, degree: int) -> str | None:
         """Why a trend of this degree does not fit, or None if it does."""
         regressors = self.modulation.regressors(cells) if self.modulation else None
         fit = fit_trend(cells, self.noise, origin, degree, regressors)
@@ -73,7 +73,7 @@ class Judge:
                 return f"a more curved trend fits better, by {gain:.0f} in log-likelihood"
         return None
 
-    def advantage(self, cells: Cells, origin: float, degree: int) -> float:
+    def advantage(self, cells: AnalysisBins, origin: float, degree: int) -> float:
         """How much better, in ln L, a power law with the modulation fits than a trend of this degree without it."""
         assert self.modulation is not None
         # Cells average a fast modulation away, but then no trend can take any of its power either.

@@ -10,7 +10,7 @@ from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect.options import Options
 from pnsjax.detect.window.choice import Span
-from pnsjax.noise import Noise, survey
+from pnsjax.noise import DetectorNoise, survey
 
 
 def span_limits(burst: Burst, options: Options) -> tuple[float, float, list[str]]:
@@ -32,7 +32,7 @@ def span_limits(burst: Burst, options: Options) -> tuple[float, float, list[str]
 def on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float]:
     if not all(detector.binned for detector in burst.detectors):
         return start, stop
-    edges = burst.detectors[0].marks
+    edges = burst.detectors[0].times_or_edges
     slack = 1e-3 * np.diff(edges).min()
     inside = edges[(edges >= start - slack) & (edges <= stop + slack)]
     if inside.size <= limits.MIN_BINS:
@@ -42,7 +42,7 @@ def on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float]
     return float(inside[0]), float(inside[-1])
 
 
-def make_span(burst: Burst, options: Options, noise: tuple[Noise, ...], start: float, stop: float) -> Span:
+def make_span(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...], start: float, stop: float) -> Span:
     span = Span(burst, options, noise, survey(burst, start, stop))
     onsets = [own.onset for own in noise if own.onset is not None and own.onset < stop]
     if span.adjustable and onsets:
@@ -52,7 +52,7 @@ def make_span(burst: Burst, options: Options, noise: tuple[Noise, ...], start: f
             raise InputError(f"origin ({seconds(options.origin)} s) must come before the window ({seconds(start)} s)")
         start = options.origin + 1e-3 * (stop - options.origin)
     if start != span.cells.t0:
-        later = [d.marks[d.marks >= start][:1] for d in burst.detectors if d.binned]
+        later = [d.times_or_edges[d.times_or_edges >= start][:1] for d in burst.detectors if d.binned]
         start = float(later[0][0]) if later and later[0].size else start
         span = dataclasses.replace(span, cells=survey(burst, *on_bin_edges(burst, start, stop)))
     count = events_in(burst, *span.cells.span)
@@ -79,7 +79,7 @@ def events_in(burst: Burst, start: float, stop: float) -> int:
     total = 0.0
     slack = 2 * np.spacing(max(abs(start), abs(stop)))
     for d in burst.detectors:
-        times = d.marks if d.counts is None else (d.marks[1:] + d.marks[:-1]) / 2
+        times = d.times_or_edges if d.counts is None else (d.times_or_edges[1:] + d.times_or_edges[:-1]) / 2
         part = slice(*np.searchsorted(times, [start - slack, stop + slack]))
         live = d.is_live(times[part])
         total += live.sum() if d.counts is None else d.counts[part] @ live
