@@ -9,6 +9,7 @@ import numpy as np
 
 import pnsjax as pj
 from benchmarks.timing import alone, print_table, timed
+from pnsjax.detect.result import plan_of
 
 HERTZ = np.linspace(1, 2500, 40_000)
 CHECKED = slice(0, None, 48)  # includes the signal's 10 Hz
@@ -77,11 +78,11 @@ def our_spectrum() -> dict[str, Any]:
     from pnsjax.noise.bins import gather
 
     found = pj.search(burst(), spin="constant", trend="powerlaw")
-    series, ready = found._plan.series, []
+    noise, ready = plan_of(found).noise, []
 
     def spectrum() -> np.ndarray:
-        ready.extend([] if ready else [Spectrum(found._plan.scans[0])])
-        return ready[0](series.filter(gather(found.burst, found.t0, series.grid.edges).counts - series.expected))
+        ready.extend([] if ready else [Spectrum(plan_of(found).scans[0])])
+        return ready[0](noise.whiten(gather(found.burst, found.t0, noise.grid.edges).counts - noise.expected))
 
     seconds, first, power = timed(spectrum, 21)
     return {

@@ -3,17 +3,18 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pnsjax.base import limits
+from pnsjax.base.choices import Method, PulseName
 from pnsjax.base.errors import check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows
 from pnsjax.bayes import Fit, Priors, bayes_false_alarm, check_fit_options
 from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
-from pnsjax.detect import SHORTEST_LASTING, TWO_SPOTS, Options, Search, search
+from pnsjax.detect import KINDS, SHORTEST_LASTING, TWO_SPOTS, Search, checked_options, search
 from pnsjax.model.profiles import Profile
-from pnsjax.significance import DETECTION_FAR, METHODS, FalseAlarm, false_alarm, far_text
+from pnsjax.significance import DETECTION_FAR, FalseAlarm, false_alarm, far_text
 from pnsjax.store import read_run, versions, write_run
 
 _IMPORTANCE_DRAWS = 512
@@ -54,12 +55,12 @@ class Analysis(Result):
         """The verdict, in one sentence."""
         best, far = self.search.best, f"a false alarm rate of {far_text(self.far.value)}"
         if self.detected:
-            spin = self.fit.spin if self.fit else best.spin
-            kind = "A steady modulation at" if spin == "constant" else "A changing modulation, starting at"
+            steady = KINDS[self.fit.spin if self.fit else best.spin].steady
+            kind = "A steady modulation at" if steady else "A changing modulation, starting at"
             if self.search.trend.duration < SHORTEST_LASTING:
                 brief = f"A brief oscillation near {best.frequency_hz:.3g} Hz"
                 return f"{brief} is detected with {far}; it need not be a rotation."
-            comma = "" if spin == "constant" else ","
+            comma = "" if steady else ","
             hertz = self.fit.posterior["frequency_hz"].median if self.fit else best.frequency_hz
             return f"{kind} {hertz:.5g} Hz{comma} is detected with {far} ({self.far.sigma:.1f}σ)."
         if self.far.value <= DETECTION_FAR:
@@ -97,11 +98,11 @@ def load(path: str | Path) -> Analysis:
 def analyze(
     burst: Burst,
     *,
-    method: str = "simulate",
+    method: Method = "simulate",
     nulls: int = 1000,
     seed: int = 0,
     fit: bool = True,
-    profile: str | Profile = "sinusoid",
+    profile: PulseName | Profile = "sinusoid",
     priors: Priors | None = None,
     spots: int = 1,
     chains: int = 4,
@@ -114,8 +115,8 @@ def analyze(
 
     If no plain null reaches the candidate, importance sampling measures how far beyond them it lies.
     """
-    Options.of(options)
-    check_choice("method", method, METHODS)
+    checked_options(options)
+    check_choice("method", method, get_args(Method))
     nulls, seed = check_count("nulls", nulls, most=limits.MAX_TRIALS), check_seed(seed)
     check_fit_options(profile, priors, spots, chains, draws)
     found = search(burst, **options)
@@ -130,7 +131,7 @@ def analyze(
         if fit
         else None
     )
-    settings = {"method": method, "nulls": nulls, "seed": seed, "fit": fit}
+    settings: dict[str, Any] = {"method": method, "nulls": nulls, "seed": seed, "fit": fit}
     if fitted:
         settings |= {"profile": fitted.profile, "spots": fitted.spots, "chains": int(chains), "draws": int(draws)}
     return Analysis(found, far, bayes_far, fitted, settings, versions())

@@ -9,7 +9,7 @@ import numpy as np
 
 from pnsjax.base.errors import InputError, check_choice, check_count, check_fraction, check_number, check_seed
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect import Options
+from pnsjax.detect import checked_options
 from pnsjax.model.source import Source
 from pnsjax.significance import DETECTION_FAR, Campaign, Injections
 
@@ -94,7 +94,7 @@ def sensitivity(
         check_count("nulls", nulls, least=0),
         check_seed(seed),
     )
-    campaign = Campaign.design(source, round(site.events), *site[1:], Options.of(options))
+    campaign = Campaign.design(source, round(site.events), *site[1:], checked_options(options))
     plan, warnings = campaign.plan, []
     values = (
         _default_values(source, campaign, far)
@@ -141,12 +141,10 @@ def _site(n: float | None, detector: str | None, distance: float | None) -> Site
 
 def _default_values(source: Source, campaign: Campaign, far: float) -> np.ndarray:
     """Around the M whose expected power reaches the analytic threshold."""
-    plan, series = campaign.plan, campaign.plan.series
-    signal, pulse = np.sum(series.filter.weight * series.star), np.abs(source.profile.harmonics(8)) ** 2
+    plan = campaign.plan
+    signal, pulse = plan.noise.signal.sum(), np.abs(source.profile.harmonics(8)) ** 2
     guess = min(
-        2
-        * math.sqrt((scan.tail.power_at(-plan.rarity_at(far)) - scan.harmonics) / pulse[: scan.harmonics].sum())
-        / signal
+        2 * math.sqrt((plan.threshold(scan, far) - scan.harmonics) / pulse[: scan.harmonics].sum()) / signal
         for scan in plan.scans
     )
     most = 1.0 if source.M >= 0 else 0.9 / (source.profile.pulse().max() - 1)

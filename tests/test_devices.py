@@ -15,15 +15,16 @@ from jax import export
 
 import pnsjax as pj
 from pnsjax.base.arrays import on_device
-from pnsjax.bayes import mode, templates
+from pnsjax.bayes import mode
 from pnsjax.bayes.model import build_models
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.sampler import chain_kernel
 from pnsjax.bayes.target import make_target
 from pnsjax.detect import dense
 from pnsjax.detect.kernel import scan_deviations, scan_draws
+from pnsjax.detect.result import plan_of
 from pnsjax.detect.spindown import polish
-from pnsjax.significance.trials import make_draw
+from pnsjax.detect.spindown.scan import centred_sums
 
 BAND = {"spin": "constant", "fmax": 100}
 NULLS = """
@@ -41,24 +42,24 @@ print(json.dumps([jax.device_count(), power, draws]))
 @pytest.fixture(scope="module")
 def kernels(burst):
     found = pj.search(burst, fmax=100, trend="powerlaw")
-    plan, problem = found._plan, build_models(found, Pulse.of("sinusoid"), pj.Priors())[1]
-    target, start, steps = make_target(problem, problem.seeds[0])
+    plan, model = plan_of(found), build_models(found, Pulse.of("sinusoid"), pj.Priors())[1]
+    target, start, steps = make_target(model, model.starting_peaks[0])
     scan, trials = plan.kernel.scans[1], np.arange(4, dtype=np.uint32)
-    stage, values = polish.Stage(scan.stages[0], scan.covariance, 1), on_device(problem.values)
+    stage, values = polish.Stage(scan.stages[0], scan.covariance, 1), on_device(model.values)
     ones = on_device({"points": np.ones((4, start.size)), "theta": np.ones((4, 3)), "turns": np.ones((4, values.size))})
     shared = (mode.device_copy(target), *on_device((start, np.diag(steps))))
     return {
-        "search": (scan_deviations, plan.kernel, on_device(plan.series.deviation[None])),
-        "nulls": (scan_draws, (plan.kernel, on_device(make_draw(plan, 0))), trials),
+        "search": (scan_deviations, plan.kernel, on_device(plan.deviation[None])),
+        "nulls": (scan_draws, (plan.kernel, on_device(plan.noise.draw(0))), trials),
         "stages": (polish.extend, stage.geometry, stage, values[None], ones["theta"][None]),
         "dense grid": (dense._grid_slice, values, scan.covariance, ones["turns"], ones["turns"]),
-        "floor": (lambda *arguments: templates._sums(*arguments, 2), stage, values, ones["theta"]),
-        "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(np.zeros((4, start.size)))[0])),
+        "evidence": (lambda *arguments: centred_sums(*arguments, 2), stage, values, ones["theta"]),
+        "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(np.zeros((4, start.size))))),
         "sampler": (chain_kernel.__wrapped__(20), shared, (ones["points"], ones["points"][:, 0], trials)),
     }
 
 
-@pytest.mark.parametrize("name", ["search", "nulls", "stages", "dense grid", "floor", "likelihood", "sampler"])
+@pytest.mark.parametrize("name", ["search", "nulls", "stages", "dense grid", "evidence", "likelihood", "sampler"])
 def test_each_kernel_exports_for_accelerators(kernels, name, monkeypatch):
     function, *arguments = kernels[name]
     # These shapes are new, so they are traced afresh and take the accelerators' path: all trials at once.

@@ -11,10 +11,11 @@ from pnsjax.bayes.mode import device_copy
 from pnsjax.bayes.model import build_models
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
-from pnsjax.detect.options import Box
-from pnsjax.detect.transport import Metric, make_transport, unit_cdf, unit_log_pdf, unit_quantile
+from pnsjax.detect.metric import Metric
+from pnsjax.detect.spindown.transport import SpindownMap
+from pnsjax.detect.truncated import unit_cdf, unit_log_pdf, unit_quantile
 
-BOX = Box((np.pi, 100 * np.pi), (2 * np.pi, 100 * np.pi), (-0.1, 2.0))
+RANGES = ((np.pi, 100 * np.pi), (2 * np.pi, 100 * np.pi), (-0.1, 2.0))
 
 
 @pytest.fixture(scope="module")
@@ -75,15 +76,16 @@ def test_the_numpyro_model_is_prior_times_likelihood(small):
 def test_folded_nodes_give_the_direct_sum_in_float32(magnetar, n, M, simulation, profile):
     source = magnetar.replace(M=M, profile=pj.LensedSpot()) if profile == "hotspot" else magnetar.replace(M=M)
     found = pj.search(pj.simulate(source, n=n, **simulation), spin="spindown", trend="powerlaw")
-    problem, exact = build_models(found, Pulse.of(profile), pj.Priors())[0], pj.Likelihood(found, profile=profile)
-    target, start, steps = make_target(problem, problem.seeds[0])
+    model, exact = build_models(found, Pulse.of(profile), pj.Priors())[0], pj.Likelihood(found, profile=profile)
+    target, start, steps = make_target(model, model.starting_peaks[0])
     assert target.nodes[0].turns.shape[1] > 1
     for point in start + 1.5 * steps * np.random.default_rng(0).normal(size=(3, start.size)):
-        v = target.unpack(point)[0]
-        trend = {"alpha": found.alpha + v["trend"][1], "rate": exact.rate * np.exp(v["trend"][0])}
-        direct = exact(spin=pj.ExponentialSpin(*v["theta"]), M=v["M"], phase=v["phase"], **trend)
-        assert target.log_likelihood(v) == pytest.approx(direct, abs=1e-3)
-        assert jax.jit(Target.log_likelihood)(device_copy(target), v) == pytest.approx(direct, abs=0.01)
+        unpacked = target.unpack(point)
+        v, (change,) = unpacked.parameters, unpacked.parameters.trends
+        trend = {"alpha": found.alpha + change.alpha, "rate": exact.rate * np.exp(change.log_rate)}
+        direct = exact(spin=pj.ExponentialSpin(*v.theta), M=v.M, phase=v.phase, **trend)
+        assert target.log_likelihood(unpacked) == pytest.approx(direct, abs=1e-3)
+        assert jax.jit(Target.log_likelihood)(device_copy(target), unpacked) == pytest.approx(direct, abs=0.01)
 
 
 def test_binned_likelihood_is_poisson_in_the_integrated_rate():
@@ -103,17 +105,17 @@ def test_the_unit_quantile_inverts_the_cdf(x):
 
 
 @given(
-    st.floats(*BOX.omega1), st.floats(*BOX.omega2), st.one_of(st.floats(*BOX.f3), st.just(0.0)), st.floats(0.02, 0.3)
+    st.floats(*RANGES[0]), st.floats(*RANGES[1]), st.one_of(st.floats(*RANGES[2]), st.just(0.0)), st.floats(0.02, 0.3)
 )
-def test_a_chart_maps_into_the_box_with_the_density_it_states(omega1, omega2, f3, sigma):
+def test_a_transport_map_stays_in_its_ranges_with_the_density_it_states(omega1, omega2, f3, sigma):
     tau = np.linspace(0, 2.9, 500)
-    chart = make_transport(
-        Metric.of(tau, special.softmax(-0.56 * np.log(tau + 0.1))), BOX, np.array([omega1, omega2, f3]), sigma
+    transport = SpindownMap.of(
+        Metric.of(tau, special.softmax(-0.56 * np.log(tau + 0.1))), RANGES, np.array([omega1, omega2, f3]), sigma
     )
     normal = np.array([0.31, -0.83, 1.17])
-    point, log_density = chart.place(normal)
-    low, high = np.transpose(BOX)
+    point, log_density = transport.place(normal)
+    low, high = np.transpose(RANGES)
     assert np.all((point + [omega1, 0, 0] >= low - 1e-6) & (point + [omega1, 0, 0] <= high + 1e-6))
-    assert chart.log_density(point) == pytest.approx(log_density, abs=1e-3)
-    jacobian = (chart.place(normal + 1e-6 * np.eye(3))[0] - chart.place(normal - 1e-6 * np.eye(3))[0]) / 2e-6
+    assert transport.log_density(point) == pytest.approx(log_density, abs=1e-3)
+    jacobian = (transport.place(normal + 1e-6 * np.eye(3))[0] - transport.place(normal - 1e-6 * np.eye(3))[0]) / 2e-6
     assert unit_log_pdf(normal).sum() - np.linalg.slogdet(jacobian)[1] == pytest.approx(log_density, abs=0.01)

@@ -88,19 +88,15 @@ def test_power_and_likelihood_hold_in_float32_at_the_top_of_the_band_over_100_se
         plain_power(burst.times, found.window, found.cost.bins, found.best.theta), rel=1e-3
     )
 
-    problem = build_models(found, Pulse.of("sinusoid"), pj.Priors())[0]
-    target, start, steps = make_target(problem, problem.seeds[0])
-    values = target.unpack(start + 2 * steps)[0]
-    peak = {
-        "omega1": values["theta"][0],
-        "M": values["M"],
-        "phase": values["phase"],
-        "alpha": found.alpha + values["trend"][1],
-    }
+    model = build_models(found, Pulse.of("sinusoid"), pj.Priors())[0]
+    target, start, steps = make_target(model, model.starting_peaks[0])
+    unpacked = target.unpack(start + 2 * steps)
+    v, (change,) = unpacked.parameters, unpacked.parameters.trends
+    peak = {"omega1": v.theta[0], "M": v.M, "phase": v.phase, "alpha": found.alpha + change.alpha}
     exact = pj.Likelihood(found)
-    on_device = jax.jit(Target.log_likelihood)(device_copy(target), values)
-    assert on_device.dtype == np.float32
-    assert on_device == pytest.approx(exact(**peak, rate=exact.rate * np.exp(values["trend"][0])), abs=0.01)
+    narrow = jax.jit(Target.log_likelihood)(device_copy(target), unpacked)
+    assert narrow.dtype == np.float32
+    assert narrow == pytest.approx(exact(**peak, rate=exact.rate * np.exp(change.log_rate)), abs=0.01)
 
 
 @pytest.mark.parametrize("statistic", ["score", "paper"])
@@ -142,9 +138,9 @@ def test_a_peak_is_not_hidden_by_a_lower_one_in_its_patch():
 def test_one_template_is_exponential_under_the_null(theta):
     """Also for a template so slow that the refitted trend takes much of its variance."""
     plan = pj.search(pj.simulate(pj.Source(), n=5000), spin="spindown", trend="powerlaw")._plan
-    scan, expected, rng = plan.scans[0], plan.series.expected, np.random.default_rng(1)
+    scan, expected, rng = plan.scans[0], plan.noise.expected, np.random.default_rng(1)
     series = np.stack(
-        [merge_bins(plan.series.filter(rng.poisson(expected) - expected), scan.factor) for _ in range(3000)]
+        [merge_bins(plan.noise.whiten(rng.poisson(expected) - expected), scan.factor) for _ in range(3000)]
     )
     power = template_power(series, scan.covariance, scan.turns(np.array([theta], float)), 1)[:, 0]
     assert stats.kstest(power, "expon").pvalue > CHANCE

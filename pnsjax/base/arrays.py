@@ -1,23 +1,33 @@
-"""One formula for two worlds: float64 NumPy on the host, and JAX on the device."""
+"""One formula for two worlds: float64 NumPy on the host, and JAX on the device.
+
+Annotations give an array's kind and the names of its axes, as in `Float[Array, "clocks bins"]` (jaxtyping). A lone
+name has a space before it, so that linters do not take it for a variable.
+"""
 
 import dataclasses
-from typing import Any, TypeVar, dataclass_transform
+from typing import Any, TypeAlias, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float, Shaped
+from numpy.typing import ArrayLike
 
-# A float, a NumPy array or a JAX array; formulas that accept all three are typed with this.
-Numeric = Any
+Array: TypeAlias = jax.Array | np.ndarray  # in either world
+Scalar: TypeAlias = (
+    float | int | np.floating | np.int32 | np.uint32 | Shaped[Array, ""]
+)  # a plain number becomes an array on the device
+Reals: TypeAlias = Scalar | Float[Array, "..."]  # a number, or an array of any shape
 T = TypeVar("T")
+ArrayT = TypeVar("ArrayT", bound=Array)
 
 
-def namespace(*values: Numeric) -> Any:
+def namespace(*values: object) -> Any:
     """`jax.numpy` if any value is a JAX array, and otherwise NumPy."""
     return jnp if any(isinstance(value, jax.Array) for value in values) else np
 
 
-def matmul(a: Numeric, b: Numeric) -> Numeric:
+def matmul(a: Array, b: Array) -> Any:
     """A matrix product at full precision, which GPUs and TPUs do not give by default."""
     return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
@@ -33,12 +43,17 @@ def pytree(cls: type[T]) -> type[T]:
     return jax.tree_util.register_dataclass(dataclasses.dataclass(frozen=True, eq=False)(cls))
 
 
-def single(values: Numeric) -> np.ndarray:
+def single(values: ArrayLike) -> np.ndarray:
     return np.asarray(values, np.float32)
 
 
+def on_device(tree: Any) -> Any:
+    """Floats as float32 JAX arrays, whatever the x64 setting."""
+    return jax.tree.map(lambda a: jnp.asarray(single(a) if np.asarray(a).dtype.kind == "f" else a), tree)
+
+
 def power_of_two(least: float) -> int:
-    """Sizes are rounded up to these, so that like bursts share a compiled program."""
+    """Sizes are rounded up to these, so that similar bursts share a compiled program."""
     return 1 << max(int(np.ceil(least)) - 1, 0).bit_length()
 
 
@@ -48,17 +63,13 @@ def padded(values: np.ndarray, size: int, axis: int = 0, mode: Any = "constant")
     return np.pad(values, widths, mode)
 
 
-def merge_bins(values: Numeric, factor: int) -> Numeric:
-    """Add up each run of `factor` bins."""
+def merge_bins(values: ArrayT, factor: int) -> ArrayT:
+    """Add up each run of `factor` bins along the last axis."""
     if factor == 1:
         return values
-    return values.reshape(*values.shape[:-1], values.shape[-1] // factor, factor).sum(-1)
+    return namespace(values).sum(values.reshape(*values.shape[:-1], values.shape[-1] // factor, factor), -1)
 
 
-def on_device(tree: Numeric) -> Numeric:
-    """Floats as float32 JAX arrays, whatever the x64 setting."""
-    return jax.tree.map(lambda a: jnp.asarray(single(a) if np.asarray(a).dtype.kind == "f" else a), tree)
-
-
-def squared(values: Numeric) -> Numeric:
-    return values.real**2 + values.imag**2
+def squared(values: ArrayT) -> ArrayT:
+    """|z|², without the square root that `abs` would take."""
+    return namespace(values).add(values.real**2, values.imag**2)

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pnsjax.base.arrays import Numeric, namespace
+from pnsjax.base.arrays import Array, ArrayT, namespace
 
 TURN = 2 * math.pi
 
@@ -27,19 +28,21 @@ def _device_phasor(turns: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 
 @_device_phasor.defjvp
-def _(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[Numeric, Numeric]:
+def _(
+    primals: tuple[jax.Array], tangents: tuple[jax.Array]
+) -> tuple[tuple[jax.Array, jax.Array], tuple[jax.Array, jax.Array]]:
     cos, sin = _device_phasor(*primals)
     return (cos, sin), (-TURN * sin * tangents[0], TURN * cos * tangents[0])
 
 
-def phasor(turns: Numeric) -> tuple[Numeric, Numeric]:
+def phasor(turns: ArrayT) -> tuple[ArrayT, ArrayT]:
     """Cosine and sine of a phase given in turns."""
-    if namespace(turns) is np:
-        return np.cos(TURN * turns), np.sin(TURN * turns)
-    return _device_phasor(turns)
+    xp = namespace(turns)
+    return (xp.cos(TURN * turns), xp.sin(TURN * turns)) if xp is np else cast(Any, _device_phasor)(turns)
 
 
-def harmonic_phasors(turns: Numeric, harmonics: int) -> Iterator[tuple[Numeric, Numeric]]:
+def harmonic_phasors(turns: Array, harmonics: int) -> Iterator[tuple[Array, Array]]:
+    """Those of 1, 2, ... times the phase, by the addition formulas."""
     first = cos, sin = phasor(turns)
     for _ in range(harmonics):
         yield cos, sin

@@ -5,14 +5,11 @@ from pnsjax.bayes.calibration import bayes_false_alarm, quick_log_bayes
 from pnsjax.bayes.fitting import check_fit_options, fit
 from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.limits import UpperLimit
-from pnsjax.bayes.mode import device_copy
-from pnsjax.bayes.model import build_models
+from pnsjax.bayes.mode import likelihood_error
 from pnsjax.bayes.plain_model import numpyro_model
 from pnsjax.bayes.posterior import Fit, LogBayesFactor, Summary
 from pnsjax.bayes.predictive import PredictiveCheck
 from pnsjax.bayes.priors import Priors
-from pnsjax.bayes.pulse import Pulse
-from pnsjax.bayes.target import make_target
 
 __all__ = [
     "Draws",
@@ -21,16 +18,13 @@ __all__ = [
     "LogBayesFactor",
     "PredictiveCheck",
     "Priors",
-    "Pulse",
     "Summary",
     "UpperLimit",
     "arviz",
     "bayes_false_alarm",
-    "build_models",
     "check_fit_options",
-    "device_copy",
     "fit",
-    "make_target",
+    "likelihood_error",
     "numpyro_model",
     "quick_log_bayes",
     "read_netcdf",

@@ -1,7 +1,7 @@
 """The Bayes factor as a detection statistic: its FAR, from the same nulls as the peak power's.
 
 A thousand full fits would take an hour, so data and nulls alike get a quick ln B: a weak sinusoid's likelihood,
-integrated over each of the highest peaks by Laplace's method, on top of the mean floor of the lower ones.
+integrated over each of the highest peaks by Laplace's method, on top of the mean contribution of the lower ones.
 Any statistic has an exact FAR when the nulls go through the same steps.
 """
 
@@ -13,8 +13,8 @@ from scipy import special, stats
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
-from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, harmonic_scale, make_transport
-from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, counted, log_sphere_mean
+from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, harmonic_scale, log_sphere_mean, plan_of
+from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, counted, trials_of
 
 
 def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> FalseAlarm:
@@ -24,7 +24,7 @@ def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> False
     """
     if not isinstance(far, FalseAlarm) or far.null_peaks is None:
         raise InputError("bayes_false_alarm needs the result of false_alarm with method 'simulate'")
-    plan, priors = far.search._plan, priors or Priors()
+    plan, priors = plan_of(far.search), priors or Priors()
     observed, nulls = float(_quick(plan, plan.peaks, priors)[0]), _quick(plan, far.null_peaks, priors)
     result = counted(far.search, int(np.sum(nulls >= observed)), far.seed, far.null_peaks)
     return dataclasses.replace(result, log_bayes=observed, null_log_bayes=nulls)
@@ -34,20 +34,20 @@ def quick_log_bayes(result: Search | Injections, *, priors: Priors | None = None
     """The quick ln B of a search (one value), or of each trial of a campaign."""
     if not isinstance(result, Search | Injections):
         raise InputError(f"quick_log_bayes needs the result of search or inject, not {type(result).__name__}")
-    return _quick(result._plan, result._plan.peaks if isinstance(result, Search) else result._peaks, priors or Priors())
+    plan, peaks = (plan_of(result), plan_of(result).peaks) if isinstance(result, Search) else trials_of(result)
+    return _quick(plan, peaks, priors or Priors())
 
 
 def _quick(plan: Plan, peaks: Peaks, priors: Priors) -> np.ndarray:
     """(trials,) with equal prior weight for each scan."""
     scans = zip(plan.scans, peaks.power, peaks.theta, strict=True)
-    logs = [_one_scan(scan, priors.tabulate(scan.box, (0.0, 1.0)), power, theta) for scan, power, theta in scans]
+    logs = [_one_scan(scan, priors.tabulate(scan, (0.0, 1.0)), power, theta) for scan, power, theta in scans]
     return special.logsumexp(logs, 0) - math.log(len(logs))
 
 
 def _log_likelihood_ratio(scan: Scan, priors: Marginals, power: np.ndarray) -> np.ndarray:
     """A template's Bayes factor at each power, with M and the phases integrated out."""
-    series = scan.series
-    signal = series.filter.by_clock((series.filter.weight * series.star).sum(1))
+    signal = scan.noise.signal.sum(1)
     per_m = math.sqrt(np.sum(signal**2) * scan.harmonics / 2)  # signal-to-noise ratio of M = 1
     low, high = priors.M.ends
     edges = np.linspace(low, min(high, low + (math.sqrt(2 * power.max()) + 8) / per_m), 401)
@@ -64,17 +64,14 @@ def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarra
     heights = np.linspace(math.sqrt(cut), math.sqrt(max(power.max(), cut) + 1), 200) ** 2
     log_ratio = _log_likelihood_ratio(scan, priors, heights)
     for trial in np.flatnonzero(power.max(1) > cut):
-        seen: list[tuple[TransportMap, float]] = []
+        seen: list[TransportMap] = []
         for k in np.argsort(-power[trial], kind="stable")[:KEPT_PEAKS]:
             z, peak = power[trial, k], theta[trial, k]
-            if z <= cut or not priors.holds(peak) or any(c.mismatch(peak - [w, 0, 0]) < 1 for c, w in seen):
+            if z <= cut or not priors.holds(peak) or any(other.mismatch(other.relative(peak)) < 1 for other in seen):
                 continue
-            chart = make_transport(
-                scan.metric, priors.box, peak, 1 / harmonic_scale(scan.harmonics) / math.sqrt(2 * z - 1)
-            )
-            seen.append((chart, peak[0]))
-            # Only the part of the peak above the cut; the floor has the rest.
-            above = math.log(special.gammainc(chart.size / 2, z - cut) + 1e-300)
-            log_peak = np.interp(z, heights, log_ratio) + priors.log_spin(peak) + chart.log_volume + above
+            seen.append(scan.transport(peak, 1 / harmonic_scale(scan.harmonics) / math.sqrt(2 * z - 1), priors.ranges))
+            # Only the part of the peak above the cut; the mean has the rest.
+            above = math.log(special.gammainc(peak.size / 2, z - cut) + 1e-300)
+            log_peak = np.interp(z, heights, log_ratio) + priors.log_track(peak) + seen[-1].log_volume + above
             totals[trial] = np.logaddexp(totals[trial], log_peak)
     return totals

@@ -1,83 +1,87 @@
-"""One spin law's Bayes factor and posterior: the peaks that matter exactly, and the floor for the rest."""
+"""One kind's Bayes factor and posterior: the peaks that matter exactly, and the weak-signal evidence for the rest."""
 
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
+import jax
 import numpy as np
+from jaxtyping import Bool
 from scipy import special
 
 from pnsjax.bayes.mode import Mode, find_mode
-from pnsjax.bayes.model import SignalModel
+from pnsjax.bayes.model import SignalModel, StartingPeak
+from pnsjax.bayes.parameters import Samples
 from pnsjax.bayes.sampler import sample_mode
-from pnsjax.bayes.weak_signal import WeakSignalEvidence, weak_signal_evidence
+from pnsjax.bayes.weak_signal import Integral, WeakSignalEvidence, weak_signal_evidence
 
 _MOST_MODES = 4
 _EXACT_SHARE = 0.03  # of the evidence, from which a peak gets the exact likelihood
 _NUTS_SHARE = 0.1  # from which it gets chains; below that its importance draws are enough
 _MODEL_ERROR = 0.1  # in ln B, of the weak-signal likelihood
+_HEIGHT_ERROR = 0.05  # and its relative error in the height of a strong peak
 
 
 @dataclass(frozen=True)
 class Evidence:
-    problem: SignalModel
-    floor: WeakSignalEvidence
+    model: SignalModel
+    weak: WeakSignalEvidence
     modes: tuple[Mode, ...]
-    rest: np.ndarray  # the floor's templates that belong to no mode
+    rest: Bool[np.ndarray, " templates"]  # the weak signal's templates that belong to no mode
 
     @cached_property
-    def _parts(self) -> np.ndarray:
-        """(modes + 1, 3): ln evidence, its error and the effective draws of each mode, and last of the floor."""
-        log_rest, error, effective = self.floor.total(self.rest)
-        parts = [(mode.log_evidence, mode.error, mode.effective_draws) for mode in self.modes]
-        return np.array([*parts, (log_rest, math.hypot(error, _MODEL_ERROR), effective)])
+    def _parts(self) -> list[Integral]:
+        """Each mode's, and last that of the rest."""
+        rest = self.weak.total(self.rest)
+        exact = [Integral(mode.log_evidence, mode.error, mode.effective_draws) for mode in self.modes]
+        return [*exact, rest._replace(error=math.hypot(rest.error, _MODEL_ERROR))]
 
     @property
     def log_bayes_factor(self) -> float:
-        return float(special.logsumexp(self._parts[:, 0]))
+        return float(special.logsumexp([part.log_evidence for part in self._parts]))
 
     @property
     def shares(self) -> np.ndarray:
-        return special.softmax(self._parts[:, 0])
+        return special.softmax([part.log_evidence for part in self._parts])
 
     @property
     def error(self) -> float:
-        return float(np.linalg.norm(self.shares * self._parts[:, 1]))
+        return float(np.linalg.norm(self.shares * [part.error for part in self._parts]))
 
-    def sample(self, chains: int, draws: int, rng: np.random.Generator) -> tuple[dict[str, np.ndarray], float]:
-        """Draws (chains, draws, ...), each from a part picked by its evidence; and a cap on their effective number."""
+    def sample(self, chains: int, draws: int, rng: np.random.Generator) -> tuple[Samples, float]:
+        """Draws that each come from a part picked by its evidence; and a cap on their effective number."""
         part = rng.choice(len(self.shares), (chains, draws), p=self.shares)
-        merged: dict[str, np.ndarray] = {"diverging": np.zeros(part.shape, bool), "n_steps": np.zeros(part.shape, int)}
-        resampled = 0.0
+        diverging, n_steps = np.zeros(part.shape, bool), np.zeros(part.shape, int)
+        pieces, resampled = [], 0.0
         for index in np.unique(part):
-            here, share = part == index, self.shares[index]
-            if index < len(self.modes) and (share >= _NUTS_SHARE or index == 0):
-                values = {k: v[here] for k, v in sample_mode(self.modes[index], chains, draws, rng).items()}
+            here, share, exact = part == index, self.shares[index], index < len(self.modes)
+            if exact and (share >= _NUTS_SHARE or index == 0):
+                parameters, diverged, steps = sample_mode(self.modes[index], chains, draws, rng)
+                diverging[here], n_steps[here] = diverged[here], steps[here]
+                pieces.append(parameters.at(here))
+                continue
+            resampled += share**2 / self._parts[index].effective_draws
+            if exact:
+                pieces.append(self.modes[index].parameters(self.modes[index].resample(int(here.sum()), rng)))
             else:
-                resampled += share**2 / self._parts[index, 2]
-                if index < len(self.modes):
-                    values = self.modes[index].parameters(self.modes[index].resample(int(here.sum()), rng))
-                else:
-                    values = self.floor.draw(self.rest, int(here.sum()), rng)
-            for name, column in values.items():
-                merged.setdefault(name, np.zeros(part.shape + column.shape[1:]))[here] = column
-        return merged | {"peak": np.where(part < len(self.modes), part, -1)}, 1 / max(resampled, 1e-12)
+                pieces.append(self.weak.draw(self.rest, int(here.sum()), rng))
+        # The pieces are sorted by part, and this puts each draw back in its place.
+        place = np.argsort(np.argsort(part, axis=None, kind="stable")).reshape(part.shape)
+        parameters = jax.tree.map(lambda *fields: np.concatenate(fields)[place], *pieces)
+        peak = np.where(part < len(self.modes), part, -1)
+        return Samples(parameters, diverging, n_steps, peak), 1 / max(resampled, 1e-12)
 
 
-def compute_evidence(problem: SignalModel, rng: np.random.Generator) -> Evidence:
-    floor = weak_signal_evidence(problem, rng)
-    rough = np.array([floor.total(floor.around(seed))[0] for seed in floor.seeds])
-    total = special.logsumexp(floor.log_evidence)
-    # The weak-signal likelihood misjudges a strong peak by a few percent of its height.
-    least = total + math.log(_EXACT_SHARE) - 0.05 * max(total, 0)
-    chosen: list[int] = []
+def compute_evidence(model: SignalModel, rng: np.random.Generator) -> Evidence:
+    weak = weak_signal_evidence(model, rng)
+    rough = np.array([weak.total(weak.around(peak)).log_evidence for peak in weak.peaks])
+    total = special.logsumexp(weak.log_evidence)
+    least = total + math.log(_EXACT_SHARE) - _HEIGHT_ERROR * max(total, 0)
+    chosen: list[StartingPeak] = []
     for index in np.argsort(-rough):
-        if (
-            rough[index] > least
-            and len(chosen) < _MOST_MODES
-            and all(floor.seeds[index].apart(floor.seeds[k]) for k in chosen)
-        ):
-            chosen.append(index)
-    modes = sorted((find_mode(problem, floor.seeds[index], rng) for index in chosen), key=lambda m: -m.log_evidence)
-    rest = ~np.any([np.zeros(len(floor.shapes), bool), *(floor.around(mode.seed) for mode in modes)], 0)
-    return Evidence(problem, floor, tuple(modes), rest)
+        peak = weak.peaks[index]
+        if rough[index] > least and len(chosen) < _MOST_MODES and all(peak.apart(other) for other in chosen):
+            chosen.append(peak)
+    modes = sorted((find_mode(model, peak, rng) for peak in chosen), key=lambda mode: -mode.log_evidence)
+    rest = ~np.any([np.zeros(len(weak.shapes), bool), *(weak.around(mode.peak) for mode in modes)], 0)
+    return Evidence(model, weak, tuple(modes), rest)

@@ -5,12 +5,14 @@ import math
 import numpy as np
 from scipy import special
 
+from pnsjax.base.choices import PulseName
 from pnsjax.base.errors import InputError, check_count, check_seed
 from pnsjax.base.progress import progress_bar
 from pnsjax.bayes.arviz_bridge import Draws, diagnostics
 from pnsjax.bayes.evidence import Evidence, compute_evidence
 from pnsjax.bayes.limits import upper_limit
 from pnsjax.bayes.model import SignalModel, build_models
+from pnsjax.bayes.parameters import Samples
 from pnsjax.bayes.posterior import CONVINCING, QUANTILES, Fit, LogBayesFactor, Summary
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
@@ -18,12 +20,12 @@ from pnsjax.bayes.pulse import Pulse
 from pnsjax.detect import Search
 from pnsjax.model.profiles import Profile
 
-_SUMMARISED = ("omega1", "omega2", "f3", "frequency_hz", "M", "alpha", "phase", "rate")
-_LEAST_ESS = 400
+_SUMMARISED = ("frequency_hz", "M", "alpha", "phase", "rate")  # after the track's own parameters
+_LEAST_ESS = 400  # this and the next are the usual limits for trusting an interval
 _MOST_R_HAT = 1.01
 
 
-def check_fit_options(profile: str | Profile, priors: Priors | None, spots: int, chains: int, draws: int) -> None:
+def check_fit_options(profile: PulseName | Profile, priors: Priors | None, spots: int, chains: int, draws: int) -> None:
     Pulse.of(profile)
     if priors is not None and not isinstance(priors, Priors):
         raise InputError(f"priors must be a pnsjax.Priors, not {type(priors).__name__}")
@@ -36,7 +38,7 @@ def fit(
     found: Search,
     *,
     seed: int = 0,
-    profile: str | Profile = "sinusoid",
+    profile: PulseName | Profile = "sinusoid",
     priors: Priors | None = None,
     spots: int = 1,
     chains: int = 4,
@@ -46,6 +48,8 @@ def fit(
 
     profile: "sinusoid"; "harmonics", which frees harmonics 2 to 4; the lensed "hotspot" or "coldspot"; or a
         `Profile`, of which 8 harmonics are used.
+    priors: a `Priors`, in place of the default ones.
+    seed: of the random numbers; the same seed gives the same result.
     spots: the number of identical spots, for the periods that are quoted. It does not change the fit.
     chains, draws: of NUTS, for each peak that holds a tenth of the posterior or more.
     """
@@ -54,22 +58,19 @@ def fit(
     check_fit_options(profile, priors, spots, chains, draws)
     seed, priors = check_seed(seed), priors or Priors()
     rng = np.random.default_rng(seed)
-    problems = build_models(found, Pulse.of(profile), priors)
-    with progress_bar(len(problems) + 1, "fit") as bar:
+    models = build_models(found, Pulse.of(profile), priors)
+    with progress_bar(len(models) + 1, "fit") as bar:
         evidence = []
-        for problem in problems:
-            evidence.append(compute_evidence(problem, rng))
+        for model in models:
+            evidence.append(compute_evidence(model, rng))
             bar.update()
         favoured = max(evidence, key=lambda own: own.log_bayes_factor)
-        raw, most_ess = favoured.sample(int(chains), int(draws), rng)
+        samples, most_ess = favoured.sample(int(chains), int(draws), rng)
         bar.update()
-    named = _named(favoured.problem, raw)
-    posterior = _summaries(named, most_ess)
-    logs, errors = np.array([(own.log_bayes_factor, own.error) for own in evidence]).T
-    overall = LogBayesFactor(
-        float(special.logsumexp(logs) - math.log(len(logs))), float(np.linalg.norm(special.softmax(logs) * errors))
-    )
-    checks = predictive_checks(favoured.problem, raw, rng)
+    named = _named(favoured.model, samples)
+    posterior = _summaries(named, (*favoured.model.kind.names, *_SUMMARISED), most_ess)
+    overall = _mean_evidence(evidence)
+    checks = predictive_checks(favoured.model, samples, rng)
     trouble = _convergence_trouble(posterior, named) if overall.value > 0 else []
     warnings = [*(f"this fit cannot be trusted: {failure}" for failure in found.failed_checks), *trouble]
     if overall.value > CONVINCING:
@@ -81,50 +82,67 @@ def fit(
             if check.p_value < 1e-3
         ]
     return Fit(
-        found,
-        favoured.problem.spin,
-        profile if isinstance(profile, str) else type(profile).__name__,
-        int(spots),
-        seed,
-        priors.describe(),
-        named,
-        posterior,
-        overall,
-        LogBayesFactor(float(logs[1] - logs[0]), float(np.hypot(*errors))) if len(logs) == 2 else None,
-        tuple(favoured.shares[:-1].tolist()),
-        {own.problem.spin: upper_limit(own.floor) for own in evidence},
-        checks,
-        not _convergence_trouble(posterior, named),
-        tuple(warnings),
+        search=found,
+        spin=favoured.model.kind.name,
+        profile=profile if isinstance(profile, str) else type(profile).__name__,
+        spots=int(spots),
+        seed=seed,
+        priors=priors.describe(),
+        draws=named,
+        posterior=posterior,
+        log_bayes_factor=overall,
+        log_bayes_factor_spindown=_changing_against_steady(evidence),
+        peak_shares=tuple(favoured.shares[:-1].tolist()),
+        upper_limits={own.model.kind.name: upper_limit(own.weak) for own in evidence},
+        checks=checks,
+        converged=not _convergence_trouble(posterior, named),
+        warnings=tuple(warnings),
     )
 
 
-def _named(problem: SignalModel, raw: Draws) -> Draws:
-    """The draws under their public names."""
-    names = ("omega1",) if problem.spin == "constant" else ("omega1", "omega2", "f3")
-    named = {name: raw["theta"][..., k] for k, name in enumerate(names)}
-    firsts = np.cumsum([0, *(record.widths.size for record in problem.records[:-1])])
-    slope = firsts[problem.plan.series.lead] + 1
-    rate = np.exp(raw["trend"][..., firsts]) * [record.star_events for record in problem.records]
+def _mean_evidence(evidence: list[Evidence]) -> LogBayesFactor:
+    """With an equal share of the prior for each kind."""
+    logs, errors = np.array([(own.log_bayes_factor, own.error) for own in evidence]).T
+    value = special.logsumexp(logs) - math.log(len(logs))
+    return LogBayesFactor(float(value), float(np.linalg.norm(special.softmax(logs) * errors)))
+
+
+def _changing_against_steady(evidence: list[Evidence]) -> LogBayesFactor | None:
+    groups = [[own for own in evidence if own.model.kind.steady == steady] for steady in (False, True)]
+    if not all(groups):
+        return None
+    changing, steady = map(_mean_evidence, groups)
+    return LogBayesFactor(changing.value - steady.value, math.hypot(changing.error, steady.error))
+
+
+def _named(model: SignalModel, samples: Samples) -> Draws:
+    """The draws under their public names. `trend` has the terms of the trends that have no name of their own."""
+    draws, lead = samples.parameters, model.plan.noise.lead
+    rate = np.stack(
+        [np.exp(own.log_rate) * w.star_events for own, w in zip(draws.trends, model.windows, strict=True)], -1
+    )
     # Each phase is unwrapped about its circular mean, so that a cloud across 0 or 2π stays in one piece.
-    middle = np.angle(np.exp(1j * raw["phase"]).mean((0, 1)))
-    phase = middle + np.angle(np.exp(1j * (raw["phase"] - middle)))
-    named |= {
-        "frequency_hz": raw["theta"][..., :2].sum(-1) / (2 * math.pi),
-        "M": raw["M"],
-        "alpha": problem.plan.series.alpha + raw["trend"][..., slope],
+    middle = np.angle(np.exp(1j * draws.phase).mean((0, 1)))
+    phase = middle + np.angle(np.exp(1j * (draws.phase - middle)))
+    named = {
+        **{name: draws.theta[..., k] for k, name in enumerate(model.kind.names)},
+        "frequency_hz": model.kind.initial_frequency(draws.theta) / (2 * math.pi),
+        "M": draws.M,
+        "alpha": model.plan.noise.alpha + draws.trends[lead].alpha,
         "phase": phase[..., 0] if phase.shape[-1] == 1 else phase,
         "rate": rate[..., 0] if rate.shape[-1] == 1 else rate,
-        "shape": raw["shape"],
-        "trend": np.delete(raw["trend"], [*firsts, slope], -1),
+        "shape": draws.shape,
+        "trend": np.concatenate([own.curvature if d == lead else own.terms for d, own in enumerate(draws.trends)], -1),
+        "diverging": samples.diverging,
+        "n_steps": samples.n_steps,
+        "peak": samples.peak,
     }
-    named |= {name: raw[name] for name in ("diverging", "n_steps", "peak")}
     return {name: values for name, values in named.items() if values.size}
 
 
-def _summaries(named: Draws, most_ess: float) -> dict[str, Summary]:
+def _summaries(named: Draws, names: tuple[str, ...], most_ess: float) -> dict[str, Summary]:
     summaries = {}
-    for name in (name for name in _SUMMARISED if name in named):
+    for name in names:
         columns = np.atleast_3d(named[name])
         for k in range(columns.shape[2]):
             low, median, high = np.quantile(columns[..., k], QUANTILES).tolist()
@@ -156,9 +174,8 @@ def _posterior_warnings(evidence: Evidence, named: Draws) -> list[str]:
             f"the best peak holds only {evidence.shares[:-1].max(initial=0):.0%} of the posterior, "
             "so intervals may span rival peaks"
         )
-    for name, (low, high) in zip(("omega1", "omega2", "f3"), evidence.problem.priors.box, strict=True):
-        if name in named:
-            first, last = np.quantile(named[name], [0.02, 0.98])
-            if min(first - low, high - last) < 0.02 * (last - first):
-                notes.append(f"{name} is cut by the edge of its range, {low:.4g} to {high:.4g}, so the range matters")
+    for name, (low, high) in zip(evidence.model.kind.names, evidence.model.priors.ranges, strict=True):
+        first, last = np.quantile(named[name], [0.02, 0.98])
+        if min(first - low, high - last) < 0.02 * (last - first):
+            notes.append(f"{name} is cut by the edge of its range, {low:.4g} to {high:.4g}, so the range matters")
     return notes

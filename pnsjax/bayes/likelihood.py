@@ -1,53 +1,59 @@
-"""The unbinned Poisson-process likelihood, ln L = Σ ln λ(t_j) - ∫λ dt, as a ratio to the trend's.
+"""The unbinned Poisson-process likelihood, ln L = Σ ln λ(t_j) - ∫λ dt, for the rate λ of `model.rate`.
 
-    λ(t) = star(t)·[1 - M + M·Z(phase + Φ(t))/<Z>] + background
+It is taken as a ratio to that of the search's trend λ0. With λ = λ0·(1 + ε),
 
-<Z> is the mean of Z under star(t), so M is the fraction of the star's events that come from the spots. Only
-differences from the trend and from a reference track reach the device, so float32 is enough.
+    ln L - ln L0 = Σ ln(1 + ε(t_j)) - ∫λ0·ε dt.
+
+Only differences from the trend and from a reference track reach the device, so float32 is enough.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Float
 
-from pnsjax.base.arrays import Numeric, namespace
+from pnsjax.base.arrays import Array, Reals, namespace
+from pnsjax.base.choices import PulseName
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.bayes.nodes import DetectorWindow, Nodes
+from pnsjax.bayes.parameters import TrendChange
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect import Search
+from pnsjax.detect import Search, plan_of
 from pnsjax.model.profiles import Profile
-from pnsjax.model.spin import ExponentialSpin, SpinLaw, decay_integral
+from pnsjax.model.rate import modulation
+from pnsjax.model.spin import ExponentialSpin, SpinLaw, decay_integral, exponential_drift
 
 
-def log_ratio(nodes: Nodes, drift: Numeric, M: Numeric, series: Numeric, log_rate: Numeric, terms: Numeric) -> Numeric:
-    """One detector's ln L minus the trend's.
-
-    drift: (times,) the phase minus the reference [rad]. series: the pulse's. terms: changes of the trend.
-    """
-    xp = namespace(nodes.tau, drift, M, series, log_rate, terms)
+def rate_excess(
+    nodes: Nodes, drift: Float[Array, " times"], M: Reals, series: Float[Array, "2 harmonics"], trend: TrendChange
+) -> Float[Array, "times phases"]:
+    """ε at one detector's nodes. `drift` is the phase minus the reference's [rad], and `series` the pulse's."""
+    xp = namespace(nodes.tau, drift, M, series, *trend)
     waves = harmonic_phasors(nodes.turns + drift[:, None] / TURN, series.shape[1])
-    pulse = sum(
-        nodes.smear[:, h, None] * (series[0, h] * cos - series[1, h] * sin) for h, (cos, sin) in enumerate(waves)
+    wave = xp.asarray(
+        sum(nodes.smear[:, h, None] * (series[0, h] * cos - series[1, h] * sin) for h, (cos, sin) in enumerate(waves))
     )
     from_star = nodes.expected * nodes.star[:, None]
     from_star = from_star / from_star.sum()
-    bend = xp.expm1((nodes.basis * terms).sum(-1))[:, None]
+    # The light curve is the trend's times (1 + bend), rescaled so that only `log_rate` changes its number of events.
+    bend = xp.expm1((nodes.basis * trend.terms).sum(-1))[:, None]
     mean_bend = (from_star * bend).sum()
-    mean_pulse = (from_star * (1 + bend) * pulse).sum() / (1 + mean_bend)
-    modulation = M * (pulse - mean_pulse) / (1 + mean_pulse)
-    change = (bend - mean_bend + xp.expm1(log_rate) * (1 + bend)) / (1 + mean_bend)
-    excess = xp.maximum(nodes.star[:, None] * (change + modulation + change * modulation), 1e-7 - 1)
-    # Observed·ln(1 + x) - expected·x, arranged so that no large terms cancel.
-    log_excess = xp.log1p(excess)
+    spot_excess = modulation(M, wave, (from_star * (1 + bend) * wave).sum() / (1 + mean_bend))
+    curve_excess = (bend - mean_bend + xp.expm1(trend.log_rate) * (1 + bend)) / (1 + mean_bend)
+    return xp.maximum(nodes.star[:, None] * (curve_excess + spot_excess + curve_excess * spot_excess), 1e-7 - 1)
+
+
+def log_ratio(
+    nodes: Nodes, drift: Float[Array, " times"], M: Reals, series: Float[Array, "2 harmonics"], trend: TrendChange
+) -> Any:
+    """One detector's ln L - ln L0."""
+    excess = rate_excess(nodes, drift, M, series, trend)
+    # Observed·ln(1 + ε) - expected·ε, arranged so that no large terms cancel.
+    log_excess = namespace(excess).log1p(excess)
     return (nodes.residual * log_excess + nodes.expected * (log_excess - excess)).sum()
-
-
-def drift(tau: Numeric, point: Numeric, chirp: Numeric) -> Numeric:
-    """The phase of (ω1 - the reference's, ω2, f3) minus the reference's, whose ω2·g is `chirp`."""
-    return point[0] * tau + (point[1] * decay_integral(tau, point[2]) - chirp)
 
 
 class Likelihood:
@@ -61,40 +67,41 @@ class Likelihood:
     alpha, rate: the trend's slope, and its number of events from the star in each detector.
     """
 
-    def __init__(self, found: Search, *, profile: str | Profile = "sinusoid", fmax: float | None = None) -> None:
+    def __init__(self, found: Search, *, profile: PulseName | Profile = "sinusoid", fmax: float | None = None) -> None:
         if not isinstance(found, Search):
             raise InputError(f"Likelihood needs the result of pnsjax.search, not {type(found).__name__}")
-        plan = found._plan
+        plan = plan_of(found)
         self.search = found
-        self._pulse = Pulse.of(profile)
-        self._records = [DetectorWindow.of(detector, d, plan) for d, detector in enumerate(found.burst.detectors)]
+        self.pulse = Pulse.of(profile)
+        self._windows = [DetectorWindow.of(detector, d, plan) for d, detector in enumerate(found.burst.detectors)]
         self._reference = found.best.theta.astype(np.float32).astype(float)
-        fastest = max(scan.box.fastest(plan.trend.duration) for scan in plan.scans)
+        fastest = max(scan.kind.fastest(scan.ranges, plan.trend.duration) for scan in plan.scans)
         fastest = fastest if fmax is None else TURN * check_number("fmax", fmax, above=0)
         self._law = ExponentialSpin(*self._reference)
-        self._nodes = [record.direct(self._law, self._pulse.harmonics, fastest) for record in self._records]
+        self._nodes = [window.direct(self._law, self.pulse.harmonics, fastest) for window in self._windows]
         self.alpha = found.alpha
-        self.rate = np.zeros(len(self._records))
+        self.rate = np.zeros(len(self._windows))
         self.null = 0.0
-        for index, (record, nodes) in enumerate(zip(self._records, self._nodes, strict=True)):
+        for index, (window, nodes) in enumerate(zip(self._windows, self._nodes, strict=True)):
             self.rate[index] = np.sum(nodes.expected[:, 0] * nodes.star) * plan.trend.noise[index].dispersion
             self.null += float(
-                (nodes.residual + nodes.expected)[:, 0] @ np.log(record.rate(nodes.tau)) - nodes.expected.sum()
+                (nodes.residual + nodes.expected)[:, 0] @ np.log(window.rate(np.asarray(nodes.tau)))
+                - nodes.expected.sum()
             )
 
     def __call__(
         self,
         *,
-        M: Numeric,
-        omega1: Numeric = None,
-        omega2: Numeric = 0.0,
-        f3: Numeric = 0.0,
-        spin: SpinLaw | Callable[[Numeric], Numeric] | None = None,
-        phase: Numeric = 0.0,
-        alpha: Numeric = None,
-        rate: Numeric = None,
-        shape: Numeric = None,
-    ) -> Numeric:
+        M: Reals,
+        omega1: Reals | None = None,
+        omega2: Reals = 0.0,
+        f3: Reals = 0.0,
+        spin: SpinLaw | Callable[[Array], Array] | None = None,
+        phase: Reals | Sequence[float] = 0.0,
+        alpha: Reals | None = None,
+        rate: Reals | Sequence[float] | None = None,
+        shape: Array | Sequence[float] | None = None,
+    ) -> Any:
         """Give the modulation as `omega1`, `omega2` and `f3`, or as `spin`: a law, or a phase function of t - t0.
 
         phase: at t0, with the pulse's top at 0; one number, or one for each clock.
@@ -105,17 +112,18 @@ class Likelihood:
             raise InputError("give either omega1 or spin")
         given: list[Any] = [M, omega1, omega2, f3, phase, alpha, rate, shape]
         xp = namespace(*jax.tree.leaves(given))
-        series = self._pulse.series(xp.zeros(self._pulse.free_terms) if shape is None else xp.asarray(shape))
+        series = self.pulse.series(xp.zeros(self.pulse.free_terms) if shape is None else xp.asarray(shape))
         clocks = self.search.burst.clocks
         phases = xp.broadcast_to(xp.asarray(phase), (max(clocks) + 1,))
         log_rates = xp.log((self.rate if rate is None else xp.asarray(rate)) / self.rate)
         total = 0.0
         for nodes, clock, log_rate in zip(self._nodes, clocks, log_rates, strict=True):
-            if spin is None:
-                chirp = self._reference[1] * decay_integral(nodes.tau, self._reference[2])
-                moved = drift(nodes.tau, (omega1 - self._reference[0], omega2, f3), chirp)
-            else:
-                moved = (spin.phase if isinstance(spin, SpinLaw) else spin)(nodes.tau) - self._law.phase(nodes.tau)
-            terms = (0.0 if alpha is None else alpha - self.alpha) * (np.arange(nodes.basis.shape[1]) == 0)
-            total += log_ratio(nodes, moved + phases[clock], M, series, log_rate, terms)
+            if spin is not None:
+                drift = (spin.phase if isinstance(spin, SpinLaw) else spin)(nodes.tau) - self._law.phase(nodes.tau)
+            elif omega1 is not None:
+                reference = self._reference[1] * decay_integral(nodes.tau, self._reference[2])
+                drift = exponential_drift(nodes.tau, omega1 - self._reference[0], omega2, f3, reference)
+            tilt = 0.0 if alpha is None else alpha - self.alpha
+            trend = TrendChange(log_rate, np.zeros(nodes.basis.shape[1])).with_alpha(tilt)
+            total += log_ratio(nodes, drift + phases[clock], M, series, trend)
         return total

@@ -2,6 +2,7 @@
 
 The limit is the M at which the true template would have been louder than that nine times in ten, at the least
 favourable phase. It therefore covers the true M at least 90% of the time, whatever the prior.
+With a signal, twice the power is a noncentral χ² with two degrees of freedom for each clock and the noncentrality M²·I.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,6 @@ from scipy import stats
 
 from pnsjax.base.phasors import TURN
 from pnsjax.bayes.weak_signal import WeakSignalEvidence, smearing
-from pnsjax.detect import all_peaks, whitened_power
 
 LEVEL = 0.9
 _BANDS = 24
@@ -38,36 +38,29 @@ def louder_ratio(power: np.ndarray, clocks: int) -> np.ndarray:
     return np.interp(np.sqrt(2 * power), np.sqrt(stats.ncx2.ppf(1 - LEVEL, 2 * clocks, ratios**2)), ratios)
 
 
-def upper_limit(floor: WeakSignalEvidence) -> UpperLimit:
-    problem, templates = floor.problem, floor.everything
-    box, clocks = problem.priors.box, templates.sums.shape[1]
-    edges = np.geomspace(max(box.omega1[0] + box.omega2[0], 1e-3), box.omega1[1] + box.omega2[1], _BANDS + 1)
+def upper_limit(weak: WeakSignalEvidence) -> UpperLimit:
+    model, templates = weak.model, weak.everything
+    clocks, (lowest, highest) = len(model.plan.noise.information), model.kind.initial_band(model.priors.ranges)
+    edges = np.geomspace(max(lowest, 1e-3), highest, _BANDS + 1)
 
     def band_of(theta: np.ndarray) -> np.ndarray:
-        return np.clip(np.searchsorted(edges, theta[..., 0] + theta[..., 1]) - 1, 0, _BANDS - 1)
+        return np.clip(np.searchsorted(edges, model.kind.initial_frequency(theta)) - 1, 0, _BANDS - 1)
 
-    first = (part[..., 0] for part in (templates.sums, templates.size, templates.square))
-    sums, size, square = first
-    power = whitened_power(sums, size, square).sum(1)
-    amplitude = np.hypot(*problem.pulse.fixed[:, 0]) * smearing(problem, templates.theta, 1)[:, 0]
-    information = amplitude**2 * ((size - np.abs(square)) @ problem.plan.series.information) / 2
-    bands = band_of(templates.theta)
-    if problem.spin == "spindown":
+    fundamental = templates.sums.at((..., 0))
+    power, bands = fundamental.power.sum(1), band_of(templates.theta)
+    amplitude = np.hypot(*model.pulse.fixed[:, 0]) * smearing(model, templates.theta, 1)[:, 0]
+    least_variance = fundamental.variance - np.abs(fundamental.pseudo_variance)  # at the least favourable phase
+    information = amplitude**2 * (least_variance @ model.plan.noise.information) / 2
+    if not model.on_grid:
         # Random templates miss the tops of peaks, which the search has found down to its faintest.
-        peaks = [peak for peak in all_peaks(problem.plan) if peak.spin == "spindown"]
-        loudest = np.full(_BANDS, min(peak.power for peak in peaks))
-        np.maximum.at(loudest, band_of(np.array([peak.theta for peak in peaks])), [peak.power for peak in peaks])
-        typical = np.array(
-            [np.median(information[bands == k]) if k in bands else information.min() for k in range(_BANDS)]
-        )
-        power, information, bands = (
-            np.r_[power, loudest],
-            np.r_[information, typical],
-            np.r_[bands, np.arange(_BANDS)],
-        )
+        tops = [peak.power for peak in model.searched_peaks]
+        loudest = np.full(_BANDS, min(tops))
+        np.maximum.at(loudest, band_of(np.array([peak.parameters for peak in model.searched_peaks])), tops)
+        typical = [np.median(information[bands == k]) if k in bands else information.min() for k in range(_BANDS)]
+        power, information, bands = np.r_[power, loudest], np.r_[information, typical], np.r_[bands, :_BANDS]
     power = 1.03 * power  # for peaks that fall between two samples
     limits = np.zeros(_BANDS)
     np.maximum.at(limits, bands, louder_ratio(power, clocks) / np.sqrt(information))
     filled = np.isin(np.arange(_BANDS), bands)
     limits = np.interp(np.arange(_BANDS), np.flatnonzero(filled), limits[filled])
-    return UpperLimit(problem.spin, edges / TURN, np.minimum(limits, np.ptp(problem.pulse.m_range)))
+    return UpperLimit(model.kind.name, edges / TURN, np.minimum(limits, np.ptp(model.pulse.m_range)))

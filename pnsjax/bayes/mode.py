@@ -3,36 +3,41 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from operator import itemgetter
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 from scipy import special, stats
 
 from pnsjax.base.arrays import padded
 from pnsjax.base.devices import map_trials
-from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
-from pnsjax.bayes.target import Target, make_target
+from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak, build_models
+from pnsjax.bayes.parameters import Parameters
+from pnsjax.bayes.priors import Priors
+from pnsjax.bayes.pulse import Pulse
+from pnsjax.bayes.target import Target, Unpacked, make_target
+from pnsjax.detect import Search
 
 _BATCH = 32
 _FREEDOM = 7  # of the Student-t proposal
 
 
 @jax.jit
-def _log_likelihoods(target: Target, values: dict[str, jax.Array]) -> jax.Array:
-    return map_trials(target.log_likelihood, values)
+def _log_likelihoods(target: Target, points: Unpacked) -> Float[jax.Array, " points"]:
+    return map_trials(target.log_likelihood, points)
 
 
 def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
-    """The log posterior of (points, size). The chart, which is slow to compile, stays on the host."""
+    """The log posterior of (points, size). The transport map, which is slow to compile, stays on the host."""
     on_device = device_copy(target)
 
     def evaluate(points: np.ndarray) -> np.ndarray:
-        values, log_prior = target.unpack(padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge"))
-        batches = (
-            {k: v[first : first + _BATCH] for k, v in values.items()} for first in range(0, len(log_prior), _BATCH)
-        )
-        total = log_prior + np.concatenate([_log_likelihoods(on_device, batch) for batch in batches])
+        unpacked = target.unpack(padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge"))
+        firsts = range(0, len(unpacked.log_prior), _BATCH)
+        batches = (jax.tree.map(itemgetter(slice(first, first + _BATCH)), unpacked) for first in firsts)
+        total = unpacked.log_prior + np.concatenate([_log_likelihoods(on_device, batch) for batch in batches])
         return np.nan_to_num(total[: len(points)], nan=-1e30, neginf=-1e30)
 
     return evaluate
@@ -42,7 +47,7 @@ def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
 class Mode:
     """The posterior is close to a normal about `centre` with the covariance factor·factorᵀ."""
 
-    seed: StartingPeak
+    peak: StartingPeak
     target: Target  # in float64
     centre: np.ndarray
     factor: np.ndarray
@@ -61,8 +66,8 @@ class Mode:
     def resample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.points[rng.choice(len(self.points), count, p=self.shares)]
 
-    def parameters(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return self.target.unpack(points)[0]
+    def parameters(self, points: np.ndarray) -> Parameters:
+        return self.target.unpack(points).parameters
 
 
 def device_copy(target: Target) -> Target:
@@ -70,16 +75,17 @@ def device_copy(target: Target) -> Target:
     return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf, float)), target)
 
 
-def find_mode(problem: SignalModel, seed: StartingPeak, rng: np.random.Generator) -> Mode:
+def find_mode(model: SignalModel, peak: StartingPeak, rng: np.random.Generator) -> Mode:
+    """Climb to the top, and then integrate by adaptive importance sampling: B = <posterior/proposal>."""
     for attempts_left in (2, 1, 0):
-        target, centre, steps = make_target(problem, seed)
+        target, centre, steps = make_target(model, peak)
         evaluate = evaluator(target)
         centre, factor = _climb(evaluate, centre, np.diag(steps))
         # The search's peak is that of a weak signal's likelihood; a very strong one can lie a few widths off.
-        top = target.unpack(centre)[0]
-        if not attempts_left or not 4 * seed.sigma**2 < seed.chart.mismatch(top["point"]) < PEAK_REACH:
+        top, width = target.unpack(centre), float(peak.transport.width)
+        if not attempts_left or not 4 * width**2 < peak.transport.mismatch(top.point) < PEAK_REACH:
             break
-        seed = problem.seed_at(np.clip(top["theta"], *np.transpose(problem.priors.box)), 1.5 * seed.sigma)
+        peak = model.peak_at(top.parameters.theta, 1.5 * width)
     for count in (1024, 1024, 2048):
         proposal = stats.multivariate_t(np.zeros(centre.size), df=_FREEDOM)
         unit = proposal.rvs(count, random_state=rng)
@@ -91,8 +97,8 @@ def find_mode(problem: SignalModel, seed: StartingPeak, rng: np.random.Generator
         mean = shares @ unit
         covariance = trust * ((unit - mean).T * shares) @ (unit - mean) + (1 - trust) * np.eye(centre.size)
         centre, factor = centre + trust * factor @ mean, factor @ np.linalg.cholesky(covariance)
-    log_evidence = special.logsumexp(log_weights) - math.log(count) - problem.log_null_evidence
-    return Mode(seed, target, centre, factor, points, shares, float(log_evidence))
+    log_evidence = special.logsumexp(log_weights) - math.log(count) - model.log_null_evidence
+    return Mode(peak, target, centre, factor, points, shares, float(log_evidence))
 
 
 def _climb(
@@ -119,3 +125,12 @@ def _climb(
         if heights.max() - heights[0] < 0.05 and np.abs(np.log(values)).max() < 0.7:
             break
     return centre, factor
+
+
+def likelihood_error(found: Search) -> float:
+    """The largest difference in ln L between the device and float64 on the host, around a search's best peak."""
+    model = next(own for own in build_models(found, Pulse.of("sinusoid"), Priors()) if own.kind.name == found.best.spin)
+    target, start, steps = make_target(model, model.starting_peaks[0])
+    points = map(target.unpack, start + steps * np.random.default_rng(0).normal(size=(8, start.size)))
+    evaluate, copy = jax.jit(Target.log_likelihood), device_copy(target)
+    return max(abs(float(evaluate(copy, point)) - target.log_likelihood(point)) for point in points)

@@ -1,100 +1,112 @@
-"""What a fit of one spin law starts from."""
+"""The signal model: what a fit of one kind of track starts from."""
 
-import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from jaxtyping import Float
 from scipy import special, stats
 
-from pnsjax.base.arrays import merge_bins
 from pnsjax.bayes.nodes import DetectorWindow
 from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect import Plan, Scan, Search, TransportMap, all_peaks, make_plan, make_transport
+from pnsjax.detect import Candidate, Plan, Scan, Search, TrackKind, TransportMap, all_peaks, score_plan_of
 
 # A peak owns the tracks within this mismatch [rad²]; peaks are distinct from about four times as much.
 PEAK_REACH = 0.5
 _DISTINCT = 2.0
+_SUMMED_HARMONICS = 4  # higher ones add too little to steer the fit; the exact likelihood has them all
 
 
 @dataclass(frozen=True)
 class StartingPeak:
-    theta: np.ndarray
-    chart: TransportMap
-    sigma: float
+    theta: Float[np.ndarray, " parameters"]
+    transport: TransportMap
 
-    def relative(self, theta: np.ndarray) -> np.ndarray:
-        return theta - [self.theta[0], 0, 0]
+    def mismatch(self, theta: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:
+        """The squared distance of tracks from this peak [rad²]."""
+        return np.asarray(self.transport.mismatch(self.transport.relative(theta)))
 
     def apart(self, other: "StartingPeak") -> bool:
-        return bool(other.chart.mismatch(other.relative(self.theta)) > _DISTINCT)
+        return bool(other.mismatch(self.theta) > _DISTINCT)
 
 
 @dataclass(frozen=True)
 class SignalModel:
     plan: Plan  # with the `score` statistic, whichever was searched
     scan: Scan
-    records: tuple[DetectorWindow, ...]
+    windows: tuple[DetectorWindow, ...]
     pulse: Pulse
     priors: Marginals
 
     @property
-    def spin(self) -> str:
-        return self.scan.box.spin
+    def kind(self) -> TrackKind:
+        return self.scan.kind
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether an even grid can cover all of its tracks, as it can for one parameter."""
+        return len(self.kind.parameters) == 1
+
+    @property
+    def summed_harmonics(self) -> int:
+        """Those of the pulse that the weak-signal likelihood has."""
+        return min(self.pulse.harmonics, _SUMMED_HARMONICS)
+
+    @property
+    def alpha_error(self) -> float:
+        """The standard error of α, without modulation."""
+        return float(self.windows[self.plan.noise.lead].errors.alpha)
 
     @cached_property
-    def values(self) -> np.ndarray:
-        return merge_bins(self.plan.values, self.scan.factor)
-
-    def seed_at(self, theta: np.ndarray, sigma: float) -> StartingPeak:
-        return StartingPeak(theta, make_transport(self.scan.metric, self.priors.box, theta, sigma), sigma)
+    def values(self) -> Float[np.ndarray, "clocks bins"]:
+        """The data's series on the scan's bins."""
+        return self.scan.merged(self.plan.values)
 
     @cached_property
-    def seeds(self) -> tuple[StartingPeak, ...]:
+    def searched_peaks(self) -> list[Candidate]:
+        return [peak for peak in all_peaks(self.plan) if peak.spin == self.kind.name]
+
+    def peak_at(self, theta: np.ndarray, width: float) -> StartingPeak:
+        """At the track within the prior's ranges that is nearest to `theta`."""
+        theta = np.clip(theta, *np.transpose(self.priors.ranges))
+        return StartingPeak(theta, self.scan.transport(theta, width, self.priors.ranges))
+
+    @cached_property
+    def starting_peaks(self) -> tuple[StartingPeak, ...]:
         """The search's distinct peaks. With a pulse of several harmonics, the best may be any one of them."""
-        peaks = [peak for peak in all_peaks(self.plan) if peak.spin == self.spin]
-        starts = [(peak.theta, 2 * peak.power * peak.harmonics) for peak in peaks]
-        for order in range(2, min(self.pulse.harmonics, 4) + 1):
-            starts.insert(order - 1, (peaks[0].theta / [order, order, 1], starts[0][1] * order**2))
-        seeds: list[StartingPeak] = []
+        # Each with its curvature 1/σ², which is twice the power for one harmonic.
+        starts = [(np.array(peak.parameters), 2 * peak.power * peak.harmonics) for peak in self.searched_peaks]
+        best, curvature = starts[0]
+        starts[1:1] = [(self.kind.subharmonic(best, h), curvature * h**2) for h in range(2, self.summed_harmonics + 1)]
+        peaks: list[StartingPeak] = []
         for theta, curvature in starts:
-            # A chart wider than its peak is safe both as a proposal and as coordinates.
-            seed = self.seed_at(np.clip(theta, *np.transpose(self.priors.box)), 1.3 / np.sqrt(max(curvature, 10)))
-            stayed = seed.chart.mismatch(seed.relative(theta)) < _DISTINCT
-            if stayed and all(seed.apart(other) for other in seeds):
-                seeds.append(seed)
-        return tuple(seeds)
+            # A map wider than its peak is safe both as a proposal and as coordinates.
+            peak = self.peak_at(theta, 1.3 / np.sqrt(max(curvature, 10)))
+            if peak.mismatch(theta) < _DISTINCT and all(peak.apart(other) for other in peaks):
+                peaks.append(peak)
+        return tuple(peaks)
 
     @cached_property
     def null_alpha(self) -> tuple[np.ndarray, np.ndarray]:
         """Values of α, and the log of likelihood × prior × step at each, without modulation."""
-        alpha, width = self.plan.series.alpha, self.records[self.plan.series.lead].widths[1]
-        low, high = self.priors.alpha.ends
-        edges = np.unique(np.r_[self.priors.alpha.knots, np.clip(alpha + width * np.linspace(-8, 8, 513), low, high)])
+        alpha, error, prior = self.plan.noise.alpha, self.alpha_error, self.priors.alpha
+        edges = np.unique(np.r_[prior.knots, np.clip(alpha + error * np.linspace(-8, 8, 513), *prior.ends)])
         middle = (edges[1:] + edges[:-1]) / 2
-        return middle, stats.norm.logpdf(middle, alpha, width) + self.priors.alpha(middle) + np.log(np.diff(edges))
+        return middle, stats.norm.logpdf(middle, alpha, error) + prior(middle) + np.log(np.diff(edges))
 
     @cached_property
     def log_null_evidence(self) -> float:
-        """Laplace's integral over the trend's terms, which are orthogonal and very nearly Gaussian."""
-        widths = np.concatenate([record.widths for record in self.records])
-        return float(np.log(np.sqrt(2 * np.pi) * widths).sum() + special.logsumexp(self.null_alpha[1]))
-
-
-def score_plan(found: Search) -> Plan:
-    """The search's plan, or its twin with the `score` statistic, the same box and the same trend."""
-    options = found.options
-    if options.statistic == "score":
-        return found._plan
-    omega1 = options.box("spindown", found.trend.duration).omega1 if options.spin != "constant" else None
-    twin = dataclasses.replace(options, statistic="score", detrend=None, bins=None, omega1=omega1)
-    return make_plan(found.burst, found.trend, twin)
+        """Laplace's integral over the trend's terms, Π √(2π)·error: they are orthogonal and very nearly Gaussian."""
+        errors = np.concatenate([np.hstack(window.errors) for window in self.windows])
+        return float(np.log(np.sqrt(2 * np.pi) * errors).sum() + special.logsumexp(self.null_alpha[1]))
 
 
 def build_models(found: Search, pulse: Pulse, priors: Priors) -> list[SignalModel]:
-    """One problem for each spin law that was searched."""
-    plan = score_plan(found)
-    records = tuple(DetectorWindow.of(detector, index, plan) for index, detector in enumerate(found.burst.detectors))
-    scans = [next(scan for scan in plan.scans if scan.box.spin == spin) for spin in found.options.spins]
-    return [SignalModel(plan, scan, records, pulse, priors.tabulate(scan.box, pulse.m_range)) for scan in scans]
+    """One model for each kind of track that was searched, on its scan with the fewest harmonics."""
+    plan = score_plan_of(found)
+    windows = tuple(DetectorWindow.of(detector, index, plan) for index, detector in enumerate(found.burst.detectors))
+    scans: dict[str, Scan] = {}
+    for scan in plan.scans:
+        scans.setdefault(scan.kind.name, scan)
+    return [SignalModel(plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range)) for scan in scans.values()]

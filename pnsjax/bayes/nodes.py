@@ -1,43 +1,64 @@
 """The points at which the likelihood is evaluated, with the events' and the trend's weight at each.
 
-Direct nodes are the events or bins themselves, beside a quadrature rule. Folded nodes use that, near a
-reference track, ln λ is a smooth function of time and of the reference phase. So it equals its interpolant on
-a small grid in both, and a sum over any number of events becomes a weighted sum over that grid. Nothing is
-binned, and the cost depends neither on the number of events nor on the frequency.
+Direct nodes are the events or bins themselves, beside a Gauss-Legendre rule for the integral of the rate.
+
+Folded nodes use that, near a reference track with the phase φ(t), ln λ = f(t, φ) is smooth in both arguments. In each
+panel of time it equals its interpolant, by Legendre polynomials P_l and by harmonics,
+
+    f(t, φ) = Σ_lm c_lm·P_l(t)·exp(imφ),    where c is linear in the values f(t_a, φ_b) on a small grid.
+
+So a sum over any number of events j is
+
+    Σ_j f(t_j, φ(t_j)) = Σ_lm c_lm·[Σ_j P_l(t_j)·exp(imφ(t_j))] = Σ_ab W_ab·f(t_a, φ_b).
+
+The moments in the bracket are taken once, and give the weights W. Nothing is binned, and from then on the cost
+depends neither on the number of events nor on the frequency.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 from numpy.polynomial.legendre import leggauss, legvander
 
-from pnsjax.base.arrays import Numeric, merge_bins, padded, power_of_two, pytree
+from pnsjax.base.arrays import Array, Reals, merge_bins, padded, power_of_two, pytree
 from pnsjax.base.phasors import TURN
+from pnsjax.bayes.parameters import TrendChange
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Plan
-from pnsjax.model.spin import ExponentialSpin
-from pnsjax.noise import Trend, live_bins, live_events
+from pnsjax.model.spin import SpinLaw
+from pnsjax.noise import Trend
 
 _PANELS = 12
-_ORDER = 8
-_MOST_PHASES = 128
-_CHUNK = 2**15
+_ORDER = 8  # times in a panel
+_MOST_PHASES = 128  # beyond this the events themselves are cheaper
+_FOLDING_ERROR = 2e-4  # allowed in ln L, from the harmonics that are left out
+_CHUNK = 2**15  # events at a time, which keeps their harmonics in the cache
 
 
 @pytree
 class Nodes:
-    """One detector. Arrays are (times,), (times, phases), or as stated."""
+    """One detector's. Direct nodes have one phase at each time."""
 
-    tau: Numeric
-    turns: Numeric  # the reference phase
-    residual: Numeric  # observed minus expected counts, over the dispersion
-    expected: Numeric  # counts under the trend, over the dispersion
-    star: Numeric  # the star's part of the trend's rate
-    basis: Numeric  # (times, terms) how each term of the trend changes the log rate
-    smear: Numeric  # (times, harmonics) what averaging over a bin leaves of each harmonic
+    tau: Float[Array, " times"]
+    turns: Float[Array, "times phases"]  # the reference phase
+    residual: Float[Array, "times phases"]  # observed minus expected counts, over the dispersion
+    expected: Float[Array, "times phases"]  # counts under the trend, over the dispersion
+    star: Float[Array, " times"]  # the star's share of the trend's rate
+    basis: Float[Array, "times terms"]  # how each term of the trend changes the log rate
+    smear: Float[Array, "times harmonics"]  # what averaging over a bin leaves of each harmonic
+
+
+class Observed(NamedTuple):
+    """Events, which are live for no time, or input bins."""
+
+    tau: np.ndarray  # since t0
+    counts: np.ndarray
+    exposure: np.ndarray  # live seconds
 
 
 @dataclass(frozen=True)
@@ -51,25 +72,25 @@ class DetectorWindow:
     detector: Detector
     trend: Trend
     index: int
-    mixing: np.ndarray  # (degree + 1, terms) from Legendre polynomials to the terms
-    widths: np.ndarray  # (1 + terms,) standard errors of the log rate and the terms, without modulation
+    mixing: Float[np.ndarray, "polynomials terms"]  # from Legendre polynomials to the terms
+    errors: TrendChange  # standard errors, without modulation
     star_events: float
 
     @classmethod
     def of(cls, detector: Detector, index: int, plan: Plan) -> "DetectorWindow":
-        trend, series = plan.trend, plan.series
-        star, expected = series.star[index], np.maximum(series.expected[index], 1e-300)
+        trend, noise = plan.trend, plan.noise
+        star, expected = noise.star[index], np.maximum(noise.expected[index], 1e-300)
         information = star**2 / expected / trend.noise[index].dispersion
         factor = math.gcd(star.size, max(star.size // 8192, 1))
         weights = merge_bins(information, factor)
-        tau = merge_bins(information * series.grid.tau, factor) / np.maximum(weights, 1e-300)
+        tau = merge_bins(information * noise.grid.tau, factor) / np.maximum(weights, 1e-300)
         design = trend.basis(tau, len(trend.coefficients[index]) - 1)
         triangle = np.linalg.qr(design * np.sqrt(weights / weights.sum())[:, None]).R
         mixing = np.linalg.inv(triangle * np.sign(np.diag(triangle))[:, None])[:, 1:]
-        lever = abs(triangle[1, 1]) * float(trend.log_time(np.array(trend.duration))) / 2
+        lever = abs(triangle[1, 1]) * float(trend.log_time(np.array(trend.duration))) / 2  # the spread of log time
         mixing[:, 0] *= -lever
-        widths = np.r_[1, 1 / lever, np.ones(mixing.shape[1] - 1)] / math.sqrt(weights.sum())
-        return cls(detector, trend, index, mixing, widths, float(star.sum()))
+        errors = TrendChange.of(np.r_[1, 1 / lever, np.ones(mixing.shape[1] - 1)] / math.sqrt(weights.sum()))
+        return cls(detector, trend, index, mixing, errors, float(star.sum()))
 
     def basis(self, tau: np.ndarray) -> np.ndarray:
         return self.trend.basis(tau, len(self.mixing) - 1) @ self.mixing
@@ -79,20 +100,19 @@ class DetectorWindow:
         return self.trend.rate(self.index, tau) + self.trend.noise[self.index].background
 
     @cached_property
-    def observed(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Times since t0, counts, and live seconds, of the events (live for no time) or the bins."""
+    def observed(self) -> Observed:
         t0, duration = self.trend.start, self.trend.duration
         if self.detector.binned:
-            tau, counts, exposure = live_bins(self.detector, t0)
+            tau, counts, exposure = self.detector.live_bins(t0)
         else:
-            times, weights = live_events(self.detector)
+            times, weights = self.detector.live_events()
             tau = times - t0
             counts = np.broadcast_to(1.0, tau.shape) if weights is None else weights
             exposure = np.broadcast_to(0.0, tau.shape)
         inside = slice(
             np.searchsorted(tau, 0), np.searchsorted(tau, duration + 2 * np.spacing(abs(t0) + duration), "right")
         )
-        return tau[inside], counts[inside], exposure[inside]
+        return Observed(tau[inside], counts[inside], exposure[inside])
 
     @cached_property
     def panels(self) -> np.ndarray:
@@ -115,27 +135,28 @@ class DetectorWindow:
         tau = (middle[kept, None] + half[kept, None] * nodes).ravel()
         return tau, np.outer(half[kept], weights).ravel() * self.rate(tau)
 
-    def direct(self, reference: ExponentialSpin, harmonics: int, fastest: float) -> Nodes:
+    def direct(self, reference: SpinLaw, harmonics: int, fastest: float) -> Nodes:
         tau, counts, exposure = self.observed
         at, expected = self.integration(fastest * harmonics)
         if not self.detector.binned:
             counts, expected = np.r_[counts, 0 * at], np.r_[0 * tau, expected]
             tau, exposure = np.r_[tau, at], np.zeros(tau.size + at.size)
+        # Padded to a whole number of eighths of a power of two, so that similar bursts share a compiled program.
         size = power_of_two(tau.size / 8) * 8
         size -= (size - tau.size) // (size // 8) * (size // 8)
         counts, expected, exposure = (padded(column, size) for column in (counts, expected, exposure))
         tau = padded(tau, size, mode="edge")
-        turns = reference.phase(tau) / TURN % 1
+        turns = np.asarray(reference.phase(tau)) / TURN % 1
         return self._nodes(reference, harmonics, tau, turns[:, None], counts[:, None], expected[:, None], exposure)
 
-    def near(self, reference: ExponentialSpin, harmonics: int, depth: float) -> Nodes:
+    def near(self, reference: SpinLaw, harmonics: int, depth: float) -> Nodes:
         """The cheapest nodes that are exact close to a track, for a rate that dips by up to the fraction `depth`."""
         tau, counts, exposure = self.observed
         fastest = 1.1 * float(np.abs(reference.omega(np.array([0, self.trend.duration]))).max()) + 20
         # The harmonics of ln(1 + depth·cos φ) fall by this ratio, and the events' sums of them are of size √N.
         ratio = depth / (1 + math.sqrt(1 - min(depth, 1) ** 2))
         noise = math.sqrt(counts.sum() / self.trend.noise[self.index].dispersion)
-        needed = math.log(2e-4 / noise) / math.log(min(max(ratio, 1e-9), 0.999))
+        needed = math.log(_FOLDING_ERROR / noise) / math.log(min(max(ratio, 1e-9), 0.999))
         orders = math.ceil(max(needed * min(harmonics, 3), 2 * harmonics))
         phases = power_of_two(max(2 * orders + 1, 16))
         if phases > _MOST_PHASES or np.ptp(exposure) > 0.01 * exposure.max():
@@ -149,9 +170,9 @@ class DetectorWindow:
         return self._nodes(reference, harmonics, times, turns, observed, expected, np.full(times.size, exposure.max()))
 
     def _fold(
-        self, reference: ExponentialSpin, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int
-    ) -> np.ndarray:
-        """(times, phases) weights that give Σ counts·f(tau, phase) from f on the grid."""
+        self, reference: SpinLaw, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int
+    ) -> Float[np.ndarray, "times phases"]:
+        """W, for Σ counts·f(tau, phase)."""
         moments = np.zeros((_PANELS, _ORDER, orders + 1), complex)
         for panel, part in self._chunks(tau):
             low, high = self.panels[panel : panel + 2]
@@ -173,7 +194,7 @@ class DetectorWindow:
 
     def _nodes(
         self,
-        reference: ExponentialSpin,
+        reference: SpinLaw,
         harmonics: int,
         tau: np.ndarray,
         turns: np.ndarray,
@@ -183,7 +204,17 @@ class DetectorWindow:
     ) -> Nodes:
         dispersion = self.trend.noise[self.index].dispersion
         star = self.trend.rate(self.index, tau) / self.rate(tau)
-        smear = np.sinc(np.outer(reference.omega(tau) * width / TURN, np.arange(1, harmonics + 1)))
         return Nodes(
-            tau, turns, (observed - expected) / dispersion, expected / dispersion, star, self.basis(tau), smear
+            tau=tau,
+            turns=turns,
+            residual=(observed - expected) / dispersion,
+            expected=expected / dispersion,
+            star=star,
+            basis=self.basis(tau),
+            smear=smear(reference, tau, width, harmonics),
         )
+
+
+def smear(law: SpinLaw, tau: np.ndarray, width: Reals, harmonics: int) -> Float[np.ndarray, "times harmonics"]:
+    """What bins of this width [s] leave of each harmonic h of a track: sinc(h·frequency·width)."""
+    return np.sinc(np.outer(law.omega(tau) * width / TURN, np.arange(1, harmonics + 1)))

@@ -7,33 +7,33 @@ import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
 
+from pnsjax.base.choices import TrackName
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.priors import ALPHA_WIDTH, SHAPE_WIDTH, Priors
+from pnsjax.detect import plan_of
 
 
-def numpyro_model(likelihood: Likelihood, *, spin: str | None = None, priors: Priors | None = None) -> None:
+def numpyro_model(likelihood: Likelihood, *, spin: TrackName | None = None, priors: Priors | None = None) -> None:
     """Sample ω1 (and for a spindown ω2 and f3), M, α, the phase and the rate, and add the log-likelihood.
 
     `spin` is by default the best candidate's. The parameters are the raw ones and the posterior has many peaks,
     so start a sampler at a candidate. `pnsjax.fit` has far better coordinates; it also cuts priors to the range
     searched, and frees a curved trend's higher terms.
     """
-    found, priors, pulse = likelihood.search, priors or Priors(), likelihood._pulse
-    spin = spin or found.best.spin
-    box = next((scan.box for scan in found._plan.scans if scan.box.spin == spin), None)
-    if box is None:
-        raise InputError(f"spin must be one that was searched, not {spin!r}")
+    found, priors, pulse = likelihood.search, priors or Priors(), likelihood.pulse
+    name = spin or found.best.spin
+    scan = next((scan for scan in plan_of(found).scans if scan.kind.name == name), None)
+    if scan is None:
+        raise InputError(f"spin must be one that was searched, not {name!r}")
 
     def sample(name: str, prior: dist.Distribution | None, default: dist.Distribution) -> jnp.ndarray:
         return jnp.asarray(numpyro.sample(name, default if prior is None else prior))
 
-    values: dict[str, Any] = {
-        "omega1": sample("omega1", priors.omega if spin == "constant" else priors.omega1, dist.Uniform(*box.omega1))
-    }
-    if spin == "spindown":
-        values["omega2"] = sample("omega2", priors.omega2, dist.Uniform(*box.omega2))
-        values["f3"] = sample("f3", priors.f3, dist.Uniform(*box.f3))
+    ranges = zip(scan.kind.parameters, scan.ranges, strict=True)
+    values: dict[str, Any] = {own.name: sample(own.name, priors.of(own), dist.Uniform(*ends)) for own, ends in ranges}
+    if not values.keys() <= {"omega1", "omega2", "f3"}:  # which the likelihood takes by name, and so more precisely
+        values = {"spin": scan.kind.law(*values.values())}
     values["M"] = sample("M", priors.M, dist.Uniform(*pulse.m_range))
     values["alpha"] = sample("alpha", priors.alpha, dist.Normal(0.0, ALPHA_WIDTH))
     clocks = max(found.burst.clocks) + 1

@@ -6,25 +6,20 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
+from pnsjax.base.arrays import Array
 from pnsjax.base.errors import check_count
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.bayes.arviz_bridge import inference_data
 from pnsjax.bayes.limits import UpperLimit
 from pnsjax.bayes.predictive import PredictiveCheck
-from pnsjax.detect import TWO_SPOTS, Search
-from pnsjax.model.spin import ExponentialSpin
+from pnsjax.detect import KINDS, TWO_SPOTS, Search
 
 QUANTILES = (0.05, 0.5, 0.95)
 CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
-_UNITS = {
-    "omega1": " rad/s",
-    "omega2": " rad/s",
-    "f3": " /s",
-    "frequency_hz": " Hz",
-    "phase": " rad",
-    "rate": " events",
-}
+_UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events"}
 
 
 @dataclass(frozen=True)
@@ -95,12 +90,17 @@ class Fit(Result):
         """The draws as an ArviZ object."""
         return inference_data(self.draws)
 
-    def _omega(self, tau: np.ndarray, spots: int | None) -> np.ndarray:
-        """(draws, times) the star's angular frequency."""
-        law = ExponentialSpin(*(np.reshape(self.draws.get(name, 0.0), (-1, 1)) for name in ("omega1", "omega2", "f3")))
-        return law.omega(tau) / check_count("spots", self.spots if spots is None else spots)
+    @property
+    def _theta(self) -> Float[np.ndarray, "draws parameters"]:
+        return np.stack([self.draws[name].ravel() for name in KINDS[self.spin].names], 1)
 
-    def omega_band(self, times: Any, *, spots: int | None = None) -> np.ndarray:
+    def _omega(self, tau: np.ndarray, spots: int | None) -> Float[Array, "draws times"]:
+        """The star's angular frequency."""
+        return KINDS[self.spin].laws(self._theta).omega(tau) / check_count(
+            "spots", self.spots if spots is None else spots
+        )
+
+    def omega_band(self, times: ArrayLike, *, spots: int | None = None) -> np.ndarray:
         """(3, times): the 5%, 50% and 95% points of the star's Ω [rad/s] at times on the input's clock."""
         return np.quantile(self._omega(np.atleast_1d(np.asarray(times, float)) - self.t0, spots), QUANTILES, axis=0)
 
@@ -113,8 +113,8 @@ class Fit(Result):
         points = dict(
             zip(("period_start", "period_end"), np.quantile(2 * math.pi / omega, QUANTILES, axis=0).T, strict=True)
         )
-        if self.spin == "spindown":
-            braking = self.draws["f3"] * self.draws["omega2"] / (self.draws["omega1"] + self.draws["omega2"])
+        if not KINDS[self.spin].steady:
+            braking = KINDS[self.spin].braking_rate(self._theta)
             points["spindown_time"] = [
                 1 / rate if rate > 0 else math.inf for rate in np.quantile(braking, QUANTILES)[::-1]
             ]
@@ -133,10 +133,10 @@ class Fit(Result):
 
     def parameter_rows(self) -> Rows:
         rows = [("t0", f"{seconds(self.t0)} s")]
+        units = _UNITS | {parameter.name: parameter.unit for parameter in KINDS[self.spin].parameters}
         for name, own in self.posterior.items():
-            rows.append(
-                (name, f"{own}{_UNITS.get(name.split('[')[0], '')}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})")
-            )
+            value = f"{own} {units.get(name.split('[')[0], '')}".rstrip()
+            rows.append((name, f"{value}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
         for name, quoted in self.rotation().items():
             rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
         spots = (

@@ -5,13 +5,14 @@ from typing import Any
 
 import jax
 import numpy as np
+from jaxtyping import Float
 from scipy.integrate import cumulative_trapezoid
 
-from pnsjax.base.arrays import Numeric, namespace, pytree
+from pnsjax.base.arrays import Array, Reals, namespace, pytree
 from pnsjax.base.errors import InputError
-from pnsjax.detect import Box
+from pnsjax.detect import Parameter, Ranges, Scan
 
-ALPHA_WIDTH = 10.0
+ALPHA_WIDTH = 10.0  # far wider than any light curve's slope
 SHAPE_WIDTH = 0.5  # of each free harmonic's cosine and sine, relative to the fundamental
 _KNOTS = 512
 
@@ -21,7 +22,7 @@ class Priors:
     """NumPyro distributions of one number each. Each is cut to the range searched, and renormalised.
 
     omega: a constant spin's modulation [rad/s]; by default uniform over the band.
-    omega1, omega2, f3: a spindown's; by default uniform over the box.
+    omega1, omega2, f3: a spindown's; by default uniform over the search range.
     M: by default uniform from 0 to 1, or for cold spots from the coldest possible to 0.
     alpha: by default normal about 0 with a width of 10.
 
@@ -41,16 +42,20 @@ class Priors:
             if prior is not None and not (hasattr(prior, "log_prob") and prior.shape() == ()):
                 raise InputError(f"the prior of {field.name} must be a NumPyro distribution of one number")
 
-    def tabulate(self, box: Box, m_range: tuple[float, float]) -> "Marginals":
-        """The priors of one spin law."""
-        names = ("omega",) if box.spin == "constant" else ("omega1", "omega2", "f3")
-        spin = tuple(_tabulate(name, getattr(self, name), *ends) for name, ends in zip(names, box, strict=False))
+    def of(self, parameter: Parameter) -> Any:
+        """The prior given for one of a track's parameters, or None."""
+        return parameter.prior and getattr(self, parameter.prior)
+
+    def tabulate(self, scan: Scan, m_range: tuple[float, float]) -> "Marginals":
+        """The priors of one kind of track, on a scan's ranges."""
+        ranges = zip(scan.kind.parameters, scan.ranges, strict=True)
+        track = tuple(_tabulate(own.prior or own.name, self.of(own), *ends) for own, ends in ranges)
         if self.alpha is None:
             knots = ALPHA_WIDTH * np.sinh(np.linspace(-4, 4, _KNOTS)) / 2
             alpha = Marginal.normalised(knots, -0.5 * (knots / ALPHA_WIDTH) ** 2)
         else:
             alpha = _tabulate("alpha", self.alpha, -np.inf, np.inf)
-        return Marginals(spin, _tabulate("M", self.M, *m_range), alpha)
+        return Marginals(track, _tabulate("M", self.M, *m_range), alpha)
 
     def describe(self) -> dict[str, str]:
         """The priors that differ from the default, in words."""
@@ -62,8 +67,8 @@ class Priors:
 class Marginal:
     """A prior whose log density is straight between knots. As a table, any prior runs in one compiled sampler."""
 
-    knots: Numeric
-    log_pdf: Numeric
+    knots: Float[Array, " knots"]
+    log_pdf: Float[Array, " knots"]
 
     @classmethod
     def normalised(cls, knots: np.ndarray, log_pdf: np.ndarray) -> "Marginal":
@@ -74,7 +79,7 @@ class Marginal:
     def ends(self) -> tuple[float, float]:
         return float(self.knots[0]), float(self.knots[-1])
 
-    def __call__(self, x: Numeric) -> Numeric:
+    def __call__(self, x: Reals) -> Any:
         """The log density, inside the range."""
         xp = namespace(x, self.knots)
         if xp is np:
@@ -95,20 +100,20 @@ class Marginal:
 
 @pytree
 class Marginals:
-    spin: tuple[Marginal, ...]
+    track: tuple[Marginal, ...]
     M: Marginal
     alpha: Marginal
 
     @property
-    def box(self) -> Box:
-        """Where the spin's prior is not zero."""
-        return Box(*(marginal.ends for marginal in self.spin))
+    def ranges(self) -> Ranges:
+        """Where the track's prior is not zero."""
+        return tuple(marginal.ends for marginal in self.track)
 
-    def log_spin(self, theta: Numeric) -> Numeric:
-        return sum(marginal(theta[..., k]) for k, marginal in enumerate(self.spin))
+    def log_track(self, theta: Float[Array, "*tracks parameters"]) -> Any:
+        return sum(marginal(theta[..., k]) for k, marginal in enumerate(self.track))
 
-    def holds(self, theta: np.ndarray) -> np.ndarray:
-        lows, highs = np.transpose(self.box)
+    def holds(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
+        lows, highs = np.transpose(self.ranges)
         return np.all((theta >= lows) & (theta <= highs), -1)
 
 

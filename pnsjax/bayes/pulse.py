@@ -1,14 +1,16 @@
 """The pulse shapes that can be fitted, as short Fourier series: Z = 1 + Σ Re(c_h·exp(i·h·phase)) >= 0."""
 
 import math
+from typing import get_args
 
 import numpy as np
+from jaxtyping import Float
 
-from pnsjax.base.arrays import Numeric, namespace, pytree, static
+from pnsjax.base.arrays import Array, namespace, pytree, static
+from pnsjax.base.choices import PulseName
 from pnsjax.base.errors import InputError, check_choice
 from pnsjax.model.profiles import LensedSpot, Profile
 
-NAMES = ("sinusoid", "harmonics", "hotspot", "coldspot")
 _FREE_HARMONICS = 4
 _KNOWN_HARMONICS = 8
 _ANGLES = np.linspace(0, 2 * math.pi, 256, endpoint=False)
@@ -16,17 +18,17 @@ _ANGLES = np.linspace(0, 2 * math.pi, 256, endpoint=False)
 
 @pytree
 class Pulse:
-    """`fixed` is (2, harmonics): the real and imaginary parts of c_h. If `free`, all but the first are fitted."""
+    """`fixed` holds the real and imaginary parts of c_h. If `free`, all but the first are fitted."""
 
-    fixed: Numeric
+    fixed: Float[Array, "2 harmonics"]
     free: bool = static(default=False)
     cold: bool = static(default=False)
 
     @classmethod
-    def of(cls, profile: str | Profile) -> "Pulse":
+    def of(cls, profile: PulseName | Profile) -> "Pulse":
         if isinstance(profile, Profile):
             return cls._known(profile, False)
-        check_choice("profile", profile, NAMES)
+        check_choice("profile", profile, get_args(PulseName))
         if profile in ("hotspot", "coldspot"):
             return cls._known(LensedSpot(), profile == "coldspot")
         free = profile == "harmonics"
@@ -54,7 +56,7 @@ class Pulse:
     def m_range(self) -> tuple[float, float]:
         return (-1 / float(wave(self.fixed, _ANGLES).max()), 0.0) if self.cold else (0.0, 1.0)
 
-    def series(self, shape: Numeric) -> Numeric:
+    def series(self, shape: Array) -> Array:
         """(..., 2, harmonics) for the free terms `shape` (..., free_terms), scaled so that Z touches zero."""
         if not self.free:
             return self.fixed
@@ -64,7 +66,9 @@ class Pulse:
         return parts / -wave(parts, _ANGLES).min(-1)[..., None, None]
 
 
-def wave(parts: Numeric, angles: np.ndarray) -> Numeric:
-    """Z - 1 at the angles, (..., angles)."""
+def wave(
+    parts: Float[Array, "*pulses 2 harmonics"], angles: Float[np.ndarray, " angles"]
+) -> Float[Array, "*pulses angles"]:
+    """Z - 1 at the angles."""
     orders = np.arange(1, parts.shape[-1] + 1)[:, None] * angles
     return (parts[..., 0, :, None] * np.cos(orders) - parts[..., 1, :, None] * np.sin(orders)).sum(-2)

@@ -12,6 +12,7 @@ from numpyro.infer.util import ParamInfo
 from pnsjax.base.arrays import padded
 from pnsjax.base.devices import map_trials, spread, workers
 from pnsjax.bayes.mode import Mode, device_copy, evaluator
+from pnsjax.bayes.parameters import Parameters
 
 WARMUP = 200
 
@@ -48,8 +49,10 @@ def chain_kernel(draws: int) -> Any:
     return jax.jit(chains)
 
 
-def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """Parameters and sampler statistics, each (chains, draws, ...). Chains start at separate importance draws."""
+def sample_mode(
+    mode: Mode, chains: int, draws: int, rng: np.random.Generator
+) -> tuple[Parameters, np.ndarray, np.ndarray]:
+    """The draws, whether each diverged, and its number of steps. Chains start at separate importance draws."""
     points = mode.resample(chains, rng)
     starts, potentials = (np.linalg.solve(mode.factor, (points - mode.centre).T).T, -evaluator(mode.target)(points))
     seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
@@ -57,4 +60,4 @@ def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -
     run = spread(chain_kernel(draws), (device_copy(mode.target), jnp.asarray(mode.centre), jnp.asarray(mode.factor)))
     trace = run(tuple(padded(rows, rounded, mode="edge") for rows in (starts, potentials, seeds)))
     trace = {name: np.asarray(values)[:chains] for name, values in trace.items()}
-    return mode.parameters(mode.centre + trace.pop("unit") @ mode.factor.T) | trace
+    return mode.parameters(mode.centre + trace["unit"] @ mode.factor.T), trace["diverging"], trace["n_steps"]

@@ -65,6 +65,27 @@ class Detector:
         total = np.r_[0, np.cumsum(np.diff(self.live)[:, 0])]
         return np.interp(tau, self.live.ravel() - t0, np.repeat(total, 2)[1:-1])
 
+    def live_events(self) -> tuple[np.ndarray, np.ndarray | None]:
+        """Times and weights of the events that are analysed."""
+        times = self.times_or_edges
+        live = self.is_live(times)
+        if live.all():
+            return times, self.weights
+        return times[live], None if self.weights is None else self.weights[live]
+
+    def live_bins(self, t0: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Middles from `t0`, counts and live seconds of the bins that are analysed."""
+        assert self.counts is not None
+        edges = self.times_or_edges - t0
+        exposure = np.diff(self.live_time(edges, t0))
+        live = exposure > 1e-3 * np.diff(edges)
+        return ((edges[1:] + edges[:-1]) / 2)[live], self.counts[live], exposure[live]
+
+    @property
+    def time_step(self) -> float:
+        """The finest time that the record resolves [s]."""
+        return float(np.median(np.diff(self.times_or_edges))) if self.binned else self.tick
+
     def shifted(self, by: float) -> "Detector":
         times, edges = (None if values is None else values + by for values in (self.times, self.edges))
         return dataclasses.replace(self, live=self.live + by, times=times, edges=edges)

@@ -1,54 +1,51 @@
 """Which tracks stand out. A `Plan` is all that later steps need of a search."""
 
-from pnsjax.detect.candidates import Candidate, all_peaks
+from pnsjax.detect.candidates import Candidate, all_peaks, own_law
 from pnsjax.detect.cost import Cost
-from pnsjax.detect.kernel import scan_deviations, scan_draws
-from pnsjax.detect.options import Box, Options
-from pnsjax.detect.plan import Peaks, Plan, Scan, lay_out, make_plan
-from pnsjax.detect.power import moments, template_power, template_sums, wave_of, whitened_power
-from pnsjax.detect.searching import SHORTEST_LASTING, TWO_SPOTS, Search, estimate_cost, search
-from pnsjax.detect.spindown.bank import harmonic_scale
-from pnsjax.detect.spindown.geometry import wedge
-from pnsjax.detect.spindown.polish import Stage
-from pnsjax.detect.transport import TransportMap, make_transport, unit_log_pdf, unit_quantile
-from pnsjax.detect.window.choice import Span
+from pnsjax.detect.kind import Parameter, TrackKind
+from pnsjax.detect.kinds import KINDS, checked_options
+from pnsjax.detect.metric import harmonic_scale
+from pnsjax.detect.options import Options
+from pnsjax.detect.plan import Peaks, Plan
+from pnsjax.detect.power import TemplateSums, log_sphere_mean, template_power, template_sums, wave_of
+from pnsjax.detect.result import SHORTEST_LASTING, TWO_SPOTS, Search, plan_of, score_plan_of
+from pnsjax.detect.scan import Scan, TemplateProposal
+from pnsjax.detect.searching import estimate_cost, search
+from pnsjax.detect.transport import Ranges, TransportMap
+from pnsjax.detect.truncated import unit_log_pdf
+from pnsjax.detect.window.expected import plan_for_expected
 from pnsjax.detect.window.growth import growth
-from pnsjax.detect.window.misfit import Judge, Strictness
-from pnsjax.detect.window.span import span_limits
 
 __all__ = [
-    "Box",
     "Candidate",
     "Cost",
-    "Judge",
+    "KINDS",
     "Options",
+    "Parameter",
     "Peaks",
     "Plan",
+    "Ranges",
     "SHORTEST_LASTING",
     "Scan",
     "Search",
-    "Span",
-    "Stage",
-    "Strictness",
     "TWO_SPOTS",
+    "TemplateProposal",
+    "TemplateSums",
+    "TrackKind",
     "TransportMap",
     "all_peaks",
+    "checked_options",
     "estimate_cost",
     "growth",
     "harmonic_scale",
-    "lay_out",
-    "make_plan",
-    "make_transport",
-    "moments",
-    "scan_deviations",
-    "scan_draws",
+    "log_sphere_mean",
+    "own_law",
+    "plan_for_expected",
+    "plan_of",
+    "score_plan_of",
     "search",
-    "span_limits",
     "template_power",
     "template_sums",
     "unit_log_pdf",
-    "unit_quantile",
     "wave_of",
-    "wedge",
-    "whitened_power",
 ]

@@ -10,10 +10,13 @@ import numpy as np
 
 from pnsjax.base.arrays import merge_bins
 from pnsjax.base.result import plain
+from pnsjax.detect.kinds import KINDS
 from pnsjax.detect.plan import Plan
-from pnsjax.model.spin import ExponentialSpin
+from pnsjax.model.spin import ExponentialSpin, SpinLaw
 
 _LISTED = 10
+_EXPLAINED = 0.25  # share of a peak's power, so half its amplitude, from which leakage explains it
+_HARMONIC_OVERLAP = 0.3  # of two tracks, once one is scaled by a simple ratio, from which they are harmonics
 _NOTED_LEAK = 1.0  # in power; as much as the noise gives
 
 
@@ -24,6 +27,7 @@ class Candidate:
     power: summed over `harmonics`, and over clocks that are not aligned.
     rarity: minus the log of the number of noise peaks that its scan expects above it. It ranks candidates.
     relation: says so if the candidate is a harmonic or subharmonic of a stronger one, or is raised by its leakage.
+    parameters: those of its own kind of track: (ω1,) for a constant spin, and (ω1, ω2, f3) for a spindown.
     """
 
     spin: str
@@ -34,6 +38,7 @@ class Candidate:
     harmonics: int
     rarity: float
     relation: str | None = None
+    parameters: tuple[float, ...] = ()
 
     @property
     def frequency_hz(self) -> float:
@@ -50,52 +55,73 @@ class Candidate:
         return np.array([self.omega1, self.omega2, self.f3])
 
     def to_dict(self) -> dict[str, Any]:
-        return plain({**dataclasses.asdict(self), "frequency_hz": self.frequency_hz})
+        listed = {name: value for name, value in dataclasses.asdict(self).items() if name != "parameters"}
+        return plain({**listed, "frequency_hz": self.frequency_hz})
 
     def __str__(self) -> str:
-        text = f"{self.spin}, {self.frequency_hz:.6g} Hz"
-        if self.spin == "spindown":
-            text += f" at first (ω1 {self.omega1:.4g}, ω2 {self.omega2:.4g} rad/s, f3 {self.f3:.3g}/s)"
+        kind, text = KINDS[self.spin], f"{self.spin}, {self.frequency_hz:.6g} Hz"
+        if not kind.steady:
+            values = zip(kind.parameters, self.parameters or self.theta, strict=False)
+            listed = ", ".join(f"{parameter.symbol} {value:.4g} {parameter.unit}" for parameter, value in values)
+            text = f"{self.spin}, initial frequency {self.frequency_hz:.6g} Hz ({listed})"
         text += f", power {self.power:.1f}" + (f" in {self.harmonics} harmonics" if self.harmonics > 1 else "")
         return text + (f"; {self.relation}" if self.relation else "")
+
+
+def own_law(candidate: Candidate) -> SpinLaw:
+    """A candidate's track under the law of its own kind, of which `Candidate.law` is the exponential form."""
+    return KINDS[candidate.spin].law(*candidate.parameters)
 
 
 def all_peaks(plan: Plan) -> list[Candidate]:
     """Every peak of the data, rarest first. Many are the same peak, or its side lobes."""
     peaks = []
     for scan, powers, thetas in zip(plan.scans, plan.peaks.power, plan.peaks.theta, strict=True):
-        for power, theta, count in zip(powers[0], thetas[0], scan.tail.log_peaks(powers[0]), strict=True):
-            omega1, omega2, f3 = map(float, theta)
-            peaks.append(Candidate(scan.box.spin, omega1, omega2, f3, float(power), scan.harmonics, -float(count)))
+        for power, theta, log_count in zip(powers[0], thetas[0], scan.tail.log_peaks(powers[0]), strict=True):
+            parameters = tuple(theta.tolist())
+            omega1, omega2, f3 = scan.kind.exponential(*parameters)
+            peaks.append(
+                Candidate(
+                    spin=scan.kind.name,
+                    omega1=omega1,
+                    omega2=omega2,
+                    f3=f3,
+                    power=float(power),
+                    harmonics=scan.harmonics,
+                    rarity=-float(log_count),
+                    parameters=parameters,
+                )
+            )
     return sorted(peaks, key=lambda peak: -peak.rarity)
 
 
 def distinct_candidates(plan: Plan) -> tuple[Candidate, ...]:
     """The peaks that no stronger one's leakage explains, with harmonics labelled."""
-    grid = plan.series.grid
+    grid = plan.noise.grid
     factor = math.gcd(grid.size, max(grid.size // 1024, 1))
     tau, weights = (
         np.minimum(grid.merged(factor).tau, plan.trend.duration),
-        merge_bins(plan.series.time_weights, factor),
+        merge_bins(plan.noise.time_weights, factor),
     )
 
     def overlap(a: np.ndarray, b: np.ndarray) -> float:
+        """The share of its power that one track leaks into the other, |<exp(i(a - b))>|²."""
         if np.abs(np.diff(a - b)).max() > 2:  # far apart, and these samples would alias
             return 0.0
         return float(np.abs(weights @ np.exp(1j * (a - b))) ** 2)
 
     kept: list[tuple[Candidate, np.ndarray]] = []
     for peak in all_peaks(plan):
-        phase = peak.law.phase(tau)
+        phase = np.asarray(own_law(peak).phase(tau))
         leaks = [overlap(phase, theirs) * other.power for other, theirs in kept]
         leak = max(leaks, default=0.0)
-        if leak > 0.25 * peak.power:
+        if leak > _EXPLAINED * peak.power:
             continue
         if leak > _NOTED_LEAK:
             peak = dataclasses.replace(peak, relation=f"partly leakage of candidate {1 + leaks.index(leak)}")
         for rank, (_, theirs) in enumerate(kept, 1):
             ratio = _simple_ratio(float(weights @ phase / (weights @ theirs)))
-            if ratio != 1 and overlap(phase, float(ratio) * theirs) > 0.3:
+            if ratio != 1 and overlap(phase, float(ratio) * theirs) > _HARMONIC_OVERLAP:
                 peak = dataclasses.replace(peak, relation=f"{_name(ratio)} of candidate {rank}")
                 break
         kept.append((peak, phase))

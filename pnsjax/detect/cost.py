@@ -34,9 +34,6 @@ class Cost(Result):
 
 
 def cost_of(plan: Plan) -> Cost:
-    stages: tuple[float, ...] = ()
-    for scan in plan.scans:
-        if scan.box.spin == "spindown" and len(scan.stages) > len(stages):
-            stages = tuple(min(s.basis.shape[1] * scan.grid.width, plan.trend.duration) for s in scan.stages)
+    stages = max((scan.stage_lengths for scan in plan.scans), key=len)
     templates = sum(scan.templates for scan in plan.scans)
-    return Cost(plan.series.grid.used, templates, stages, sum(scan.flop for scan in plan.scans) / 1e9)
+    return Cost(plan.noise.grid.used, templates, stages, sum(scan.flop for scan in plan.scans) / 1e9)

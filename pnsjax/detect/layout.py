@@ -1,6 +1,7 @@
-"""The even time bins on which a search runs."""
+"""Choosing the time bins of a search, and refusing one that is too large, before any work is done."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,40 +9,53 @@ from pnsjax.base import limits
 from pnsjax.base.arrays import power_of_two
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
-from pnsjax.detect.options import Box, Options
-from pnsjax.noise import Grid, time_step
+from pnsjax.detect.kind import TrackKind
+from pnsjax.detect.kinds import ranges_of, scans_of
+from pnsjax.detect.options import Options
+from pnsjax.detect.transport import Ranges
+from pnsjax.noise import Grid
 
-PAPER_DURATION = 2.9  # s; the paper's numbers of bins and frequencies are for this span
-PAPER_BINS = {"constant": 16000, "spindown": 800}
-PAPER_FREQUENCIES = 40000
-_BINS_PER_CYCLE = 6  # smearing then costs at most 9% of the power, at the very top of the range
+_FEWEST_BINS = 64  # the kernels' own least
+
+
+class ScanLayout(NamedTuple):
+    kind: TrackKind
+    ranges: Ranges
+    harmonics: int
+    factor: int  # of the grid's bins in one of the scan's
 
 
 def nyquist(burst: Burst, options: Options, duration: float) -> float:
     """The highest frequency [Hz] that the input, and the `bins` option, can carry."""
-    step = max(*(time_step(d) for d in burst.detectors), duration / (options.bins or math.inf))
+    step = max(*(d.time_step for d in burst.detectors), duration / (options.bins or math.inf))
     return 0.5 / step if step else math.inf
 
 
-def bins_needed(box: Box, harmonics: int, duration: float, statistic: str) -> int:
-    if statistic == "paper":
-        paper_top = 5000 * math.pi if box.spin == "constant" else 200 * math.pi
-        scale = harmonics * duration / PAPER_DURATION * (box.omega1[1] + box.omega2[1]) / paper_top
-        return PAPER_BINS[box.spin] * max(math.ceil(scale - 0.05), 1)
-    cycles = duration * box.fastest(duration) / (2 * math.pi)
-    # The spindown box is that fast only in one corner, and only at the window's end.
-    rate = _BINS_PER_CYCLE * (1 if box.spin == "constant" else 5 / 6)
-    return power_of_two(max(cycles * max(rate, 2.5 * harmonics), 1024))
+def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[Grid, list[ScanLayout]]:
+    """The grid that the most demanding scan needs, and each scan's place on it."""
+    duration, top = stop - start, nyquist(burst, options, stop - start)
+    scans = [ScanLayout(kind, ranges_of(kind, options, duration, top / h), h, 1) for kind, h in scans_of(options)]
+    needs = [scan.kind.bins_needed(scan.ranges, scan.harmonics, duration, options.statistic) for scan in scans]
+    if options.bins:  # the user's bins serve the scans that need the most
+        needs = [options.bins if need == max(needs) else need for need in needs]
+    for scan, need in zip(scans, needs, strict=True):
+        if scan.kind.most_bins is not None and need > scan.kind.most_bins:
+            raise InputError(
+                f"a {scan.kind.name} search of {duration:.4g} s needs {need:,} bins, past the limit of "
+                f"{scan.kind.most_bins:,}; set start and stop, narrow its range, or search a constant spin"
+            )
+    grid = _design_grid(burst, options, start, stop, max(needs))
+    return grid, [scan._replace(factor=_merge_factor(grid, n, duration)) for scan, n in zip(scans, needs, strict=True)]
 
 
-def design_grid(burst: Burst, options: Options, start: float, stop: float, needs: list[int]) -> Grid:
-    """The input's own bins if they are even and no finer than needed, and otherwise the most needed."""
-    size = options.bins or max(needs)
+def _design_grid(burst: Burst, options: Options, start: float, stop: float, needed: int) -> Grid:
+    """The input's own bins if they are even and no finer than needed, and otherwise those needed."""
+    size = options.bins or needed
     grid = Grid((stop - start) / size, size, size)
     width = None if options.bins else _shared_width(burst, start, stop)
     if width is not None and width > grid.width / 2:
         used = round((stop - start) / width)
-        grid = Grid(width, used, power_of_two(max(used, 64)))
+        grid = Grid(width, used, power_of_two(max(used, _FEWEST_BINS)))
     if grid.size * len(burst.detectors) > limits.MAX_SEARCH_BINS:
         raise InputError(
             f"searching {stop - start:.4g} s needs {grid.size * len(burst.detectors):,} bins, past the limit "
@@ -50,16 +64,17 @@ def design_grid(burst: Burst, options: Options, start: float, stop: float, needs
     return grid
 
 
-def merge_factor(grid: Grid, needed: int, duration: float) -> int:
+def _merge_factor(grid: Grid, needed: int, duration: float) -> int:
     """The most bins that can be merged into one while `needed` still cover the window."""
     most = int(duration / grid.width / needed + 1e-6)
-    return next((k for k in range(most, 1, -1) if grid.size % k == 0 and grid.size // k >= 64), 1)
+    return next((k for k in range(most, 1, -1) if grid.size % k == 0 and grid.size // k >= _FEWEST_BINS), 1)
 
 
 def _shared_width(burst: Burst, start: float, stop: float) -> float | None:
+    """The width of even bins whose edges include every detector's, to 2% of a bin; None if there are none."""
     if not all(detector.binned for detector in burst.detectors):
         return None
-    count = round((stop - start) / time_step(burst.detectors[0]))
+    count = round((stop - start) / burst.detectors[0].time_step)
     if count == 0:
         return None
     width = (stop - start) / count

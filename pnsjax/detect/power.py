@@ -1,39 +1,72 @@
-"""The power of a template: its sum S over the series, squared and divided by its own variance.
+"""The power of a template.
 
-Under `score` the real and imaginary parts of S are whitened by their 2×2 covariance, so the power is
-exponential with mean 1 also near the trend's time scale, beside gaps, and at the Nyquist frequency.
-Powers add over harmonics and over clocks.
+A template with the phases φ_k has the sum S = Σ x_k·exp(-iφ_k) over the series x. Without a signal, S has the variance
+V = E|S|² and the pseudo-variance C = E[S²]. For the covariance diag(v) - TᵀT of `noise.series`,
+
+    V = Σ v_k - Σ_p |T̃_p|²,    C = Σ v_k·exp(-2iφ_k) - Σ_p T̃_p²,    T̃_p = Σ T_pk·exp(-iφ_k).
+
+The power is half the χ² of (Re S, Im S) under their 2×2 covariance:
+
+    z = [V·|S|² - Re(conj(C)·S²)] / (V² - |C|²).
+
+It is exponential with mean 1, also near the trend's time scale, beside gaps, and at the Nyquist frequency. Elsewhere
+C ≈ 0 and z = |S|²/V, which is all that `paper` uses. Powers add over harmonics and over clocks.
 """
 
-import numpy as np
+from typing import Any, NamedTuple
 
-from pnsjax.base.arrays import Numeric, matmul, namespace, squared
+import numpy as np
+from jaxtyping import Complex, Float
+from scipy import special
+
+from pnsjax.base.arrays import Array, Reals, matmul, namespace, squared
 from pnsjax.base.phasors import harmonic_phasors
 from pnsjax.noise import Covariance
 
-# A template that the trend all but absorbs would magnify the trend's errors; it keeps this much variance.
-VARIANCE_FLOOR = 0.05
+# A template that the trend all but absorbs would magnify the trend's errors; it keeps this share of its variance.
+LEAST_VARIANCE = 0.05
 
 
-def moments(total: Numeric, doubled: Numeric, trend_sums: Numeric) -> tuple[Numeric, Numeric]:
-    """E|S|² and E[S²] from the variance's sum, its transform at twice the phase, and the trend's (..., terms)."""
+class TemplateSums(NamedTuple):
+    """S, V and C. For whole templates their last axes are (templates, clocks, harmonics)."""
+
+    sums: Any
+    variance: Any
+    pseudo_variance: Any
+
+    @property
+    def power(self) -> Any:
+        """z, for each of the sums."""
+        sums, variance, pseudo = self
+        return (variance * squared(sums) - (pseudo.conj() * sums**2).real) / (variance**2 - squared(pseudo))
+
+    def at(self, index: Any) -> "TemplateSums":
+        return TemplateSums(*(part[index] for part in self))
+
+    @classmethod
+    def joined(cls, parts: "list[TemplateSums]") -> "TemplateSums":
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def moments(
+    total: Reals, doubled: Complex[Array, "*sums"], trend_sums: Complex[Array, "*sums terms"]
+) -> tuple[Float[Array, "*sums"], Complex[Array, "*sums"]]:
+    """V and C, from Σ v, Σ v·exp(-2iφ) and T̃."""
     xp = namespace(doubled)
-    square = doubled - (trend_sums**2).sum(-1)
-    size = total - squared(trend_sums).sum(-1)
-    return xp.maximum(size, xp.sqrt(squared(square) + 1e-20) + VARIANCE_FLOOR * total + 1e-12), square
-
-
-def whitened_power(sums: Numeric, size: Numeric, square: Numeric) -> Numeric:
-    return (size * squared(sums) - (square.conj() * sums**2).real) / (size**2 - squared(square))
+    pseudo_variance = doubled - (trend_sums**2).sum(-1)
+    variance = total - squared(trend_sums).sum(-1)
+    # V - |C| is twice the variance in the narrower direction, which must stay above zero.
+    least = xp.sqrt(squared(pseudo_variance) + 1e-20) + LEAST_VARIANCE * total + 1e-12
+    return xp.maximum(variance, least), pseudo_variance
 
 
 def template_sums(
-    series: Numeric, covariance: Covariance, turns: Numeric, harmonics: int
-) -> tuple[Numeric, Numeric, Numeric]:
-    """S, E|S|² and E[S²], each (..., templates, clocks, harmonics).
-
-    series: (..., clocks, bins). turns: (..., templates, bins).
-    """
+    series: Float[Array, "... clocks bins"],
+    covariance: Covariance,
+    turns: Float[Array, "... templates bins"],
+    harmonics: int,
+) -> TemplateSums:
+    """By direct sums over the bins, for phases given in turns."""
     xp = namespace(series, turns)
     clocks, terms, bins = covariance.trend.shape
     total = covariance.variance.sum(-1)
@@ -49,16 +82,31 @@ def template_sums(
         variance = covariance.variance.T
         doubled = 2 * matmul(cos * cos, variance) - total - 2j * matmul(cos * sin, variance)
         rows.append((sums, *moments(total, doubled, trend_sums)))
-    sums, size, square = (xp.stack(column, -1) for column in zip(*rows, strict=True))
-    return sums, size, square
+    return TemplateSums(*(xp.stack(column, -1) for column in zip(*rows, strict=True)))
 
 
-def template_power(series: Numeric, covariance: Covariance, turns: Numeric, harmonics: int) -> Numeric:
-    """(..., templates) power."""
-    return whitened_power(*template_sums(series, covariance, turns, harmonics)).sum((-1, -2))
+def template_power(
+    series: Float[Array, "... clocks bins"],
+    covariance: Covariance,
+    turns: Float[Array, "... templates bins"],
+    harmonics: int,
+) -> Any:
+    """z of each template, summed over harmonics and clocks."""
+    return template_sums(series, covariance, turns, harmonics).power.sum((-1, -2))
 
 
-def wave_of(turns: np.ndarray, amplitudes: np.ndarray) -> np.ndarray:
-    """(clocks, bins) the wave whose product with a series is Σ Re(conj(amplitudes)·S); (clocks, harmonics)."""
+def wave_of(
+    turns: Float[np.ndarray, " bins"], amplitudes: Complex[np.ndarray, "clocks harmonics"]
+) -> Float[np.ndarray, "clocks bins"]:
+    """The wave whose product with a series is Σ Re(conj(amplitudes)·S)."""
     waves = zip(amplitudes.T, harmonic_phasors(turns, amplitudes.shape[1]), strict=True)
     return np.sum([np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in waves], 0)
+
+
+def log_sphere_mean(length: Reals, sums: int) -> np.ndarray:
+    """ln of the mean of exp(n·s) over unit vectors n, for an s of this length with m = `sums` complex parts:
+
+    (m - 1)!·(2/|s|)^(m-1)·I_(m-1)(|s|). It is how a template's likelihood averages over its unknown phases.
+    """
+    length = np.maximum(length, 1e-3)
+    return special.gammaln(sums) + (sums - 1) * np.log(2 / length) + np.log(special.ive(sums - 1, length)) + length

@@ -5,18 +5,19 @@ For a constant spin this is Rice's formula. The densities are Worsley's (1994, A
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import optimize, special, stats
 
-from pnsjax.base.arrays import Numeric
+from pnsjax.base.arrays import Reals
 
 
 @dataclass(frozen=True)
 class Tail:
     """One scan's noise peaks.
 
-    extents: length, half surface and volume of its box under the phase metric.
+    extents: length, half surface and volume of its search range under the phase metric.
     sums: how many exponential powers add up in a template: harmonics times clocks.
     leak: the highest power that the trend alone gives, which `paper` does not subtract.
     """
@@ -25,7 +26,7 @@ class Tail:
     sums: int
     leak: float = 0.0
 
-    def log_peaks(self, power: Numeric) -> Numeric:
+    def log_peaks(self, power: Reals) -> Any:
         """ln of the expected number of peaks above `power`; it falls all the way, so that it ranks."""
         power = np.asarray(power, float)
         knee = self.sums + 3.0 * math.sqrt(self.sums) + 2  # below this the formula no longer counts peaks
@@ -39,7 +40,7 @@ class Tail:
         count *= 1.15 if volume else 1.08
         result = np.log(count) + (self.sums - 1) * np.log(z) - z - special.gammaln(self.sums)
         if self.leak > 0.01:
-            # The leak sits in the box's lowest corner, and a few templates' worth of noise rides on it.
+            # The leak sits in the range's lowest corner, and a few templates' worth of noise rides on it.
             lift = np.sqrt(z) - math.sqrt(self.leak + self.sums - 1)
             gain = 0.5 * np.log(np.maximum(z / self.leak, 1)) * (self.sums - 0.5)
             result = np.logaddexp(result, math.log(4) + gain + stats.norm.logsf(math.sqrt(2) * lift))

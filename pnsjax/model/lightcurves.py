@@ -1,16 +1,17 @@
 """Light curves: the event rate without modulation, against time since core bounce. Their scale is free."""
 
 import numpy as np
+from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from pnsjax.base.arrays import Numeric, namespace, pytree
+from pnsjax.base.arrays import Array, Reals, namespace, pytree
 from pnsjax.base.errors import InputError
 
 
 class LightCurve:
     """Base of all light curves."""
 
-    def __call__(self, time: Numeric) -> Numeric:
+    def __call__(self, time: Reals) -> Array:
         raise NotImplementedError
 
     def knots(self, start: float, stop: float) -> np.ndarray:
@@ -27,12 +28,12 @@ class PowerLaw(LightCurve):
     The paper's time-dependent case has `steepening=0.1`.
     """
 
-    alpha: Numeric = 0.56
-    steepening: Numeric = 0.0
-    knee: Numeric = 0.5
-    pivot: Numeric = 0.1
+    alpha: Reals = 0.56
+    steepening: Reals = 0.0
+    knee: Reals = 0.5
+    pivot: Reals = 0.1
 
-    def __call__(self, time: Numeric) -> Numeric:
+    def __call__(self, time: Reals) -> Array:
         xp = namespace(time, self.alpha, self.steepening)
         return (self.pivot / time) ** (self.alpha + self.steepening * xp.maximum(time - self.knee, 0.0))
 
@@ -46,8 +47,8 @@ class PowerLaw(LightCurve):
 class TabulatedCurve(LightCurve):
     """Straight lines through (`times` [s], `rates`), and zero outside. Build it with `from_table`."""
 
-    times: Numeric
-    rates: Numeric
+    times: Float[np.ndarray, " rows"]
+    rates: Float[np.ndarray, " rows"]
 
     @classmethod
     def from_table(cls, times: ArrayLike, rates: ArrayLike) -> "TabulatedCurve":
@@ -65,7 +66,7 @@ class TabulatedCurve(LightCurve):
         order = np.argsort(t, kind="stable")
         return cls(t[order], rate[order])
 
-    def __call__(self, time: Numeric) -> Numeric:
+    def __call__(self, time: Reals) -> Array:
         return namespace(time).interp(time, self.times, self.rates, left=0.0, right=0.0)
 
     def knots(self, start: float, stop: float) -> np.ndarray:

@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from pnsjax.base.arrays import Numeric, namespace, pytree, static
+from pnsjax.base.arrays import Array, Reals, namespace, pytree, static
+from pnsjax.base.choices import ProfileName
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.model.lensing import spot_flux
 
@@ -15,7 +16,7 @@ class Profile:
 
     spots: ClassVar[int] = 1
 
-    def __call__(self, phase: Numeric) -> Numeric:
+    def __call__(self, phase: Reals) -> Array:
         raise NotImplementedError
 
     def pulse(self, samples: int = 4096) -> np.ndarray:
@@ -35,7 +36,7 @@ class SineSquared(Profile):
 
     spots: ClassVar[int] = 2
 
-    def __call__(self, phase: Numeric) -> Numeric:
+    def __call__(self, phase: Reals) -> Array:
         return namespace(phase).sin(phase) ** 2
 
 
@@ -50,8 +51,8 @@ class SquareWave(Profile):
         if check_number("duty", self.duty, above=0) >= 1:
             raise InputError(f"duty must be below 1, not {self.duty:g}")
 
-    def __call__(self, phase: Numeric) -> Numeric:
-        return 1.0 * (phase % math.pi < self.duty * math.pi)
+    def __call__(self, phase: Reals) -> Array:
+        return namespace(phase).where(phase % math.pi < self.duty * math.pi, 1.0, 0.0)
 
 
 @pytree
@@ -61,7 +62,7 @@ class Mixed(Profile):
     The square pulse is as high, and lasts 5% of a turn. The paper gives no formula; this is our choice.
     """
 
-    def __call__(self, phase: Numeric) -> Numeric:
+    def __call__(self, phase: Reals) -> Array:
         xp = namespace(phase)
         square = xp.abs(phase % (2 * math.pi) - 1.5 * math.pi) < 0.05 * math.pi
         return xp.maximum(xp.sin(phase), 0.0) + square
@@ -77,10 +78,15 @@ class LensedSpot(Profile):
     def __post_init__(self) -> None:
         spot_flux(self.mass, self.radius)
 
-    def __call__(self, phase: Numeric) -> Numeric:
+    def __call__(self, phase: Reals) -> Array:
         angle, flux = spot_flux(self.mass, self.radius)
         xp = namespace(phase)
         return xp.interp(xp.abs((phase + math.pi) % (2 * math.pi) - math.pi), angle, flux, right=0.0)
 
 
-PROFILES: dict[str, type[Profile]] = {"sin2": SineSquared, "square": SquareWave, "mixed": Mixed, "hotspot": LensedSpot}
+PROFILES: dict[ProfileName, type[Profile]] = {
+    "sin2": SineSquared,
+    "square": SquareWave,
+    "mixed": Mixed,
+    "hotspot": LensedSpot,
+}

@@ -1,8 +1,4 @@
-"""A source: a spinning, spotted, fading star.
-
-Its events have the density  L(t)·[1 - M + M·Z(phase)/<Z>] / ∫L,  where <Z> is the mean of Z under the light
-curve L. So M is the fraction of events that come from the spots, as in the paper.
-"""
+"""A source: a spinning, spotted, fading star, whose events come at the rate that `rate` defines."""
 
 import dataclasses
 import math
@@ -13,13 +9,15 @@ from typing import Any
 import jax
 import numpy as np
 
+from pnsjax.base.choices import ProfileName, StarName
 from pnsjax.base.errors import InputError, check_choice, check_number, check_range
 from pnsjax.model.lightcurves import LightCurve, PowerLaw
 from pnsjax.model.profiles import PROFILES, Profile, SineSquared
+from pnsjax.model.rate import modulation
 from pnsjax.model.spin import ConstantSpin, ExponentialSpin, SpinLaw
 
 # The paper's four stars. Its spindown curves are unpublished; these pass through Table 2's end points.
-STARS: dict[str, SpinLaw] = {
+STARS: dict[StarName, SpinLaw] = {
     "steady-200ms": ConstantSpin.from_period(0.2),
     "magnetar-50ms": ExponentialSpin.through(125.66, 77.26, f3=0.346, duration=2.9),
     "magnetar-200ms": ExponentialSpin.through(31.42, 12.57, f3=0.644, duration=2.9),
@@ -57,12 +55,12 @@ class Source:
             raise InputError(f"the light curve is zero or not finite from {self.start:g} to {self.stop:g} s")
         if self.M and not self._mean_profile > 0:
             raise InputError("the spots are never seen, or the spin is not finite, in this span")
-        if self.M < 0 and 1 - self.M + self.M * self._peak_profile < -1e-9:
+        if self.M < 0 and 1 + modulation(self.M, self._peak_profile - 1) < -1e-9:
             coldest = -1 / (self._peak_profile - 1)
             raise InputError(f"M = {self.M:g} makes the rate negative; this profile allows M >= {coldest:.3g}")
 
     @classmethod
-    def preset(cls, name: str, *, profile: Profile | str = "sin2", **fields: Any) -> "Source":
+    def preset(cls, name: StarName, *, profile: Profile | ProfileName = "sin2", **fields: Any) -> "Source":
         """One of the paper's stars: steady-200ms, magnetar-50ms, magnetar-200ms or magnetar-400ms.
 
         `profile` may be a name: sin2, square, mixed or hotspot. Other keywords are `Source` fields.
@@ -90,12 +88,13 @@ class Source:
         """The factor by which the spots multiply the light curve."""
         if self.M == 0:
             return np.ones_like(time)
-        return 1 - self.M + self.M * self._profile(time) / self._mean_profile
+        return 1 + modulation(self.M, self._profile(time) / self._mean_profile - 1)
 
     @property
     def ceiling(self) -> float:
         """An upper bound of `modulation`."""
-        return 1 - self.M + (1.001 * self.M * self._peak_profile if self.M > 0 else 0)
+        brightest = 1.001 * self._peak_profile if self.M > 0 else 0  # cold spots are brightest where Z = 0
+        return 1 + modulation(self.M, brightest - 1)
 
     def shares(self, edges: np.ndarray) -> np.ndarray:
         """The fraction of events expected in each bin."""

@@ -5,11 +5,11 @@ A new law needs only `phase`. Write it with `jax.numpy` and it serves the simula
 
 import math
 
-from pnsjax.base.arrays import Numeric, namespace, pytree
+from pnsjax.base.arrays import Array, Reals, namespace, pytree
 from pnsjax.base.errors import InputError, check_number
 
 
-def decay_integral(tau: Numeric, f3: Numeric) -> Numeric:
+def decay_integral(tau: Reals, f3: Reals) -> Array:
     """g = (1 - exp(-f3·tau))/f3, in s, with the right value and gradient through f3 = 0."""
     xp = namespace(tau, f3)
     x = f3 * tau
@@ -22,14 +22,22 @@ def decay_integral(tau: Numeric, f3: Numeric) -> Numeric:
     return tau * xp.where(near, series, -xp.expm1(-large) / large)
 
 
+def exponential_drift(tau: Array, omega1_offset: Reals, omega2: Reals, f3: Reals, reference: Array) -> Array:
+    """The exponential law's phase minus that of a nearby track, from whose ω1 the offset counts.
+
+    `reference` is that track's ω2·g. The two large terms cancel first, so float32 keeps the rest.
+    """
+    return tau * omega1_offset + (decay_integral(tau, f3) * omega2 - reference)
+
+
 class SpinLaw:
     """Base of all spin laws."""
 
-    def phase(self, tau: Numeric) -> Numeric:
+    def phase(self, tau: Reals) -> Array:
         """Angle turned since tau = 0 [rad], for an array of times [s]."""
         raise NotImplementedError
 
-    def omega(self, tau: Numeric) -> Numeric:
+    def omega(self, tau: Reals) -> Array:
         """Angular frequency [rad/s]; by default a central difference of the phase."""
         step = 1e-3
         return (self.phase(tau + step) - self.phase(tau - step)) / (2 * step)
@@ -39,26 +47,26 @@ class SpinLaw:
 class ConstantSpin(SpinLaw):
     """Rotation at `omega1` rad/s."""
 
-    omega1: Numeric
+    omega1: Reals
 
     @classmethod
     def from_period(cls, period: float) -> "ConstantSpin":
         return cls(2 * math.pi / check_number("period", period, above=0))
 
-    def phase(self, tau: Numeric) -> Numeric:
-        return self.omega1 * tau
+    def phase(self, tau: Reals) -> Array:
+        return namespace(tau, self.omega1).multiply(self.omega1, tau)
 
-    def omega(self, tau: Numeric) -> Numeric:
-        return self.omega1 + 0 * tau
+    def omega(self, tau: Reals) -> Array:
+        return namespace(tau, self.omega1).add(self.omega1, 0 * tau)
 
 
 @pytree
 class ExponentialSpin(SpinLaw):
     """Rotation at `omega1 + omega2·exp(-f3·tau)` rad/s."""
 
-    omega1: Numeric
-    omega2: Numeric
-    f3: Numeric
+    omega1: Reals
+    omega2: Reals
+    f3: Reals
 
     @classmethod
     def through(cls, initial: float, final: float, *, f3: float, duration: float) -> "ExponentialSpin":
@@ -68,8 +76,8 @@ class ExponentialSpin(SpinLaw):
         omega2 = (final - initial) / math.expm1(-f3 * duration)
         return cls(initial - omega2, omega2, f3)
 
-    def phase(self, tau: Numeric) -> Numeric:
-        return self.omega1 * tau + self.omega2 * decay_integral(tau, self.f3)
+    def phase(self, tau: Reals) -> Array:
+        return decay_integral(tau, self.f3) * self.omega2 + self.omega1 * tau
 
-    def omega(self, tau: Numeric) -> Numeric:
+    def omega(self, tau: Reals) -> Array:
         return self.omega1 + self.omega2 * namespace(tau, self.f3).exp(-self.f3 * tau)

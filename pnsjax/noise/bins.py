@@ -1,9 +1,10 @@
-"""A burst gathered into time cells: the one form in which events and bins are both analysed."""
+"""A burst gathered into analysis bins: the one form in which events and binned counts are both analysed."""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from jaxtyping import Float
 
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
@@ -13,13 +14,13 @@ _FINEST_TICK = 8e-8  # s; rounding finer than this makes no measurable line in 1
 
 @dataclass(frozen=True)
 class AnalysisBins:
-    """Times count from `t0`. Arrays are (detectors, cells), except the (cells + 1,) edges."""
+    """Times count from `t0`."""
 
     t0: float
-    edges: np.ndarray
-    counts: np.ndarray  # events, summed over weights if there are any
-    exposure: np.ndarray  # live seconds
-    tau: np.ndarray  # middle of the exposure
+    edges: Float[np.ndarray, " edges"]
+    counts: Float[np.ndarray, "detectors bins"]  # events, summed over weights if there are any
+    exposure: Float[np.ndarray, "detectors bins"]  # live seconds
+    tau: Float[np.ndarray, "detectors bins"]  # middle of the exposure
 
     def cut(self, first: int, last: int) -> "AnalysisBins":
         part = (array[:, first:last] for array in (self.counts, self.exposure, self.tau))
@@ -32,25 +33,25 @@ class AnalysisBins:
 
 
 def gather(burst: Burst, t0: float, edges: np.ndarray) -> AnalysisBins:
-    """Count each detector into cells. An input bin goes, whole, to the cell that holds its middle."""
+    """Count each detector into analysis bins. An input bin goes, whole, to the one that holds its middle."""
     rows = [(_from_bins if d.binned else _from_events)(d, t0, edges) for d in burst.detectors]
     counts, exposure, tau = (np.stack(column) for column in zip(*rows, strict=True))
     return AnalysisBins(t0, edges, counts, exposure, tau)
 
 
 def survey(burst: Burst, start: float, stop: float, count: int = 240) -> AnalysisBins:
-    """Up to 3·count cells that resolve a light curve: even in time, in log time, and in events."""
+    """Up to 3·count bins that resolve a light curve: even in time, in log time, and in events."""
     duration = stop - start
     edges = [np.linspace(0, duration, count + 1), duration * (np.geomspace(0.01, 1.01, count) - 0.01)]
     busiest = max(burst.detectors, key=lambda d: d.n_events)
-    marks = busiest.times_or_edges[slice(*np.searchsorted(busiest.times_or_edges, [start, stop]))]
-    if not busiest.binned and marks.size > 20 * count:
-        ranks = np.linspace(0, marks.size - 2, count // 4).astype(int)
-        knots = (marks[ranks] + marks[ranks + 1]) / 2 - start
+    times = busiest.times_or_edges[slice(*np.searchsorted(busiest.times_or_edges, [start, stop]))]
+    if not busiest.binned and times.size > 20 * count:
+        ranks = np.linspace(0, times.size - 2, count // 4).astype(int)
+        knots = (times[ranks] + times[ranks + 1]) / 2 - start
         edges.append(np.interp(np.linspace(0, 1, count), np.linspace(0, 1, knots.size), knots))
     inner = np.concatenate(edges)
-    if busiest.binned and marks.size:
-        inner = marks[np.minimum(np.searchsorted(marks - start, inner), marks.size - 1)] - start
+    if busiest.binned and times.size:
+        inner = times[np.minimum(np.searchsorted(times - start, inner), times.size - 1)] - start
     inner = inner[(inner > 1e-6 * duration) & (inner < (1 - 1e-6) * duration)]
     return gather(burst, start, np.unique(np.r_[0, inner, duration]))
 
@@ -61,29 +62,12 @@ def _spread_events(detector: Detector) -> tuple[np.ndarray, np.ndarray | None]:
 
     Rounded times form a comb, whose lines and their aliases would pass for a fast rotation.
     """
-    times, weights = live_events(detector)
+    times, weights = detector.live_events()
     if detector.tick < _FINEST_TICK:
         return times, weights
     times = times + detector.tick * (np.random.default_rng(0).random(times.size) - 0.5)
     order = np.argsort(times, kind="stable")
     return np.clip(times[order], *detector.live.ravel()[[0, -1]]), None if weights is None else weights[order]
-
-
-def live_events(detector: Detector) -> tuple[np.ndarray, np.ndarray | None]:
-    """Times and weights of the events that are analysed."""
-    live = detector.is_live(detector.times_or_edges)
-    if live.all():
-        return detector.times_or_edges, detector.weights
-    return detector.times_or_edges[live], None if detector.weights is None else detector.weights[live]
-
-
-def live_bins(detector: Detector, t0: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Middles from `t0`, counts and live seconds of the bins that are analysed."""
-    assert detector.counts is not None
-    edges = detector.times_or_edges - t0
-    exposure = np.diff(detector.live_time(edges, t0))
-    live = exposure > 1e-3 * np.diff(edges)
-    return ((edges[1:] + edges[:-1]) / 2)[live], detector.counts[live], exposure[live]
 
 
 def _from_events(detector: Detector, t0: float, edges: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -98,9 +82,9 @@ def _from_events(detector: Detector, t0: float, edges: np.ndarray) -> tuple[np.n
 
 
 def _from_bins(detector: Detector, t0: float, edges: np.ndarray) -> tuple[np.ndarray, ...]:
-    middle, counts, exposure = live_bins(detector, t0)
-    cell = np.searchsorted(edges, middle, side="right")
+    middle, counts, exposure = detector.live_bins(t0)
+    index = np.searchsorted(edges, middle, side="right")
     counts, exposure, moment = (
-        np.bincount(cell, values, edges.size + 1)[1:-1] for values in (counts, exposure, exposure * middle)
+        np.bincount(index, values, edges.size + 1)[1:-1] for values in (counts, exposure, exposure * middle)
     )
     return counts, exposure, np.divide(moment, exposure, out=(edges[1:] + edges[:-1]) / 2, where=exposure > 0)

@@ -9,7 +9,7 @@ from scipy import fft, ndimage, stats
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.noise.bins import gather, live_bins, live_events
+from pnsjax.noise.bins import gather
 
 
 @dataclass(frozen=True)
@@ -17,8 +17,8 @@ class DetectorNoise:
     """One detector's noise.
 
     background: steady rate [Hz].
-    dispersion: variance/mean of its counts.
-    jump_size: the size of the Poisson steps that give the counts' variance and kurtosis; 1 for plain events.
+    dispersion: variance/mean of its counts, the Fano factor.
+    jump_size: that of the compound Poisson process with the counts' variance and kurtosis; 1 for plain events.
     onset: when the burst rose out of a steady stretch [s], or None if there is no such stretch.
     """
 
@@ -58,7 +58,7 @@ def _scatter(detector: Detector) -> tuple[float, float]:
     if detector.binned:
         dispersion = detector.dispersion or _measure_dispersion(detector)
         return dispersion, binned_jump_size(dispersion)
-    _, weights = live_events(detector)
+    _, weights = detector.live_events()
     if weights is None or not weights.any():
         return 1.0, 1.0
     second = float(np.sum(weights**2))
@@ -67,7 +67,7 @@ def _scatter(detector: Detector) -> tuple[float, float]:
 
 def _measure_dispersion(detector: Detector) -> float:
     """The white level of the counts' spectrum, apart from lines; 1 unless it is clearly higher."""
-    _, counts, exposure = (column[: 2**20] for column in live_bins(detector, detector.times_or_edges[0]))
+    _, counts, exposure = (column[: 2**20] for column in detector.live_bins(detector.times_or_edges[0]))
     if counts.size < 32:
         return 1.0
     # A Gaussian smoother leaves the upper three quarters of the band untouched.
@@ -91,8 +91,8 @@ def _quiet_start(detector: Detector, dispersion: float) -> tuple[float | None, f
     start, stop = detector.live[0, 0], detector.live[-1, 1]
     if stop <= start:
         return None, 0.0
-    cells = gather(Burst((detector,)), start, np.linspace(0, stop - start, 4097))
-    total, live = (np.r_[0, np.cumsum(row[0])] for row in (cells.counts, cells.exposure))
+    bins = gather(Burst((detector,)), start, np.linspace(0, stop - start, 4097))
+    total, live = (np.r_[0, np.cumsum(row[0])] for row in (bins.counts, bins.exposure))
 
     def rate(first: int, last: int) -> tuple[float, float]:
         exposure, count = max(live[last] - live[first], 1e-300), total[last] - total[first]
@@ -102,7 +102,7 @@ def _quiet_start(detector: Detector, dispersion: float) -> tuple[float | None, f
     peak = int(np.argmax(excess[32:] - excess[:-32])) + 32
     rise = int(np.argmin(total[:peak] - total[peak] * live[:peak] / max(live[peak], 1e-300)))
     # The first 50 ms of a burst are faint enough to hide in the noise.
-    quiet = int(np.searchsorted(cells.edges, cells.edges[rise] - 0.05))
+    quiet = int(np.searchsorted(bins.edges, bins.edges[rise] - 0.05))
     if quiet < 8 or live[quiet] < (0.2 if start < 0 else 1.0):
         return None, 0.0
     level, error = rate(0, quiet)
@@ -115,5 +115,5 @@ def _quiet_start(detector: Detector, dispersion: float) -> tuple[float | None, f
     # A flat source whose rate merely wanders does not fade back towards its first level.
     fades = late - level < 0.5 * (bright - level) or level == 0
     if steady and rises and never_fainter and fades:
-        return float(start + cells.edges[rise]), float(level)
+        return float(start + bins.edges[rise]), float(level)
     return None, 0.0

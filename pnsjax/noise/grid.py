@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnsjax.data.detector import Detector
-
 
 @dataclass(frozen=True)
 class Grid:
@@ -26,8 +24,3 @@ class Grid:
 
     def merged(self, factor: int) -> "Grid":
         return Grid(self.width * factor, -(-self.used // factor), self.size // factor)
-
-
-def time_step(detector: Detector) -> float:
-    """The finest time that a detector's record resolves [s]."""
-    return float(np.median(np.diff(detector.times_or_edges))) if detector.binned else detector.tick

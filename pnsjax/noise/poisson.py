@@ -4,18 +4,21 @@ import math
 
 import jax
 import jax.numpy as jnp
+from jaxtyping import Float
+
+from pnsjax.base.arrays import Array
 
 _SWITCH = 6.0  # the mean from which the asymptotic quantile is used
 _TERMS = 22  # P(count > 22) is below float32's resolution at the switch
 
 
-def poisson_deviation(key: jax.Array, mean: jax.Array) -> jax.Array:
+def poisson_deviation(key: jax.Array, mean: Float[Array, "*bins"]) -> Float[jax.Array, "*bins"]:
     """A Poisson draw minus its mean, which keeps its digits in float32 however large the mean."""
     bits = jax.random.bits(key, mean.shape, jnp.uint32)
     return quantile_deviation(((bits >> 9).astype(jnp.float32) + 0.5) * 2.0**-23, mean)
 
 
-def quantile_deviation(uniform: jax.Array, mean: jax.Array) -> jax.Array:
+def quantile_deviation(uniform: Float[Array, "*bins"], mean: Float[Array, "*bins"]) -> Float[jax.Array, "*bins"]:
     """The Poisson quantile at `uniform`, minus the mean."""
     small = jnp.minimum(mean, _SWITCH)
     term = jnp.exp(-small)

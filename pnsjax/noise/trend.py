@@ -50,11 +50,11 @@ class Trend:
         terms = self.coefficients[detector]
         return _exp(self.basis(tau, len(terms) - 1) @ terms)
 
-    def expected(self, cells: AnalysisBins) -> tuple[np.ndarray, np.ndarray]:
-        """Counts expected from the star, and in all; both (detectors, cells)."""
-        tau = cells.tau + (cells.t0 - self.start)
-        star = cells.exposure * np.stack([self.rate(d, row) for d, row in enumerate(tau)])
-        return star, star + cells.exposure * np.array([[noise.background] for noise in self.noise])
+    def expected(self, bins: AnalysisBins) -> tuple[np.ndarray, np.ndarray]:
+        """Counts expected from the star, and in all; both (detectors, bins)."""
+        tau = bins.tau + (bins.t0 - self.start)
+        star = bins.exposure * np.stack([self.rate(d, row) for d, row in enumerate(tau)])
+        return star, star + bins.exposure * np.array([[noise.background] for noise in self.noise])
 
     def describe(self) -> str:
         return "power law" if self.degree == 1 else f"degree-{self.degree} polynomial in log time"
@@ -62,48 +62,48 @@ class Trend:
 
 @dataclass(frozen=True)
 class TrendFit:
-    """A trend with the counts it predicts, any extra regressors included; arrays are (detectors, cells)."""
+    """A trend with the counts it predicts, any extra regressors included; arrays are (detectors, bins)."""
 
     trend: Trend
-    cells: AnalysisBins
+    bins: AnalysisBins
     star: np.ndarray
     expected: np.ndarray
     log_likelihood: float
 
 
 def fit_trend(
-    cells: AnalysisBins,
+    bins: AnalysisBins,
     noise: tuple[DetectorNoise, ...],
     origin: float,
     degree: int,
     regressors: np.ndarray | None = None,
 ) -> TrendFit:
-    """The most likely trend over the cells. `regressors` (detectors, cells, k) add to the log rate."""
-    frame = Trend(*cells.span, origin, (), noise)
+    """The most likely trend over the bins. `regressors` (detectors, bins, k) add to the log rate."""
+    frame = Trend(*bins.span, origin, (), noise)
     coefficients, star, total = [], [], 0.0
     for d, own in enumerate(noise):
-        counts, exposure = cells.counts[d], cells.exposure[d]
+        counts, exposure = bins.counts[d], bins.exposure[d]
         steady = own.background * exposure
         excess = max(counts.sum() - steady.sum(), 0.0)
         events = excess**2 / (own.dispersion * max(counts.sum(), 1e-300))
         terms = int(np.clip(events // _EVENTS_PER_TERM, 2, degree + 1))
-        design = frame.basis(cells.tau[d] - cells.edges[0], terms - 1)
+        design = frame.basis(bins.tau[d] - bins.edges[0], terms - 1)
         if regressors is not None and events >= _EVENTS_PER_TERM * (terms + regressors.shape[-1]):
             design = np.hstack([design, regressors[d]])
         fitted, log_likelihood = _poisson_regression(design, counts, exposure, steady, own.dispersion)
         coefficients.append(fitted[:terms])
         star.append(exposure * _exp(design @ fitted))
         total += log_likelihood
-    expected = np.stack(star) + cells.exposure * np.array([[own.background] for own in noise])
-    return TrendFit(Trend(*cells.span, origin, tuple(coefficients), noise), cells, np.stack(star), expected, total)
+    expected = np.stack(star) + bins.exposure * np.array([[own.background] for own in noise])
+    return TrendFit(Trend(*bins.span, origin, tuple(coefficients), noise), bins, np.stack(star), expected, total)
 
 
-def fit_origin(cells: AnalysisBins, noise: tuple[DetectorNoise, ...], degree: int) -> float:
+def fit_origin(bins: AnalysisBins, noise: tuple[DetectorNoise, ...], degree: int) -> float:
     """The origin from which a trend fits best, at most one window length before the window."""
-    start, stop = cells.span
+    start, stop = bins.span
 
     def misfit(log_lead: float) -> float:
-        return -fit_trend(cells, noise, start - (stop - start) * np.exp(log_lead), degree).log_likelihood
+        return -fit_trend(bins, noise, start - (stop - start) * np.exp(log_lead), degree).log_likelihood
 
     best = optimize.minimize_scalar(misfit, bounds=(np.log(1e-3), 0), method="bounded", options={"xatol": 1e-3})
     return float(start - (stop - start) * np.exp(best.x))
@@ -128,8 +128,8 @@ def _poisson_regression(
         return value - ridge @ beta**2 / 2, star, mean
 
     beta = np.zeros(design.shape[1])
-    floor = np.sqrt(dispersion * counts.sum()) + 1e-3
-    beta[0] = np.log(max(counts.sum() - steady.sum(), floor) / max(exposure.sum(), 1e-300))
+    least = np.sqrt(dispersion * counts.sum()) + 1e-3
+    beta[0] = np.log(max(counts.sum() - steady.sum(), least) / max(exposure.sum(), 1e-300))
     if not exposure.any():
         return np.zeros_like(beta), 0.0
     value, star, mean = evaluate(beta)

@@ -53,7 +53,7 @@ def panels(result: Any, truth: Source | None = None) -> list[Panel]:
 
 
 def _power_panel(found: Search) -> Panel:
-    return search_panels.spectrum if found.best.spin == "constant" else search_panels.power_slice
+    return search_panels.power_slice if search_panels.can_slice(found, found.best) else search_panels.spectrum
 
 
 def draw(result: Any, *, figure: Figure | None = None, truth: Source | None = None) -> Figure:

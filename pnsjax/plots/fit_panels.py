@@ -10,11 +10,10 @@ from matplotlib.ticker import MaxNLocator
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes import Fit, PredictiveCheck, arviz
+from pnsjax.detect import KINDS
 from pnsjax.model.source import Source
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK, TRUTH
-
-_LABELS = {"omega1": "ω1 [rad/s]", "omega2": "ω2 [rad/s]", "f3": "f3 [1/s]", "M": "M", "alpha": "α"}
 
 
 def fit_of(result: Any) -> Fit:
@@ -70,7 +69,7 @@ def upper_limits(result: Any, *, ax: Axes | None = None) -> Axes:
     """The upper limit on M in each band of frequency."""
     ax = style.axes(ax, "Upper limits", "modulation frequency at t0 [Hz]", "|M| excluded at 90%")
     for limit in fit_of(result).upper_limits.values():
-        colour, dashes = (MODEL, "-") if limit.spin == "constant" else (PEAK, "--")
+        colour, dashes = (MODEL, "-") if KINDS[limit.spin].steady else (PEAK, "--")
         ax.stairs(limit.M, limit.edges_hz, baseline=None, color=colour, ls=dashes, lw=1.5, label=limit.spin)
     ax.set(xscale="log", ylim=(0, 1.15 * ax.get_ylim()[1]))
     style.legend(ax)
@@ -78,10 +77,11 @@ def upper_limits(result: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def corner(result: Any, *, figure: Figure | None = None) -> Figure:
-    """Pairs of ω1, ω2, f3, M and α, with ArviZ's density estimates and the 90% intervals on the diagonal."""
+    """Pairs of the track's parameters, M and α, with ArviZ's density estimates and 90% intervals on the diagonal."""
     fit = fit_of(result)
     posterior = fit.idata["posterior"]
-    names = [name for name in _LABELS if name in posterior]
+    labels = {own.name: f"{own.symbol} [{own.unit}]" for own in KINDS[fit.spin].parameters} | {"M": "M", "alpha": "α"}
+    names = list(labels)
     columns = [np.asarray(posterior[name]).ravel() for name in names]
     figure = figure or plt.figure(figsize=(1.7 * len(names) + 0.6,) * 2, layout="constrained")
     grid = figure.subplots(len(names), len(names), sharex="col", squeeze=False)
@@ -89,7 +89,7 @@ def corner(result: Any, *, figure: Figure | None = None) -> Figure:
         if column > row:
             ax.remove()
             continue
-        style.axes(ax, "", _LABELS[names[column]] * (row == len(names) - 1), _LABELS[names[row]] * (column == 0 < row))
+        style.axes(ax, "", labels[names[column]] * (row == len(names) - 1), labels[names[row]] * (column == 0 < row))
         if row == column:
             x, density = (np.asarray(part) for part in arviz().kde(columns[row])[:2])
             ax.plot(x, density, color=MODEL)

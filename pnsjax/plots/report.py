@@ -1,7 +1,6 @@
 """A run as one HTML page that needs no other file."""
 
 import base64
-import dataclasses
 import html
 import io
 
@@ -9,7 +8,6 @@ from matplotlib.figure import Figure
 
 from pnsjax.analysis import Analysis
 from pnsjax.base.result import html_table
-from pnsjax.detect import Options
 from pnsjax.plots import fit_panels, search_panels, trial_panels
 from pnsjax.plots.figures import Panel
 from pnsjax.plots.style import PANEL
@@ -56,11 +54,7 @@ def html_report(result: Analysis) -> str:
 
 
 def _python_call(result: Analysis) -> str:
-    defaults = dataclasses.asdict(Options())
-    changed = {
-        name: value for name, value in dataclasses.asdict(result.search.options).items() if value != defaults[name]
-    }
-    words = [f"{name}={value!r}" for name, value in (changed | result.settings).items()]
+    words = [f"{name}={value!r}" for name, value in (result.search.options.changed() | result.settings).items()]
     if result.fit and result.fit.priors:
         words.append(f"priors=pnsjax.Priors({', '.join(f'{k}=dist.{v}' for k, v in result.fit.priors.items())})")
     return f"pnsjax.analyze(pnsjax.load(folder).burst, {', '.join(words)})"
@@ -68,7 +62,7 @@ def _python_call(result: Analysis) -> str:
 
 def _pictures(result: Analysis) -> str:
     drawn: list[Panel] = [search_panels.light_curve, trial_panels.null_maxima, search_panels.spectrum]
-    if result.search.options.spin != "constant":
+    if search_panels.peak_to_slice(result.search):
         drawn.append(search_panels.power_slice)
     drawn += [search_panels.spectrogram, search_panels.cumulative_power]
     if result.fit:

@@ -1,23 +1,30 @@
 """Pictures of the data and of a search."""
 
 import math
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy import fft
 
-from pnsjax.base.arrays import merge_bins, squared
+from pnsjax.base.arrays import squared
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
-from pnsjax.detect import Search, all_peaks, growth
+from pnsjax.detect import Candidate, Search, all_peaks, growth, own_law, plan_of
 from pnsjax.noise import gather
 from pnsjax.plots import style
 from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
 from pnsjax.significance import DETECTION_FAR
 
 _FIVE_SIGMA = 2.87e-7
+
+
+@runtime_checkable
+class Sliceable(Protocol):
+    """A scan whose parameters are the axes of `Search.grid`."""
+
+    def slice_axes(self, peak: np.ndarray, f3: float, whole: bool) -> tuple[np.ndarray, np.ndarray]: ...
 
 
 def search_of(result: Any) -> Search:
@@ -34,12 +41,14 @@ def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes
     zero, label = style.clock(burst.start)
     ax = style.axes(ax, "Light curve", label, "rate [1/s]")
     count = int(np.clip(burst.n_events // 20, 8, bins))
-    cells = gather(burst, burst.start, np.linspace(0, max(burst.stop - burst.start, 1e-6), count + 1))
+    gathered = gather(burst, burst.start, np.linspace(0, max(burst.stop - burst.start, 1e-6), count + 1))
     shades = [DATA, "#cc79a7", "#e69f00", "#56b4e9", "#009e73"]
-    rates = np.divide(cells.counts, cells.exposure, out=np.full_like(cells.counts, np.nan), where=cells.exposure > 0)
+    rates = np.divide(
+        gathered.counts, gathered.exposure, out=np.full_like(gathered.counts, np.nan), where=gathered.exposure > 0
+    )
     for d, (detector, rate) in enumerate(zip(burst.detectors, rates, strict=True)):
         name = style.as_text(detector.name) if len(rates) > 1 else "data"
-        ax.stairs(rate, burst.start - zero + cells.edges, baseline=None, color=shades[d % 5], lw=0.9, label=name)
+        ax.stairs(rate, burst.start - zero + gathered.edges, baseline=None, color=shades[d % 5], lw=0.9, label=name)
         if found:
             tau = found.trend.duration * np.linspace(0, 1, 300) ** 2
             trend = found.trend.rate(d, tau) + found.trend.noise[d].background
@@ -64,33 +73,36 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
     # One highest point for each sliver of the axis: no peak is lost, and the picture stays light.
     firsts = np.unique(np.searchsorted(hertz, np.geomspace(hertz[0], hertz[-1], 3000)[:-1]))
     ax.plot(hertz[firsts], np.maximum.reduceat(power, firsts), color=DATA, lw=0.6)
-    if any((scan.box.spin, scan.harmonics) == ("constant", 1) for scan in found._plan.scans):
-        for far, name, dashes in ((DETECTION_FAR, "FAR 2%", "--"), (_FIVE_SIGMA, "5σ", ":")):
-            ax.axhline(
-                found.threshold(far, spin="constant", harmonics=1), color=THRESHOLD, ls=dashes, lw=0.9, label=name
-            )
-    ends = np.sort(found.best.law.omega(np.array([0, found.trend.duration]))) / TURN
+    for scan in plan_of(found).scans:
+        if scan.kind.steady and scan.harmonics == 1:
+            for far, name, dashes in ((DETECTION_FAR, "FAR 2%", "--"), (_FIVE_SIGMA, "5σ", ":")):
+                ax.axhline(plan_of(found).threshold(scan, far), color=THRESHOLD, ls=dashes, lw=0.9, label=name)
+    ends = np.sort(own_law(found.best).omega(np.array([0, found.trend.duration]))) / TURN
     ax.axvspan(ends[0] / 1.015, ends[1] * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
     ax.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
     style.legend(ax, ncols=3, loc="upper right")
     return ax
 
 
+def can_slice(found: Search, peak: Candidate) -> bool:
+    """Whether a peak's kind of track has a plane of ω1 and ω2."""
+    return isinstance(plan_of(found).scan_of(peak.spin, peak.harmonics), Sliceable)
+
+
+def peak_to_slice(found: Search) -> Candidate | None:
+    return next((peak for peak in all_peaks(plan_of(found)) if can_slice(found, peak)), None)
+
+
 def power_slice(result: Any, *, ax: Axes | None = None, f3: float | None = None, whole: bool = False) -> Axes:
-    """The power over ω1 and ω2 at one `f3`, by default the best spindown's; around that peak, or the `whole` box."""
+    """The power over ω1 and ω2 at one `f3`, by default the best spindown's; near it, or over the `whole` range."""
     found = search_of(result)
-    peak = next((p for p in all_peaks(found._plan) if p.spin == "spindown"), None)
-    if peak is None:
+    peak = peak_to_slice(found)
+    scan = peak and plan_of(found).scan_of(peak.spin, peak.harmonics)
+    if peak is None or not isinstance(scan, Sliceable):
         raise InputError("this search has no spindown scan; use spin='spindown' or 'both'")
-    f3, scan = peak.f3 if f3 is None else f3, found._plan.scan_of(peak.spin, peak.harmonics)
+    f3 = peak.f3 if f3 is None else f3
+    omega1, omega2 = scan.slice_axes(peak.theta, f3, whole)
     ax = style.axes(ax, f"Spindown power at f3 = {f3:.3g}/s", "ω1 [rad/s]", "ω2 [rad/s]")
-    slope, chirp = scan.metric.split(np.asarray(f3, float))
-    reach2 = math.inf if whole else 6 / math.sqrt(scan.metric.mean(chirp**2) + 1e-12)
-    reaches = (slope * reach2 + 3 / scan.metric.spread, reach2)
-    omega1, omega2 = (
-        np.linspace(max(low, middle - reach), min(high, middle + reach), 400 if whole else 160)
-        for (low, high), middle, reach in zip(scan.box[:2], peak.theta[:2], reaches, strict=True)
-    )
     mesh = ax.pcolormesh(omega1, omega2, found.grid(omega1, omega2, f3)[0], cmap=COLOURMAP, vmin=0, rasterized=True)
     if f3 == peak.f3:
         ax.plot(peak.omega1, peak.omega2, "o", mfc="none", mec=PEAK, ms=12, mew=1.5)
@@ -101,18 +113,16 @@ def power_slice(result: Any, *, ax: Axes | None = None, f3: float | None = None,
 def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     """Power in sliding Hann windows, with the fitted track if there is a fit, and else the best candidate's."""
     found = search_of(result)
-    plan, duration = found._plan, found.trend.duration
+    plan, duration = plan_of(found), found.trend.duration
     zero, label = style.clock(found.t0)
     ax = style.axes(ax, "Spectrogram", label, "modulation frequency [Hz]")
     scan, tau = plan.scan_of(found.best.spin, found.best.harmonics), np.linspace(0, duration, 60)
-    track = found.best.law.omega(tau) / TURN
+    track = own_law(found.best).omega(tau) / TURN
     # Long enough to gather power, and short enough that the frequency stays within one resolution element.
     length = float(np.clip(1.6 / math.sqrt(np.abs(np.gradient(track, tau)).mean() + 1e-9), duration / 12, duration / 3))
     half = max(int(length / scan.grid.width / 2), 4)
     padding = ((0, 0), (half, half + 1))
-    values, variance = (
-        np.pad(a, padding) for a in (merge_bins(plan.values, scan.factor) - scan.bias, scan.covariance.variance)
-    )
+    values, variance = (np.pad(a, padding) for a in (scan.merged(plan.values) - scan.bias, scan.covariance.variance))
     taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
     hertz = fft.rfftfreq(size, scan.grid.width)
     margin = max(6 / length, 0.4 * np.ptp(track))
@@ -140,7 +150,7 @@ def cumulative_power(result: Any, *, ax: Axes | None = None) -> Axes:
     found = search_of(result)
     zero, label = style.clock(found.t0)
     ax = style.axes(ax, "Cumulative power", label, "power gathered")
-    grown = growth(found._plan, found.best)
+    grown = growth(plan_of(found), found.best)
     shown = np.unique(np.linspace(0, grown.time.size - 1, 600).astype(int))
     time, steady, part = grown.time[shown] - zero, grown.steady[shown], grown.information[shown]
     spread = 1.645 * np.sqrt(np.maximum(part * (1 - part), 0) / (2 * found.best.power))

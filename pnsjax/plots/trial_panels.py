@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from pnsjax.detect import plan_of
 from pnsjax.forecast import Sensitivity
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK
@@ -19,12 +20,12 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
     `bayes_false_alarm` the level is the quick ln B.
     """
     far: FalseAlarm = result if isinstance(result, FalseAlarm) else result.far
-    plan, best = far.search._plan, far.search.best
+    plan, best = plan_of(far.search), far.search.best
     ax = style.axes(ax, "Null maxima", "power" if far.log_bayes is None else "quick ln B", "false alarm rate")
     if far.log_bayes is None:
-        tail, observed = plan.scan_of(best.spin, best.harmonics).tail, best.power
-        power = np.linspace(0, max(1.08 * observed, tail.power_at(-plan.rarity_at(1e-4))), 600)
-        rarity = -tail.log_peaks(power)
+        scan, observed = plan.scan_of(best.spin, best.harmonics), best.power
+        power = np.linspace(0, max(1.08 * observed, plan.threshold(scan, 1e-4)), 600)
+        rarity = -scan.tail.log_peaks(power)
         ax.plot(power, np.maximum(plan.analytic_far(rarity), 1e-300), color=MODEL, lw=1, label="analytic")
         nulls = np.interp(plan.rarities(far.null_peaks).max(1), rarity, power) if far.null_peaks else None
     else:

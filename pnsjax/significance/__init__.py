@@ -1,17 +1,8 @@
 """How often noise does that: nulls, importance sampling, injections and checkpoints."""
 
-from pnsjax.significance.falsealarm import (
-    DETECTION_FAR,
-    METHODS,
-    FalseAlarm,
-    baluev_far,
-    counted,
-    false_alarm,
-    far_text,
-)
-from pnsjax.significance.importance import log_sphere_mean
-from pnsjax.significance.injection import WRONG_FREQUENCY, Campaign, Injections, inject
-from pnsjax.significance.trials import KEPT_PEAKS, make_draw
+from pnsjax.significance.falsealarm import DETECTION_FAR, FalseAlarm, baluev_far, counted, false_alarm, far_text
+from pnsjax.significance.injection import WRONG_FREQUENCY, Campaign, Injections, inject, trials_of
+from pnsjax.significance.trials import KEPT_PEAKS
 
 __all__ = [
     "Campaign",
@@ -19,13 +10,11 @@ __all__ = [
     "FalseAlarm",
     "Injections",
     "KEPT_PEAKS",
-    "METHODS",
     "WRONG_FREQUENCY",
     "baluev_far",
     "counted",
     "false_alarm",
     "far_text",
     "inject",
-    "log_sphere_mean",
-    "make_draw",
+    "trials_of",
 ]

@@ -4,24 +4,25 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special, stats
 
 from pnsjax import __version__
 from pnsjax.base import limits
+from pnsjax.base.choices import Method
 from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect import Peaks, Search
+from pnsjax.detect import Peaks, Search, plan_of
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.importance import importance_far
-from pnsjax.significance.trials import make_draw, run_trials
+from pnsjax.significance.trials import run_trials
 
-METHODS = ("simulate", "analytic", "importance")
-DETECTION_FAR = 0.02
-_SMALLEST = 1e-300
-_LEAST_EFFECTIVE_DRAWS = 8
+DETECTION_FAR = 0.02  # the paper's rule
+_SMALLEST = 1e-300  # near the least that a float holds
+_LEAST_EFFECTIVE_DRAWS = 8  # with fewer, the scatter of the weights says little about the error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +40,7 @@ class FalseAlarm(Result):
     low: float
     high: float
     sigma: float
-    method: str
+    method: Method
     trials: int
     seed: int
     warnings: tuple[str, ...] = ()
@@ -50,7 +51,7 @@ class FalseAlarm(Result):
     @property
     def null_power(self) -> np.ndarray:
         if self.null_peaks is None:
-            return np.zeros((0, len(self.search._plan.scans)))
+            return np.zeros((0, len(plan_of(self.search).scans)))
         return np.stack([power[:, 0] for power in self.null_peaks.power], 1)
 
     def summary(self) -> str:
@@ -74,7 +75,7 @@ class FalseAlarm(Result):
 def false_alarm(
     found: Search,
     *,
-    method: str = "simulate",
+    method: Method = "simulate",
     nulls: int = 1000,
     seed: int = 0,
     checkpoint: str | Path | None = None,
@@ -84,21 +85,23 @@ def false_alarm(
 
     method: "simulate" searches `nulls` null bursts and gives (k + 1)/(nulls + 1). "importance" spends as many
         draws on the far tail. "analytic" is instant.
+    nulls: the number of null bursts, or of importance draws.
+    seed: of the random numbers; the same seed gives the same result.
     checkpoint: a file that keeps finished nulls. Call again to resume, or with more `nulls` to extend.
     memory_mb: working memory for each device; by default PNSJAX_MEMORY_MB, or 512.
     """
     if not isinstance(found, Search):
         raise InputError(f"false_alarm needs the result of pnsjax.search, not {type(found).__name__}")
-    check_choice("method", method, METHODS)
+    check_choice("method", method, get_args(Method))
     nulls, seed = check_count("nulls", nulls, most=limits.MAX_TRIALS), check_seed(seed)
     if method == "analytic":
         return _analytic(found, seed)
-    plan, rarity, saved = found._plan, found.best.rarity, None
+    plan, rarity, saved = plan_of(found), found.best.rarity, None
     if checkpoint is not None:
         identity = {"data": found.burst.digest(), "settings": (found.options, method), "seed": seed}
         saved = Checkpoint(checkpoint, identity | {"release": __version__})
     if method == "simulate":
-        draw = make_draw(plan, seed)
+        draw = plan.noise.draw(seed)
         peaks = run_trials(plan, draw, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved)
         return counted(found, int(np.sum(plan.rarities(peaks).max(1) >= rarity)), seed, peaks)
     log_far, error, effective = importance_far(plan, rarity, nulls, seed, memory_mb, saved)
@@ -118,11 +121,25 @@ def counted(found: Search, beaten: int, seed: int, peaks: Peaks) -> FalseAlarm:
     value = (beaten + 1) / (nulls + 1)
     low = float(stats.beta.ppf(0.05, beaten, nulls - beaten + 1)) if beaten else 0.0
     high = float(stats.beta.ppf(0.95, beaten + 1, nulls - beaten)) if beaten < nulls else 1.0
-    return FalseAlarm(found, value, low, high, _sigma(math.log(value)), "simulate", nulls, seed, _caveats(found), peaks)
+    return FalseAlarm(
+        found,
+        value,
+        low,
+        high,
+        _sigma(math.log(value)),
+        method="simulate",
+        trials=nulls,
+        seed=seed,
+        warnings=_caveats(found),
+        null_peaks=peaks,
+    )
 
 
-def baluev_far(power: Any, *, duration: float, fmax: float = 2500.0) -> Any:
-    """Baluev's (2008) bound as the paper uses it, for a constant spin, a span [s] and a top frequency [Hz]."""
+def baluev_far(power: ArrayLike, *, duration: float, fmax: float = 2500.0) -> Any:
+    """Baluev's (2008) bound as the paper uses it, for a constant spin, a span T [s] and a top frequency [Hz]:
+
+    1 - (1 - exp(-z))·exp(-T·fmax·√z·exp(-z)), at the power z.
+    """
     z = np.asarray(power, float)
     if not (np.all(z >= 0) and duration > 0 and fmax > 0):
         raise InputError("power must not be negative, and duration and fmax must be above 0")
@@ -139,10 +156,10 @@ def _sigma(log_far: float) -> float:
 
 
 def _from_logs(
-    found: Search, logs: tuple[float, float, float], method: str, trials: int, seed: int, notes: tuple[str, ...]
+    found: Search, logs: tuple[float, float, float], method: Method, trials: int, seed: int, notes: tuple[str, ...]
 ) -> FalseAlarm:
     value, low, high = (max(math.exp(min(log, 0)), _SMALLEST) for log in logs)
-    return FalseAlarm(found, value, low, high, _sigma(logs[0]), method, trials, seed, notes)
+    return FalseAlarm(found, value, low, high, _sigma(logs[0]), method=method, trials=trials, seed=seed, warnings=notes)
 
 
 def _caveats(found: Search) -> tuple[str, ...]:
@@ -150,15 +167,15 @@ def _caveats(found: Search) -> tuple[str, ...]:
 
 
 def _analytic(found: Search, seed: int) -> FalseAlarm:
-    plan, best = found._plan, found.best
+    plan, best = plan_of(found), found.best
     log_far = math.log(len(plan.scans)) - best.rarity if best.rarity > 30 else math.log(plan.analytic_far(best.rarity))
     notes = list(_caveats(found))
-    steps = plan.effective_counts
+    steps = plan.noise.effective_counts
     # Poisson counts bend the tail by about z²/4N in its logarithm, and harmonics are not then independent.
     if steps < min(best.power, 40) ** 2 * (1 if best.harmonics == 1 else 4) or steps < 200:
         notes.append(f"{steps:.0f} counts are too few to trust the analytic FAR; use method 'simulate' or 'importance'")
     loose = len(found.cost.stages) > 1 or found.options.harmonics != 1 or any(s.tail.leak > 1 for s in plan.scans)
     if len(found.cost.stages) > 1:
         notes.append("for a search in stages the analytic FAR is only an upper bound")
-    slack = 10 if loose else 1.25 if found.options.spin == "constant" else 2
+    slack = 10 if loose else max(scan.kind.analytic_slack for scan in plan.scans)
     return _from_logs(found, (log_far, log_far - math.log(slack), log_far), "analytic", 0, seed, tuple(notes))

@@ -1,13 +1,19 @@
 """The far tail of the FAR, by importance sampling.
 
-Each draw tilts the null's rate towards a random template θ and a random direction n of its whitened sums s,
-by just enough to reach the observed peak, and then goes through the whole search. With a draw's counts x,
+The FAR is E_p[1(x)]: the chance, under the null's law p of the counts x, that the search finds a peak as rare as the
+data's. Draws come instead from a tilted law q, under which about half do. A draw picks a random template θ and a random
+direction n of its whitened sums s, and tilts the rate in bin k exponentially,
 
-    weight = p(x)/q(x | θ, n) · r(n | θ, x)/q(n) · r(θ | x)/q(θ)
+    q(x | θ, n) ∝ p(x)·exp(λ·n·s(x; θ)),    so that    rate_k -> rate_k·exp(λ·g_k),
 
-is unbiased for any normalised r. The choice below is the draw's own posterior, which makes the weights nearly
-equal: for n the von Mises-Fisher law about s, and for θ the chart of the peak that the search found. Each scan
-has its own draws, and counts those in which it wins, so that no false alarm is counted twice.
+where n·s = Σ g_k·(x_k - mean_k), and the strength λ is just enough to reach the observed peak. The draw then goes
+through the whole search. With
+
+    weight = p(x)/q(x | θ, n) · r(n | θ, x)/q(n) · r(θ | x)/q(θ),
+
+the mean of weight·1(x) is the FAR for any normalised r. Here r is the draw's own posterior, which makes the weights
+nearly equal: for n the von Mises-Fisher law ∝ exp(λ·n·s), and for θ the transport map of the peak that the search
+found. Each scan has its own draws, and counts those in which it wins, so that no false alarm is counted twice.
 """
 
 import math
@@ -16,26 +22,27 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Complex, Float
 from scipy import optimize, special
 
-from pnsjax.base.arrays import merge_bins, squared
-from pnsjax.base.devices import in_threads, spread
+from pnsjax.base.arrays import single, squared
+from pnsjax.base.devices import in_threads
 from pnsjax.detect import (
     Plan,
     Scan,
+    TemplateProposal,
     harmonic_scale,
-    make_transport,
-    scan_deviations,
+    log_sphere_mean,
     template_power,
     template_sums,
-    unit_quantile,
     wave_of,
-    wedge,
 )
 from pnsjax.significance.checkpoint import Checkpoint, Table
-from pnsjax.significance.trials import make_draw, plan_block, run_blocks
+from pnsjax.significance.trials import plan_block, run_blocks
 
-_RIVALS = 15
+_RIVALS = 15  # templates around a peak, from which the posterior of θ is normalised
+_LEAST_LEAK = 0.01  # in power; a trend that leaks less needs no draws of its own
+_EXPONENT_RANGE = (-30, 5)  # of a bin's tilt, which keeps its Poisson mean finite
 
 
 class Estimate(NamedTuple):
@@ -46,7 +53,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Tilt:
-    """Draws aimed at one scan's threshold `power`: anywhere in its box, or at the corner where `paper` leaks."""
+    """Draws aimed at one scan's threshold `power`: anywhere in its ranges, or at the `corner` where `paper` leaks."""
 
     plan: Plan
     index: int
@@ -58,62 +65,31 @@ class Tilt:
         return self.plan.scans[self.index]
 
     @cached_property
-    def _counts(self) -> tuple[np.ndarray, np.ndarray]:
-        draw = make_draw(self.plan, 0)
-        return draw.steps, draw.jump_size
+    def _null(self) -> tuple[np.ndarray, np.ndarray]:
+        """The jumps expected in each bin, and their size."""
+        draw = self.plan.noise.draw(0)
+        return np.asarray(draw.jumps), np.asarray(draw.jump_size)
 
     @cached_property
-    def _cells(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Edges in ω2 and f3, and each cell's probability, in proportion to the peaks that fit in it."""
-        geometry, box = self.scan.stages[-1], self.scan.box
-        rows = np.linspace(0, geometry.f3.size - 1, 129).astype(int)
-        f3, curve, omega2 = geometry.f3[rows], geometry.curve[rows, 1:], np.linspace(*box.omega2, 33)
-        scale = harmonic_scale(self.scan.harmonics) * math.sqrt(self.power / math.pi)
-        along = scale * np.ptp(omega2) * (curve[1:] + curve[:-1]) / 2
-        turning = np.diff(curve, axis=0) / np.diff(f3)[:, None] * np.ptp(f3)
-        across = scale * (omega2[1:] + omega2[:-1])[:, None, None] / 2 * turning
-        peaks = 1 + np.linalg.norm(along, axis=-1) + np.linalg.norm(across, axis=-1) + wedge(along, across)
-        mass = peaks * np.diff(f3)
-        return omega2, f3, mass / mass.sum()
+    def _propose(self) -> TemplateProposal:
+        return (lambda rng: (self.scan.leak.theta, 0.0)) if self.corner else self.scan.template_proposal(self.power)
 
-    def _template(self, rng: np.random.Generator) -> tuple[np.ndarray, float]:
-        """A random template, and its log density."""
-        low, high = self.scan.box.omega1
-        if self.corner:
-            return self.scan.leak[1], 0.0
-        if self.scan.box.spin == "constant":
-            return np.array([rng.uniform(low, high), 0, 0]), -math.log(high - low)
-        omega2, f3, mass = self._cells
-        i, j = np.unravel_index(rng.choice(mass.size, p=mass.ravel()), mass.shape)
-        lows, highs = np.array([[low, omega2[i], f3[j]], [high, omega2[i + 1], f3[j + 1]]])
-        return np.asarray(rng.uniform(lows, highs)), math.log(mass[i, j] / np.prod(highs - lows))
-
-    def _aim(self, rng: np.random.Generator) -> "_Aim":
-        theta, log_density = self._template(rng)
-        return _Aim(self, theta, log_density, rng)
-
-    def exponent(self, lean: np.ndarray, strength: float) -> np.ndarray:
+    def _exponent(self, aim: "_Aim", strength: float) -> Float[np.ndarray, "detectors bins"]:
         """ln of the tilted rate over the null's. The second term offsets the counts that a tilt would add."""
-        return np.clip(
-            self._counts[1] * (strength * lean - self.power * self.plan.series.filter.variance_response), -30, 5
-        )
+        per_count = strength * aim.tilt_direction - self.power * self.plan.noise.whiten.variance_response
+        return np.clip(self._null[1] * per_count, *_EXPONENT_RANGE)
 
     @cached_property
     def strength(self) -> float:
-        """The tilt whose mean counts, plus the usual noise, give the threshold power."""
-        aim, (steps, jump_size) = self._aim(np.random.default_rng(0)), self._counts
-        wanted = max(2 * self.power - 2 * self.scan.tail.sums - (1 if self.corner else 3), 1)
+        """The λ whose mean counts, plus the usual noise, give the threshold power."""
+        rng, scan, (jumps, jump_size) = np.random.default_rng(0), self.scan, self._null
+        aim = _Aim(self, *self._propose(rng), rng)
+        # |s|² is twice the power. Noise adds 2 for each sum, and the search's choice of θ about 1 for each parameter.
+        wanted = max(2 * self.power - 2 * scan.tail.sums - (1 if self.corner else 3), 1)
 
         def excess(strength: float) -> float:
-            values = self.plan.series.filter(jump_size * steps * np.expm1(self.exponent(aim.lean, strength)))
-            return (
-                float(
-                    squared(
-                        aim.whitened(merge_bins(values, self.scan.factor) - self.scan.bias * (not self.corner))
-                    ).sum()
-                )
-                - wanted
-            )
+            values = scan.merged(self.plan.noise.whiten(jump_size * jumps * np.expm1(self._exponent(aim, strength))))
+            return float(squared(aim.whitened(values - scan.bias * (not self.corner))).sum()) - wanted
 
         high = 3 * math.sqrt(wanted)
         if excess(0) > 0 or excess(high) < 0:
@@ -121,40 +97,41 @@ class Tilt:
         return float(optimize.brentq(excess, 0, high, rtol=1e-4))
 
     def draw(self, rng: np.random.Generator) -> "_Drawn":
-        aim, (steps, jump_size) = self._aim(rng), self._counts
-        exponent = self.exponent(aim.lean, self.strength)
-        tilted = steps * np.exp(exponent)
+        aim, (jumps, jump_size) = _Aim(self, *self._propose(rng), rng), self._null
+        exponent = self._exponent(aim, self.strength)
+        tilted = jumps * np.exp(exponent)
         counts = rng.poisson(tilted)
-        deviation = jump_size * (counts - steps)
-        values = merge_bins(self.plan.series.filter.linear(deviation), self.scan.factor) - self.scan.bias
-        log_weight = float(np.sum(tilted - steps - exponent * counts))
-        if not self.corner:
+        deviation = jump_size * (counts - jumps)
+        values = self.scan.merged(np.asarray(self.plan.noise.whiten.linear(deviation))) - self.scan.bias
+        log_weight = float(np.sum(tilted - jumps - exponent * counts))  # ln p(x)/q(x | θ, n)
+        if not self.corner:  # ln r(n | θ, x)/q(n)
             sums = aim.whitened(values)
             along = np.sum(aim.direction.conj() * sums).real
             log_weight += self.strength * along - log_sphere_mean(self.strength * np.linalg.norm(sums), sums.size)
-        return _Drawn(self, deviation.astype(np.float32), values, aim.theta, log_weight - aim.log_density, rng)
+        return _Drawn(self, single(deviation), values, aim.theta, log_weight - aim.log_density, rng)
 
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
         """ln r(θ | x), and -inf for a peak that belongs to this scan's other tilt."""
         scan = self.scan
         if _leaks(scan):
-            in_corner = np.average(np.abs(scan.turns(peak) - scan.turns(scan.leak[1])), weights=scan.weights) < 1
-            if in_corner != self.corner:
+            turns_apart = np.average(np.abs(scan.turns(peak) - scan.turns(scan.leak.theta)), weights=scan.weights)
+            if (turns_apart < 1) != self.corner:
                 return -math.inf
         if self.corner:
             return 0.0
-        sigma = 1 / harmonic_scale(scan.harmonics) / math.sqrt(max(self.strength * math.sqrt(2 * power), 1))
-        point = drawn.theta - [peak[0], 0, 0]
-        if scan.box.spin == "constant":  # a chart a little narrower than the peak bounds the weights
-            return float(make_transport(scan.metric, scan.box, peak, 0.9 * sigma).log_density(point))
-        # A peak against a wall of the box is no Gaussian, so here the posterior itself is normalised by sampling.
+        width = 1 / harmonic_scale(scan.harmonics) / math.sqrt(max(self.strength * math.sqrt(2 * power), 1))
+        if peak.size == 1:  # a Gaussian a little narrower than the peak bounds the weights
+            transport = scan.transport(peak, 0.9 * width)
+            return float(transport.log_density(transport.relative(drawn.theta)))
+        # In more dimensions a peak against a wall is no Gaussian, so the posterior itself is normalised by sampling.
         # Counting θ among the samples keeps the estimate unbiased.
-        chart, level = make_transport(scan.metric, scan.box, peak, sigma), drawn.rng.uniform(1e-9, 1, (_RIVALS, 3))
-        points = np.vstack([point, chart.place(unit_quantile(level, 1 - level))[0]])
-        turns = (scan.turns(points + [peak[0], 0, 0]) % 1).astype(np.float32)
+        transport = scan.transport(peak, width)
+        rivals = transport.at_quantiles(drawn.rng.uniform(1e-9, 1, (_RIVALS, peak.size)))
+        points = np.vstack([transport.relative(drawn.theta), rivals])
+        turns = single(scan.turns(points + np.asarray(transport.anchor)) % 1)
         powers = template_power(drawn.values, scan.covariance, turns, scan.harmonics)
         heights = log_sphere_mean(self.strength * np.sqrt(2 * powers), scan.tail.sums)
-        return float(heights[0] - special.logsumexp(heights - chart.log_density(points), b=1 / len(points)))
+        return float(heights[0] - special.logsumexp(heights - transport.log_density(points), b=1 / len(points)))
 
 
 class _Drawn(NamedTuple):
@@ -167,37 +144,33 @@ class _Drawn(NamedTuple):
 
 
 class _Aim:
-    """One draw's template and direction. `lean`·deviation is the whitened sums' component along it."""
+    """One draw's template θ, with its log density; its `direction` n; and the `tilt_direction` g."""
 
     def __init__(self, tilt: Tilt, theta: np.ndarray, log_density: float, rng: np.random.Generator) -> None:
         scan = self.scan = tilt.scan
         self.theta, self.log_density = theta, log_density
-        self.turns = (scan.turns(theta[None]) % 1).astype(np.float32)
-        leak, size, square = (part[0] for part in template_sums(scan.bias, scan.covariance, self.turns, scan.harmonics))
-        wide, narrow = (size + np.abs(square)) ** -0.5, (size - np.abs(square)) ** -0.5
-        self.mix = ((wide + narrow) / math.sqrt(2), (wide - narrow) / math.sqrt(2) * np.exp(1j * np.angle(square)))
-        direction = leak if tilt.corner else rng.normal(size=size.shape) + 1j * rng.normal(size=size.shape)
+        self.turns = single(scan.turns(theta[None]) % 1)
+        leak, variance, pseudo_variance = template_sums(scan.bias, scan.covariance, self.turns, scan.harmonics).at(0)
+        # S has the variances (V ± |C|)/2 along two axes at the angle arg(C)/2. s = a·S + b·conj(S) has 1 along both.
+        wide, narrow = (variance + np.abs(pseudo_variance)) ** -0.5, (variance - np.abs(pseudo_variance)) ** -0.5
+        self._a = (wide + narrow) / math.sqrt(2)
+        self._b = (wide - narrow) / math.sqrt(2) * np.exp(1j * np.angle(pseudo_variance))
+        direction = leak if tilt.corner else rng.normal(size=leak.shape) + 1j * rng.normal(size=leak.shape)
         self.direction = direction / np.linalg.norm(direction)
         wave = wave_of(self.turns[0], self._whiten(self.direction))
-        self.lean = tilt.plan.series.filter.transposed(np.repeat(wave, scan.factor, -1))
+        self.tilt_direction = tilt.plan.noise.whiten.transposed(np.repeat(wave, scan.factor, -1))
 
     def _whiten(self, sums: np.ndarray) -> np.ndarray:
-        return self.mix[0] * sums + self.mix[1] * sums.conj()
+        return self._a * sums + self._b * sums.conj()
 
-    def whitened(self, values: np.ndarray) -> np.ndarray:
-        """(clocks, harmonics) sums whose real and imaginary parts are standard normals under the null."""
+    def whitened(self, values: Float[np.ndarray, "clocks bins"]) -> Complex[np.ndarray, "clocks harmonics"]:
+        """s, whose real and imaginary parts are standard normals under the null."""
         bare = self.scan.covariance.unwhitened()
-        return self._whiten(template_sums(values, bare, self.turns, self.scan.harmonics)[0][0])
-
-
-def log_sphere_mean(length: float | np.ndarray, sums: int) -> np.ndarray:
-    """ln of the mean of exp(n·s) over unit vectors n, for an s of this length with `sums` complex parts."""
-    length = np.maximum(length, 1e-3)
-    return special.gammaln(sums) + (sums - 1) * np.log(2 / length) + np.log(special.ive(sums - 1, length)) + length
+        return self._whiten(template_sums(values, bare, self.turns, self.scan.harmonics).sums[0])
 
 
 def _leaks(scan: Scan) -> bool:
-    return scan.tail.leak > 0.01
+    return scan.tail.leak > _LEAST_LEAK
 
 
 def importance_far(
@@ -209,11 +182,11 @@ def importance_far(
         for index, scan in enumerate(plan.scans)
         for corner in (False, True)[: 1 + _leaks(scan)]
     ]
-    search = spread(scan_deviations, plan.kernel)
+    search = plan.given_search()
 
     def work(trials: np.ndarray) -> Table:
         drawn = in_threads(lambda trial: tilts[trial % len(tilts)].draw(np.random.default_rng([seed, trial])), trials)
-        peaks = plan.decode(search(np.stack([one.deviation for one in drawn])))
+        peaks = search(np.stack([one.deviation for one in drawn]))
         rarities = plan.rarities(peaks)
 
         def log_weight(row: int) -> float:
@@ -225,7 +198,7 @@ def importance_far(
 
         return {"log_weight": np.array(in_threads(log_weight, range(len(trials))))}
 
-    block = plan_block(plan, memory_mb, 24 * plan.series.expected.size)
+    block = plan_block(plan, memory_mb, 24 * plan.noise.expected.size)
     log_weights = run_blocks(work, max(draws, 2 * len(tilts)), block, "importance draws", checkpoint)["log_weight"]
     top = log_weights.max()
     if not np.isfinite(top):

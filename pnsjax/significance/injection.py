@@ -1,6 +1,5 @@
 """Injection campaigns: many bursts of one source, drawn and searched on the device."""
 
-import dataclasses
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,15 +12,13 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_count, check_number, check_seed
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.data.simulator import simulate
-from pnsjax.detect import Judge, Options, Peaks, Plan, Span, Strictness, lay_out, make_plan, span_limits
+from pnsjax.detect import Options, Peaks, Plan, checked_options, plan_for_expected
 from pnsjax.model.source import Source
-from pnsjax.model.spin import ExponentialSpin
-from pnsjax.noise import DetectorNoise, binned_jump_size, survey
+from pnsjax.noise import DetectorNoise, binned_jump_size
 from pnsjax.significance.checkpoint import Checkpoint
-from pnsjax.significance.trials import make_draw, run_trials
+from pnsjax.significance.trials import run_trials
 
 WRONG_FREQUENCY = 0.05  # the paper's rule
-_NOISELESS = Strictness(2.0, 0.2, 0.5)  # expected counts have no noise to push a small misfit over the line
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,18 +77,12 @@ class Campaign:
         """The window and trend are chosen once, from the counts expected without modulation."""
         if not isinstance(source, Source):
             raise InputError(f"injections need a Source, not {source!r}")
-        n, steady = check_count("n", n, least=limits.MIN_EVENTS), source.replace(M=0.0)
-        noise = (
-            DetectorNoise(check_number("background", background, least=0), dispersion, binned_jump_size(dispersion)),
+        events, steady = check_count("n", n, least=limits.MIN_EVENTS), source.replace(M=0.0)
+        noise = DetectorNoise(check_number("background", background, least=0), dispersion, binned_jump_size(dispersion))
+        pilot = simulate(steady, n=20_000, bin_width=bin_width, dispersion=dispersion)  # gives the bins their edges
+        return cls(
+            plan_for_expected(pilot, noise, options, lambda edges: events * steady.shares(edges)), events, options
         )
-        pilot = simulate(steady, n=20_000, bin_width=bin_width, dispersion=dispersion)  # gives the cells their edges
-        start, stop, _ = span_limits(pilot, options)
-        lay_out(pilot, options, start, stop)
-        cells = survey(pilot, start, stop)
-        counts = n * steady.shares(start + cells.edges) + background * cells.exposure
-        span = Span(pilot, options, noise, dataclasses.replace(cells, counts=counts))
-        choice = span.choose(Judge(noise, span.slowest, _NOISELESS), [], np.inf) or span.whole(span.degrees[-1])
-        return cls(make_plan(pilot, span.trend(choice), options), n, options)
 
     def run(
         self,
@@ -101,9 +92,9 @@ class Campaign:
         checkpoint: str | Path | None = None,
         memory_mb: float | None = None,
     ) -> Injections:
-        plan, trend, grid = self.plan, self.plan.trend, self.plan.series.grid
+        plan, trend, grid = self.plan, self.plan.trend, self.plan.noise.grid
         trials, seed = check_count("trials", trials, most=limits.MAX_TRIALS), check_seed(seed)
-        mean = plan.series.expected - plan.series.star
+        mean = plan.noise.expected - plan.noise.star
         mean[0, : grid.used] += self.n * source.shares(trend.start + grid.edges)
         saved = None
         if checkpoint is not None:
@@ -118,33 +109,43 @@ class Campaign:
                 },
             )
         peaks = run_trials(
-            plan, make_draw(plan, seed, mean), trials, "injections", memory_mb=memory_mb, checkpoint=saved
+            plan, plan.noise.draw(seed, mean), trials, "injections", memory_mb=memory_mb, checkpoint=saved
         )
-        rarities = plan.rarities(peaks)
-        winner = rarities.argmax(1), np.arange(trials), 0
-        theta, rarity = np.stack(peaks.theta)[winner], rarities.max(1)
-        tau = np.linspace(0, trend.duration, 101)
-        truth = source.omega(trend.start + tau)
-        error = np.concatenate(
-            [
-                np.abs(ExponentialSpin(*part.T[..., None]).omega(tau) / truth - 1).mean(1)
-                for part in np.array_split(theta, 1 + trials // 10_000)
-            ]
-        )
-        return Injections(
-            (trend.start, trend.stop),
-            theta[:, 0],
-            theta[:, 1],
-            theta[:, 2],
-            np.stack(peaks.power)[winner],
-            rarity,
-            plan.analytic_far(rarity),
-            error,
-            peaks.alpha,
-            float(plan.series.information[0]),
-            plan,
-            peaks,
-        )
+        return _best_of_each(plan, peaks, source)
+
+
+def _best_of_each(plan: Plan, peaks: Peaks, source: Source) -> Injections:
+    trend, rarities = plan.trend, plan.rarities(peaks)
+    winner, rarity = rarities.argmax(1), rarities.max(1)
+    tau = np.linspace(0, trend.duration, 101)
+    truth = source.omega(trend.start + tau)
+    exponential, power, error = np.zeros((3, winner.size)), np.zeros(winner.size), np.zeros(winner.size)
+    for index, scan in enumerate(plan.scans):
+        for rows in np.array_split(np.flatnonzero(winner == index), 1 + winner.size // 10_000):
+            theta = peaks.theta[index][rows, 0]
+            for column, values in zip(exponential, scan.kind.exponential(*theta.T), strict=True):
+                column[rows] = values
+            power[rows] = peaks.power[index][rows, 0]
+            error[rows] = np.abs(scan.kind.laws(theta).omega(tau) / truth - 1).mean(1)
+    return Injections(
+        window=(trend.start, trend.stop),
+        omega1=exponential[0],
+        omega2=exponential[1],
+        f3=exponential[2],
+        power=power,
+        rarity=rarity,
+        analytic_far=plan.analytic_far(rarity),
+        error=error,
+        alpha=peaks.alpha,
+        variance=float(plan.noise.information[0]),
+        _plan=plan,
+        _peaks=peaks,
+    )
+
+
+def trials_of(injections: Injections) -> tuple[Plan, Peaks]:
+    """The plan that a campaign ran, and all the peaks that it kept."""
+    return injections._plan, injections._peaks
 
 
 def inject(
@@ -165,5 +166,5 @@ def inject(
     `background`, `bin_width` and `dispersion` are as in `simulate`, `checkpoint` and `memory_mb` as in
     `false_alarm`, and other keywords as in `search`. Every trial refits the trend, but all share one window.
     """
-    campaign = Campaign.design(source, n, background, bin_width, dispersion, Options.of(options))
+    campaign = Campaign.design(source, n, background, bin_width, dispersion, checked_options(options))
     return campaign.run(source, trials, seed, checkpoint, memory_mb)

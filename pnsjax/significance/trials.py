@@ -6,10 +6,9 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
-from pnsjax.base.arrays import on_device
-from pnsjax.base.devices import block_size, spread
+from pnsjax.base.devices import block_size
 from pnsjax.base.progress import progress_bar
-from pnsjax.detect import Peaks, Plan, scan_draws
+from pnsjax.detect import Peaks, Plan
 from pnsjax.noise import Draw
 from pnsjax.significance.checkpoint import Checkpoint, Table
 
@@ -18,20 +17,11 @@ _SAVE_EVERY = 2.0  # s
 _MOST_PER_DEVICE = 64
 
 
-def make_draw(plan: Plan, seed: int, mean: np.ndarray | None = None) -> Draw:
-    """Counts about `mean` (detectors, bins), or about the trend, with each detector's scatter."""
-    expected = plan.series.expected
-    mean = expected if mean is None else mean
-    dispersion, jump_size = np.array([[own.dispersion, own.jump_size] for own in plan.trend.noise]).T[..., None]
-    return Draw(mean * dispersion / jump_size**2, jump_size, mean - expected, np.uint32(seed))
-
-
 def plan_block(plan: Plan, memory_mb: float | None, extra_bytes: float = 0) -> int:
     """Trials in a block. A CPU handles the fine bins one trial at a time, so there only the bank's arrays count."""
-    clocks = len(plan.series.information)
-    banks = sum(16 * clocks * s.grid.size + 2**17 for s in plan.scans if s.box.spin == "spindown")
+    banks = sum(scan.bytes_per_trial for scan in plan.scans)
     if jax.default_backend() != "cpu":
-        extra_bytes += 64 * plan.series.expected.size + sum(512 * s.grid.size for s in plan.scans if s.factor > 1)
+        extra_bytes += 64 * plan.noise.expected.size + sum(512 * s.grid.size for s in plan.scans if s.factor > 1)
     return block_size(1024 + banks + extra_bytes, memory_mb, _MOST_PER_DEVICE)
 
 
@@ -73,10 +63,10 @@ def run_trials(
     checkpoint: Checkpoint | None = None,
 ) -> Peaks:
     """Draw and search `count` trials, keeping each scan's highest few peaks."""
-    scan = spread(scan_draws, (plan.kernel, on_device(draw)))
+    scan = plan.drawn_search(draw)
 
     def work(trials: np.ndarray) -> Table:
-        peaks = plan.decode(scan(trials))
+        peaks = scan(trials)
         table = {"alpha": peaks.alpha}
         for index, (power, theta) in enumerate(zip(peaks.power, peaks.theta, strict=True)):
             order = np.argsort(-power, axis=1, kind="stable")[:, :KEPT_PEAKS]

@@ -25,9 +25,17 @@ def _from_1(document: Document, arrays: Arrays) -> Document:
     run["burst"] = run["search"].pop("burst")
     for noise in run["search"]["trend"]["noise"]:
         noise["jump_size"] = noise.pop("grain")
+    # It also gave a constant spin the three parameters of a spindown, two of them zero.
+    sizes = {"constant": 1, "spindown": 3}
+    for peak in run["search"]["candidates"]:
+        peak["parameters"] = [peak["omega1"], peak["omega2"], peak["f3"]][: sizes[peak["spin"]]]
+    spin = run["search"]["options"]["spin"]
+    kinds = list(sizes) if spin == "both" else [spin]
     for far in filter(None, (run["far"], run["bayes_far"])):
         if peaks := far["null_peaks"]:
-            peaks["parameters"] = peaks.pop("theta")
+            names = peaks["parameters"] = peaks.pop("theta")
+            for scan, name in enumerate(names):  # each kind has as many scans
+                arrays[name] = arrays[name][..., : sizes[kinds[scan * len(kinds) // len(names)]]]
     return {"format": 2, "input_sha256": document["input_sha256"], "summary": document["summary"], "run": run}
 
 

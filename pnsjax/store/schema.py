@@ -75,6 +75,7 @@ CANDIDATE = Record(
     harmonics=WHOLE,
     rarity=NUMBER,
     relation=OrNull(TEXT),
+    parameters=ListOf(NUMBER),
 )
 COST = Record(Cost, bins=WHOLE, templates=WHOLE, stages=ListOf(NUMBER), gflop=NUMBER)
 SEARCH = Record(

@@ -1,1 +1,53 @@
-"""A constant spin."""
+"""A constant spin: the modulation runs at ω1."""
+
+from typing import Any
+
+import numpy as np
+
+from pnsjax.base.arrays import Reals
+from pnsjax.base.choices import Statistic
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.constant.kernel import PAPER_TOP
+from pnsjax.detect.constant.scan import ConstantScan
+from pnsjax.detect.kind import Parameter, TrackKind, paper_multiple
+from pnsjax.detect.metric import Metric
+from pnsjax.detect.options import Options
+from pnsjax.detect.transport import LineMap, Ranges
+from pnsjax.model.spin import ConstantSpin
+from pnsjax.noise import NoiseModel
+
+_PAPER_BINS = 16000
+
+
+class Constant(TrackKind):
+    name = "constant"
+    parameters = (Parameter("omega1", "ω1", "rad/s", prior="omega"),)
+    keywords = ("fmin", "fmax")
+    range_name = "the constant band"
+    steady = True
+    auto_harmonics = (1, 3, 6)
+    analytic_slack = 1.25
+
+    def law(self, *parameters: Reals) -> ConstantSpin:
+        return ConstantSpin(*parameters)
+
+    def exponential(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        return parameters[0], 0.0, 0.0
+
+    def ranges(self, options: Options, duration: float, top: float) -> Ranges:
+        low, high = options.band
+        return ((TURN * low, min(TURN * high, top)),)
+
+    def bins_needed(self, ranges: Ranges, harmonics: int, duration: float, statistic: Statistic) -> int:
+        if statistic == "paper":
+            return _PAPER_BINS * paper_multiple(duration, harmonics * ranges[0][1] / PAPER_TOP)
+        return super().bins_needed(ranges, harmonics, duration, statistic)
+
+    def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> ConstantScan:
+        return ConstantScan(self, ranges, harmonics, factor, noise)
+
+    def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> LineMap:
+        return LineMap.of(metric, metric.tau, ranges, peak, width)
+
+
+KIND = Constant()

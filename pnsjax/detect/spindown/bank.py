@@ -1,21 +1,38 @@
-"""The template bank: a body-centred cubic lattice of tracks over the spindown box, cut into patches.
+"""The template bank: a body-centred cubic lattice of tracks over the spindown's search range, cut into patches.
 
-The chirps of the box form a cone, which unrolls into a plane without distortion. A hexagonal lattice there
-gives the chirp shapes, and each shape carries a row of mean frequencies. Within a patch of 32 shapes by 32
-frequencies the templates differ only slowly, so a few dozen time samples of them say everything.
+In the coordinates of the `Geometry`, a template at the distance d from a signal loses the fraction d² of its power. No
+point is farther than a·√5/4 from a body-centred cubic lattice whose cube has the side a, and in three dimensions no
+lattice covers with fewer points. For the worst mismatch m, that gives
+
+    a = 4·√(m/5),    templates ≈ 2·volume/a³.
+
+Along its cube's diagonal the lattice is rows of points a·√3/2 apart, which stand on a hexagonal lattice with the
+spacing a·√(2/3), each row shifted by a third of a step against its neighbours. The rows run along the mean frequency.
+The chirps form a cone, which unrolls into a plane without distortion, and the lattice there gives their shapes.
+
+Within a patch of 32 shapes by 32 frequencies the templates differ from the middle one only slowly. Their differences
+w then follow from a few dozen samples, w_k ≈ Σ_j w(t_j)·P_jk (an interpolative decomposition), so
+
+    S = Σ_k x_k·middle_k·w_k ≈ Σ_j w(t_j)·[Σ_k P_jk·middle_k·x_k],
+
+and the bracket is worked out once for all 1024.
 """
 
 import math
 
 import numpy as np
+from jaxtyping import Float, Int
 from scipy import linalg
 
-from pnsjax.base.arrays import Numeric, padded, power_of_two, pytree
+from pnsjax.base.arrays import Array, Scalar, padded, power_of_two, pytree
 from pnsjax.base.phasors import TURN
+from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.spindown.geometry import Geometry, extents
 
 SHAPES = 32
 FREQUENCIES = 32
+_MISMATCH = 0.3  # m; the polish wins the loss back
+_HARMONIC_MISMATCH = 0.45  # peaks of several harmonics have broader feet
 _SAMPLING_ERROR = 0.04  # rms error of a template's sum, relative to the noise; the polish is exact
 
 
@@ -23,29 +40,24 @@ _SAMPLING_ERROR = 0.04  # rms error of a template's sum, relative to the noise; 
 class Bank:
     """Coordinates are those of the `Geometry`. Tables are padded; `patches` says how many rows are real."""
 
-    patches: Numeric
-    cluster: Numeric  # (patches,) which cluster of shapes each patch uses
-    frequency: Numeric  # (patches,) coordinate 0 at the patch's middle
-    centres: Numeric  # (clusters, dimensions)
-    shapes: Numeric  # (clusters, SHAPES, dimensions) from the centre
-    reach: Numeric  # (clusters, SHAPES, 2) lowest and highest coordinate 0 that the box gives a shape
-    steps: Numeric  # (FREQUENCIES,) coordinate 0 from the patch's middle
-    sample_basis: Numeric  # (dimensions, samples) the basis at the sample times [turns]
-    spreading: Numeric  # (samples, bins): a slow track on all bins, from its samples
-
-
-def harmonic_scale(harmonics: int) -> float:
-    """How much faster a sum of equal harmonics loses power than its fundamental, in distance."""
-    return math.sqrt((harmonics + 1) * (2 * harmonics + 1) / 6)
+    patches: Scalar
+    cluster: Int[Array, " rows"]  # which cluster of shapes each patch uses
+    frequency: Float[Array, " rows"]  # coordinate 0 at each patch's middle
+    centres: Float[Array, "rows dimensions"]  # of each cluster
+    shapes: Float[Array, "rows shapes dimensions"]  # from their cluster's centre
+    reach: Float[Array, "rows shapes 2"]  # lowest and highest coordinate 0 that the search range gives a shape
+    steps: Float[Array, " frequencies"]  # coordinate 0 from the patch's middle
+    sample_basis: Float[Array, "dimensions samples"]  # the basis at the sample times [turns]
+    spreading: Float[Array, "samples bins"]  # P
 
 
 def _cube(harmonics: int) -> float:
-    """The lattice's cube side. Its farthest hole, √5/4 of a side away, has a mismatch of 0.3; 0.45 with
-    harmonics, whose peaks have broader feet."""
-    return 4 * math.sqrt((0.3 if harmonics == 1 else 0.45) / 5) / harmonic_scale(harmonics)
+    """The side a [rad]."""
+    return 4 * math.sqrt((_MISMATCH if harmonics == 1 else _HARMONIC_MISMATCH) / 5) / harmonic_scale(harmonics)
 
 
 def estimate_templates(geometry: Geometry, harmonics: int) -> float:
+    """Those that fill the volume, and those that the faces and edges add."""
     length, half_surface, volume = extents(geometry)
     side = _cube(harmonics)
     return 2 * volume / side**3 + 1.5 * half_surface / side**2 + length / side
@@ -67,26 +79,24 @@ def build_bank(geometry: Geometry, weights: np.ndarray, harmonics: int) -> tuple
         cluster += [index] * count
         frequency += list((low + high) / 2 + step * FREQUENCIES * (np.arange(count) - (count - 1) / 2))
     steps = step * (np.arange(FREQUENCIES) - (FREQUENCIES - 1) / 2)
-    samples, spreading = _sampling(geometry.basis, weights, shapes, steps, harmonics)
-    rows = 512 if len(cluster) <= 512 else power_of_two(max(len(cluster), 4096))
-    tables = (cluster, frequency, centres, shapes, [padded(reach[group], SHAPES) for group in groups])
-    cluster_, frequency_, centres, shapes, reach_ = (padded(np.array(table), rows) for table in tables)
+    samples, spreading = _sampling(np.asarray(geometry.basis), weights, shapes, steps, harmonics)
+    rows = 512 if len(cluster) <= 512 else power_of_two(max(len(cluster), 4096))  # few sizes, so few compilations
     bank = Bank(
-        np.int32(len(cluster)),
-        cluster_.astype(np.int32),
-        frequency_,
-        centres,
-        shapes,
-        reach_,
-        steps,
-        geometry.basis[:, samples] / TURN,
-        spreading,
+        patches=np.int32(len(cluster)),
+        cluster=padded(np.array(cluster, np.int32), rows),
+        frequency=padded(np.array(frequency), rows),
+        centres=padded(centres, rows),
+        shapes=padded(shapes, rows),
+        reach=padded(np.stack([padded(reach[group], SHAPES) for group in groups]), rows),
+        steps=steps,
+        sample_basis=geometry.basis[:, samples] / TURN,
+        spreading=spreading,
     )
     return bank, round(np.diff(reach).sum() / step)
 
 
 def _chirp_shapes(geometry: Geometry, spacing: float, step: float) -> tuple[np.ndarray, np.ndarray]:
-    """Tracks (shapes, dimensions) that cover the box's chirps, and each one's range of coordinate 0."""
+    """Tracks (shapes, dimensions) that cover the range's chirps, and each one's range of coordinate 0."""
     low2, high2 = geometry.omega2
     travel = np.r_[0, np.cumsum(np.linalg.norm(np.diff(geometry.curve[:, 1:], axis=0), axis=1))]
     travel = travel * high2 / spacing + np.linspace(0, 8, travel.size)

@@ -1,4 +1,4 @@
-"""The spindown box as a surface in a flat space of phase tracks.
+"""The spindown's search range as a surface in a flat space of phase tracks.
 
 Tracks are expanded in functions of time that are orthonormal under the weights, after their mean phase is
 removed. The squared distance between two tracks is then their mismatch, the fraction of power that one
@@ -6,36 +6,40 @@ loses on the other. Coordinate 0 is the mean frequency; the rest are the chirp. 
 
     ω1·spread·e0 + ω2·curve(f3),
 
-so everything about the box follows from one curve, which is tabulated.
+so everything about the range follows from one curve, which is tabulated.
 """
-
-import math
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
-from pnsjax.base.arrays import Numeric, matmul, power_of_two, pytree
-from pnsjax.detect.options import Box
+from pnsjax.base.arrays import Array, Scalar, matmul, power_of_two, pytree
+from pnsjax.detect.metric import weighted_spread
 from pnsjax.detect.ranking import near_argmin
+from pnsjax.detect.transport import Ranges
 from pnsjax.model.spin import decay_integral
 
-_ANCHORS = 32
+_ANCHORS = 32  # values of f3 through which the curve is a Chebyshev series
 _TABLE_STEP = 0.6  # rad between rows of the table, at the largest ω2
 
 
 @pytree
 class Geometry:
-    basis: Numeric  # (dimensions, bins) [rad]
-    spread: Numeric  # weighted standard deviation of time [s]
-    f3: Numeric  # (rows,) rising through the box's range
-    curve: Numeric  # (rows, dimensions) [s]
-    omega1: Numeric  # (2,) the box
-    omega2: Numeric
+    basis: Float[Array, "dimensions bins"]  # [rad]
+    spread: Scalar  # weighted standard deviation of time [s]
+    f3: Float[Array, " rows"]  # rising through its range
+    curve: Float[Array, "rows dimensions"]  # [s]
+    omega1: Float[Array, " 2"]  # the search range
+    omega2: Float[Array, " 2"]
 
-    def track(self, theta: jax.Array) -> jax.Array:
-        """(ω1, ω2, f3) -> coordinates."""
+    @property
+    def bins(self) -> int:
+        return self.basis.shape[1]
+
+    def track(self, theta: Float[jax.Array, " 3"]) -> Float[jax.Array, " dimensions"]:
+        """(ω1, ω2, f3) -> coordinates, by a parabola through three rows of the table."""
         row = jnp.clip(jnp.sum(self.f3 < theta[2], dtype=jnp.int32), 1, self.f3.size - 2)
         a, b, c = (self.f3[row + k] for k in (-1, 0, 1))
         x = theta[2]
@@ -46,8 +50,10 @@ class Geometry:
         curve = (lagrange[:, None] * jax.lax.dynamic_slice_in_dim(self.curve, row - 1, 3)).sum(0)
         return (theta[1] * curve).at[0].add(theta[0] * self.spread)
 
-    def project(self, target: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """The point of the box nearest to any track: its (ω1, ω2, f3) and its coordinates."""
+    def project(
+        self, target: Float[jax.Array, " dimensions"]
+    ) -> tuple[Float[jax.Array, " 3"], Float[jax.Array, " dimensions"]]:
+        """The point of the range nearest to any track: its (ω1, ω2, f3) and its coordinates."""
         row = jnp.clip(near_argmin(self._nearest(target, self.curve.T)[2]), 1, self.f3.size - 2)
         table = jnp.concatenate([self.curve, self.f3[:, None]], 1)
         before, at, after = jax.lax.dynamic_slice_in_dim(table, row - 1, 3)[:, :, None]
@@ -61,8 +67,8 @@ class Geometry:
         track = (omega2[best] * between[:-1, best]).at[0].add(omega1[best] * self.spread)
         return jnp.stack([omega1[best], omega2[best], between[-1, best]]), track
 
-    def _nearest(self, target: jax.Array, curve: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
-        """For each column of `curve` (dimensions, k), the best ω1 and ω2 in the box and the squared distance."""
+    def _nearest(self, target: jax.Array, curve: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+        """For each column of `curve` (dimensions, k), the best ω1 and ω2 in the range and the squared distance."""
         chirp = range(1, curve.shape[0])
         along = sum(target[k] * curve[k] for k in chirp)
         length = sum(curve[k] ** 2 for k in chirp) + 1e-20
@@ -76,17 +82,13 @@ class Geometry:
         return omega1, omega2, distance + sum((target[k] - omega2 * curve[k]) ** 2 for k in chirp)
 
 
-def time_spread(tau: np.ndarray, weights: np.ndarray) -> float:
-    return math.sqrt(weights @ (tau - weights @ tau) ** 2)
-
-
-def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, box: Box) -> Geometry:
+def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, ranges: Ranges) -> Geometry:
     """`weights` (bins,) sum to 1. Bins past `duration` are padding."""
-    tau = np.minimum(tau, duration)
-    spread = time_spread(tau, weights)
+    tau, (omega1, omega2, f3) = np.minimum(tau, duration), ranges
+    spread = weighted_spread(tau, weights)
     linear = (tau - weights @ tau) / spread
     # g changes with f3 evenly near 0 and logarithmically beyond 1/duration, and is smooth in this variable.
-    ends = np.arcsinh(np.array(box.f3) * duration / 2)
+    ends = np.arcsinh(np.array(f3) * duration / 2)
 
     def f3_at(u: np.ndarray) -> np.ndarray:
         return np.sinh(ends.mean() + u * (ends[1] - ends[0]) / 2) * 2 / duration
@@ -97,27 +99,28 @@ def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, box: B
     chirps = tracks - np.outer(tracks @ (weights * linear), linear)
     triangle = np.linalg.qr((chirps * np.sqrt(weights)).T, mode="r")
     _, sizes, mixes = np.linalg.svd(triangle)
-    count = 7 if box.omega2[1] * sizes[7] < 2e-3 else 15
+    # 8 dimensions, unless the first that is left out could move a track by 0.002 rad.
+    count = 7 if omega2[1] * sizes[7] < 2e-3 else 15
     real = sizes[:count] > 1e-9 * sizes[0]
     basis = np.vstack([linear, (real / np.maximum(sizes[:count], 1e-300))[:, None] * mixes[:count] @ chirps])
     basis *= weights > 0
     series = chebyshev.chebfit(anchors, matmul(tracks * weights, basis.T), _ANCHORS - 1)
 
     u = np.linspace(-1, 1, 257)
-    speed = np.linalg.norm(chebyshev.chebval(u, chebyshev.chebder(series))[1:], axis=0) * box.omega2[1]
+    speed = np.linalg.norm(chebyshev.chebval(u, chebyshev.chebder(series))[1:], axis=0) * omega2[1]
     rows = power_of_two(np.clip(2 * speed.max() / _TABLE_STEP, 512, 2**15))
     u = np.linspace(-1, 1, rows)
     curve = chebyshev.chebvander(u, _ANCHORS - 1) @ series
-    return Geometry(basis, spread, f3_at(u), curve, np.array(box.omega1), np.array(box.omega2))
+    return Geometry(basis, spread, f3_at(u), curve, np.array(omega1), np.array(omega2))
 
 
-def wedge(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def wedge(a: Array, b: Array) -> np.ndarray:
     """Areas of the parallelograms spanned by rows."""
     return np.sqrt(np.maximum((a * a).sum(-1) * (b * b).sum(-1) - (a * b).sum(-1) ** 2, 0))
 
 
 def extents(geometry: Geometry) -> tuple[float, float, float]:
-    """The box's length, half its surface, and its volume, in radians of phase to the first three powers."""
+    """The range's length, half its surface, and its volume, in radians of phase to the first three powers."""
     (low1, high1), (low2, high2) = geometry.omega1, geometry.omega2
     middle, steps = (geometry.curve[1:] + geometry.curve[:-1]) / 2, np.diff(geometry.curve, axis=0)
     depth, radial = (high1 - low1) * geometry.spread, (high2**2 - low2**2) / 2

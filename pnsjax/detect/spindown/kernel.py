@@ -1,23 +1,27 @@
-"""The spindown scan: the bank's best templates, polished, and followed to the window's end if it is long.
+"""The spindown scan's kernel: the bank's best templates, polished, and followed to the window's end if it is long.
 
 For each patch the series is de-chirped once and reduced to a few dozen samples; the patch's 1024 sums are
 then one small real matrix product, with all the trials of a block as its columns.
 """
 
+from typing import ClassVar
+
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Float
 
-from pnsjax.base.arrays import Numeric, matmul, pytree, static
+from pnsjax.base.arrays import Array, matmul, pytree, static
 from pnsjax.base.phasors import TURN, phasor
-from pnsjax.detect.power import VARIANCE_FLOOR
+from pnsjax.detect.power import LEAST_VARIANCE
 from pnsjax.detect.ranking import best_tagged, tagged
+from pnsjax.detect.scan import ScanKernel
 from pnsjax.detect.spindown.bank import FREQUENCIES, SHAPES, Bank
 from pnsjax.detect.spindown.geometry import Geometry
 from pnsjax.detect.spindown.polish import Stage, extend, polish
 from pnsjax.noise import Covariance
 
-# Each patch offers the best template in each quarter of its frequencies, and the best of those seed distinct peaks.
+# Each patch offers the best template in each quarter of its frequencies, and the best of those lead to distinct peaks.
 # A higher peak can hide beside one of them, so a few of the templates that came second are climbed too.
 _QUARTERS = 4
 _SECONDS = 8  # in a patch
@@ -26,26 +30,32 @@ _RUNNERS_UP = 4
 
 
 @pytree
-class SpindownScan:
+class SpindownKernel(ScanKernel):
     """`stages` are the geometries of ever longer heads of the series; the bank covers the first."""
+
+    takes_blocks: ClassVar[bool] = True
 
     bank: Bank
     stages: tuple[Geometry, ...]
     covariance: Covariance
-    bias: Numeric  # (clocks, bins) the trend that `paper` leaves in the series
+    bias: Float[Array, "clocks bins"]  # the trend that `paper` leaves in the series
     harmonics: int = static()
 
-    def __call__(self, series: jax.Array) -> tuple[jax.Array, jax.Array]:
-        """(trials, clocks, bins) -> the peaks' power (trials, peaks) and (ω1, ω2, f3) (trials, peaks, 3)."""
-        stages = [Stage(g, self.covariance.head(g.basis.shape[1]), self.harmonics) for g in self.stages]
-        tracks = self.seeds(series)
+    def __call__(
+        self, series: Float[jax.Array, "trials clocks bins"]
+    ) -> tuple[Float[jax.Array, "trials peaks"], Float[jax.Array, "trials peaks 3"]]:
+        """A peak's place is its (ω1, ω2, f3)."""
+        stages = [Stage(g, self.covariance.head(g.bins), self.harmonics) for g in self.stages]
+        tracks = self.starting_tracks(series)
         for stage, longer in zip(stages, stages[1:], strict=False):
             tracks = extend(stage.geometry, longer, series, polish(stage, series, tracks, steps=3)[1])
         return _promote(*polish(stages[-1], series, tracks, steps=7 if self.covariance.whiten else 9))
 
     @jax.jit
-    def seeds(self, series: jax.Array) -> jax.Array:
-        """(trials, seeds, dimensions) tracks to climb from, the runners-up first."""
+    def starting_tracks(
+        self, series: Float[jax.Array, "trials clocks bins"]
+    ) -> Float[jax.Array, "trials starts dimensions"]:
+        """Tracks to climb from, the runners-up first."""
         bank = self.bank
         # The patches' small errors would be large beside a whole trend, so they see the series without it.
         maxima = self.patch_maxima(series - self.bias).transpose(2, 0, 1)
@@ -58,11 +68,11 @@ class SpindownScan:
             [best(maxima[..., _QUARTERS:], _RUNNERS_UP), best(maxima[..., :_QUARTERS], _PEAKS)], -1
         )
         cluster = bank.cluster[patch]
-        tracks = bank.centres[cluster] + bank.shapes[cluster, template % SHAPES]
+        tracks = jnp.add(bank.centres[cluster], bank.shapes[cluster, template % SHAPES])
         tracks = tracks.at[..., 0].add(bank.frequency[patch] + bank.steps[template // SHAPES])
         if self.covariance.whiten:
             return tracks
-        first = self.stages[0]  # that trend leaks into the box's slowest corner, which is always tried
+        first = self.stages[0]  # that trend leaks into the range's slowest corner, which is always tried
         omega2 = jnp.minimum(first.omega2[0] + np.array([0, 15, 30, 45], np.float32), first.omega2[1])
         corner = jax.vmap(lambda omega2: first.track(jnp.stack([first.omega1[0], omega2, first.f3[-1]])))(omega2)
         return jnp.concatenate([tracks, jnp.broadcast_to(corner, (len(tracks), *corner.shape))], 1)
@@ -78,13 +88,13 @@ class SpindownScan:
 
         def scan_patch(patch: jax.Array, maxima: jax.Array) -> jax.Array:
             cluster = bank.cluster[patch]
-            centre = matmul(bank.centres[cluster].at[0].set(bank.frequency[patch]), basis)
+            centre = matmul(jnp.asarray(bank.centres[cluster]).at[0].set(bank.frequency[patch]), basis)
             shapes = matmul(bank.shapes[cluster], bank.sample_basis)
             power = jnp.zeros((FREQUENCIES, SHAPES, trials), jnp.float32)
             for h in range(1, self.harmonics + 1):
                 for clock, total in zip(columns, totals, strict=True):
                     sums = self._patch_sums(clock, h * centre, h * shapes, h)
-                    left = jnp.maximum(total - sums[..., trials:].sum(-1, keepdims=True), VARIANCE_FLOOR * total)
+                    left = jnp.maximum(total - sums[..., trials:].sum(-1, keepdims=True), LEAST_VARIANCE * total)
                     power += sums[..., :trials] * (1 / left)
             frequency = bank.frequency[patch] + bank.steps[:, None] + bank.shapes[cluster, :, 0]
             inside = (frequency > bank.reach[cluster, :, 0]) & (frequency < bank.reach[cluster, :, 1])

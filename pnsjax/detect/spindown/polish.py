@@ -1,18 +1,20 @@
 """Climbing from a template to the top of its peak, and carrying peaks into a longer window."""
 
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
+from jaxtyping import Float
 from scipy.stats import norm, qmc
 
-from pnsjax.base.arrays import Numeric, matmul, pytree, static
+from pnsjax.base.arrays import matmul, pytree, static
 from pnsjax.base.devices import map_trials
 from pnsjax.base.phasors import TURN
+from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.power import template_power
-from pnsjax.detect.spindown.bank import harmonic_scale
 from pnsjax.detect.spindown.geometry import Geometry
 from pnsjax.noise import Covariance
 
@@ -28,14 +30,22 @@ class Stage:
     covariance: Covariance
     harmonics: int = static()
 
-    def power(self, series: jax.Array, tracks: jax.Array) -> jax.Array:
+    def power(
+        self, series: Float[jax.Array, "clocks bins"], tracks: Float[jax.Array, "tracks dimensions"]
+    ) -> Float[jax.Array, " tracks"]:
         turns = matmul(tracks / TURN, self.geometry.basis)
         return template_power(series[..., : turns.shape[-1]], self.covariance, turns, self.harmonics)
 
 
 @partial(jax.jit, static_argnames="steps")
-def polish(stage: Stage, series: jax.Array, tracks: jax.Array, *, steps: int) -> tuple[jax.Array, jax.Array]:
-    """Projected gradient ascent from (trials, peaks, dimensions) tracks. Returns power and (ω1, ω2, f3).
+def polish(
+    stage: Stage,
+    series: Float[jax.Array, "trials clocks bins"],
+    tracks: Float[jax.Array, "trials peaks dimensions"],
+    *,
+    steps: int,
+) -> tuple[Float[jax.Array, "trials peaks"], Float[jax.Array, "trials peaks 3"]]:
+    """Projected gradient ascent from the tracks. Returns power and (ω1, ω2, f3).
 
     Near a peak, ln power falls as the squared distance, so a fixed rate makes each step nearly Newton's.
     """
@@ -51,7 +61,7 @@ def polish(stage: Stage, series: jax.Array, tracks: jax.Array, *, steps: int) ->
             power = stage.power(series, tracks)
             return -jnp.log(power + 1e-3).sum(), power
 
-        def step(carry: tuple[Numeric, ...], _: None) -> tuple[tuple[Numeric, ...], None]:
+        def step(carry: tuple[Any, ...], _: None) -> tuple[tuple[Any, ...], None]:
             target, state, best_power, best_theta = carry
             theta, tracks = jax.vmap(stage.geometry.project)(target)
             gradient, power = jax.grad(loss, has_aux=True)(tracks)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.data.burst import Burst
+from pnsjax.detect.kinds import kinds_of, ranges_of
 from pnsjax.detect.options import Options
 from pnsjax.detect.window.misfit import Judge
 from pnsjax.noise import AnalysisBins, DetectorNoise, Trend, fit_origin, fit_trend
@@ -48,7 +49,7 @@ class Span:
     def slowest(self) -> float:
         """The lowest frequency [Hz] at which a misfit can reach a template."""
         duration = float(self.cells.edges[-1])
-        lowest = min(self.options.box(spin, duration).omega1[0] for spin in self.options.spins)
+        lowest = min(ranges_of(kind, self.options, duration)[0][0] for kind in kinds_of(self.options))
         return max(lowest / (2 * np.pi), 0.5 / duration)
 
     def whole(self, degree: int) -> Choice:

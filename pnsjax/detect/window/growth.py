@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pnsjax.base.arrays import merge_bins, squared
-from pnsjax.detect.candidates import Candidate
+from pnsjax.base.arrays import squared
+from pnsjax.detect.candidates import Candidate, own_law
 from pnsjax.detect.plan import Plan
-from pnsjax.detect.power import template_sums, wave_of, whitened_power
+from pnsjax.detect.power import template_sums, wave_of
 
 _PARTS = 48
 _UNEVEN_SIGMA = 3.8
@@ -43,7 +43,7 @@ class Growth:
     def cycles(self) -> float:
         """How many cycles pass while a steady signal would gather the middle 90% of its sum."""
         ends = np.interp([0.05, 0.95], np.maximum.accumulate(self.steady), self.time)
-        return float(np.ptp(self.candidate.law.phase(ends - self.time[0])) / (2 * np.pi))
+        return float(np.ptp(own_law(self.candidate).phase(ends - self.time[0])) / (2 * np.pi))
 
     def concentration(self) -> Stretch | None:
         """The stretch that holds significantly more than its due, if the rest shows under half the amplitude."""
@@ -58,26 +58,24 @@ class Growth:
         if sigma[k] < _UNEVEN_SIGMA:
             return None
         ends = self.time[[first[k], last[k]]]
-        cycles = np.ptp(self.candidate.law.phase(ends - self.time[0])) / (2 * np.pi)
+        cycles = np.ptp(own_law(self.candidate).phase(ends - self.time[0])) / (2 * np.pi)
         return Stretch(float(ends[0]), float(ends[1]), float(share[k]), float(due[k]), float(cycles))
 
 
 def harmonic_powers(plan: Plan, candidate: Candidate, count: int) -> np.ndarray:
     """The power of each of the first harmonics."""
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
-    sums = template_sums(
-        merge_bins(plan.values, scan.factor), scan.covariance, scan.turns(candidate.theta[None]), count
-    )
-    return whitened_power(*sums)[0].sum(0)
+    sums = template_sums(scan.merged(plan.values), scan.covariance, scan.turns(np.array([candidate.parameters])), count)
+    return sums.power[0].sum(0)
 
 
 def matched_wave(plan: Plan, candidate: Candidate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The series on the candidate's bins, the relative wave that fits it best, and that wave's part of the series."""
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
-    values, turns = merge_bins(plan.values, scan.factor) - scan.bias, scan.turns(candidate.theta[None])
+    values, turns = scan.merged(plan.values) - scan.bias, scan.turns(np.array([candidate.parameters]))
     covariance = scan.covariance
-    sums, size, square = (part[0] for part in template_sums(values, covariance, turns, scan.harmonics))
-    wave = wave_of(turns[0], 2 * (size * sums - square * sums.conj()) / (size**2 - squared(square)))
+    sums, variance, pseudo = template_sums(values, covariance, turns, scan.harmonics).at(0)
+    wave = wave_of(turns[0], 2 * (variance * sums - pseudo * sums.conj()) / (variance**2 - squared(pseudo)))
     absorbed = np.einsum("cp,cpn->cn", np.einsum("cpn,cn->cp", covariance.trend, wave), covariance.trend)
     return values, wave, covariance.variance * wave - absorbed
 

@@ -10,7 +10,8 @@ from pnsjax.base.arrays import squared
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect.candidates import Candidate
+from pnsjax.detect.candidates import Candidate, own_law
+from pnsjax.detect.kinds import KINDS
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.window.growth import matched_wave
 
@@ -42,7 +43,7 @@ def noise_problems(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str]
         if repeats:
             warnings.append(f"{repeats} events of {detector.name!r} share a time, more than its clock's tick explains")
         if (
-            best.spin == "constant"
+            KINDS[best.spin].steady
             and (repeats or _fits_ticks(detector, plan, best))
             and _is_comb(detector, plan, best)
         ):
@@ -55,7 +56,7 @@ def _floor(plan: Plan, best: Candidate) -> tuple[float, float]:
     scan = plan.scan_of(best.spin, best.harmonics)
     values, _, explained = matched_wave(plan, best)
     power = squared(fft.rfft(values - explained))[:, 4:].mean(0)
-    place = best.law.omega(scan.metric.mean(scan.metric.tau)) * scan.grid.width * scan.grid.size / TURN - 4
+    place = own_law(best).omega(scan.metric.mean_time) * scan.grid.width * scan.grid.size / TURN - 4
     # Neighbouring frequencies are not independent where the weight is uneven in time.
     redundancy = scan.grid.size * np.sum(scan.weights**2) / len(values)
     levels = []
@@ -63,7 +64,7 @@ def _floor(plan: Plan, best: Candidate) -> tuple[float, float]:
         first = int(np.clip(place - count / 2, 0, power.size - count))
         near = power[first : first + count]
         level = float(near[near <= _CLIP * near.mean()].mean())
-        error = math.sqrt(redundancy / count + 2 / plan.effective_counts)
+        error = math.sqrt(redundancy / count + 2 / plan.noise.effective_counts)
         levels.append(level if abs(math.log(level + 1e-300)) > max(4 * error, 0.05) else 1.0)
     return max(levels), levels[-1]
 

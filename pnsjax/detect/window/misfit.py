@@ -85,11 +85,11 @@ class Judge:
         """The significance and middle time of the worst stretch that matters, in all detectors or in one."""
         mean = np.maximum(fit.expected, 1e-300)
         weight = np.where(fit.expected > fit.star, fit.star / mean, 1) / [[n.dispersion] for n in self.noise]
-        rows = np.stack([weight * (fit.cells.counts - mean), weight * fit.star])
+        rows = np.stack([weight * (fit.bins.counts - mean), weight * fit.star])
         if len(self.noise) > 1:
             rows = np.concatenate([rows, rows.sum(1, keepdims=True)], 1)
         excess, variance = np.concatenate([np.zeros((*rows.shape[:2], 1)), np.cumsum(rows, -1)], -1)
-        edges = fit.cells.edges
+        edges = fit.bins.edges
         lengths = np.unique(np.geomspace(1, edges.size - 1, 20).astype(int))
         first = np.concatenate([np.arange(0, edges.size - n, max(n // 6, 1)) for n in lengths])
         last = np.concatenate([np.arange(n, edges.size, max(n // 6, 1)) for n in lengths])
@@ -99,4 +99,4 @@ class Judge:
         seen = np.maximum(v + e, 1e-12)
         deviance = 2 * (seen * np.log(seen / v) - e) * (felt**2 > least_power * variance[:, -1:])
         worst = deviance.max(0).argmax()
-        return math.sqrt(max(deviance.max(), 0)), fit.cells.t0 + (edges[first[worst]] + edges[last[worst]]) / 2
+        return math.sqrt(max(deviance.max(), 0)), fit.bins.t0 + (edges[first[worst]] + edges[last[worst]]) / 2

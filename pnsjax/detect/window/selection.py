@@ -15,7 +15,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pnsjax.base.result import seconds
-from pnsjax.detect.candidates import Candidate, all_peaks, distinct_candidates
+from pnsjax.detect.candidates import Candidate, all_peaks, distinct_candidates, own_law
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.window.choice import DEGREES, Choice, Span
 from pnsjax.detect.window.growth import Stretch, growth, harmonic_powers
@@ -181,11 +181,11 @@ class Selection:
     def _examine(self, choice: Choice, plan: Plan, peak: Candidate) -> Attempt:
         if plan.analytic_far(peak.rarity) > _SIGNIFICANT:
             return Attempt(choice, plan, peak)
-        shown = harmonic_powers(plan, peak, 8) > 8 + len(plan.series.information)
+        shown = harmonic_powers(plan, peak, 8) > 8 + len(plan.noise.information)
         grown = growth(plan, peak)
         shown[2 if grown.cycles < _FEWEST_CYCLES[DEGREES[-1]] else 8 :] = False  # or a slow wave could take any shape
         modulation = Modulation(
-            peak.law, plan.trend.start, tuple(sorted({1, *(1 + np.flatnonzero(shown))})), peak.power
+            own_law(peak), plan.trend.start, tuple(sorted({1, *(1 + np.flatnonzero(shown))})), peak.power
         )
         discounted = max(math.sqrt(peak.power) - _HIDDEN_MISFIT, 0) ** 2
         weak = plan.analytic_far(-plan.scan_of(peak.spin, peak.harmonics).tail.log_peaks(discounted)) > _SIGNIFICANT
@@ -207,7 +207,8 @@ class Selection:
     def _describe(attempt: Attempt) -> str:
         trend, stretch = attempt.plan.trend, attempt.stretch
         middle = (stretch.start + stretch.stop) / 2 - trend.start if stretch else trend.duration / 2
-        text = f"a wave near {attempt.best.law.omega(middle) / (2 * math.pi):.3g} Hz, of power {attempt.best.power:.0f}"
+        hertz = own_law(attempt.best).omega(middle) / (2 * math.pi)
+        text = f"a wave near {hertz:.3g} Hz, of power {attempt.best.power:.0f}"
         if stretch and (attempt.transient or attempt.wave is None):
             return (
                 f"{text}, that gets {min(stretch.share, 1):.0%} of its sum from {seconds(stretch.start)} to "

@@ -1,0 +1,22 @@
+"""The words that options accept. Type checkers, the checks at run time and the command line all read them here."""
+
+from typing import Literal
+
+# Each kind of track is the package of that name in `detect/`.
+TrackName = Literal["constant", "spindown"]
+Spin = Literal[TrackName, "both"]
+Statistic = Literal["score", "paper"]
+TrendName = Literal["auto", "powerlaw"]
+Harmonics = int | Literal["auto"]
+Detrend = Literal["powerlaw", 2, 3, 4, 5]
+Method = Literal["simulate", "analytic", "importance"]
+PulseName = Literal["sinusoid", "harmonics", "hotspot", "coldspot"]
+
+StarName = Literal["steady-200ms", "magnetar-50ms", "magnetar-200ms", "magnetar-400ms"]
+ProfileName = Literal["sin2", "square", "mixed", "hotspot"]
+SiteName = Literal["super-k", "hyper-k", "juno", "dune", "icecube"]
+
+FileFormat = Literal["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5"]
+TimeUnit = Literal["s", "ms", "us", "ns"]
+BinTime = Literal["start", "centre", "center", "end"]
+DecimalMark = Literal[".", ","]

@@ -1,0 +1,136 @@
+"""A kind of track: a family of phase tracks, with all that the search and the fit need to know about it.
+
+Code outside a kind's own package asks this object, and never compares its name. `CONTRIBUTING.md` has a worked example.
+"""
+
+import itertools
+import math
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsjax.base.arrays import Array, Reals, power_of_two
+from pnsjax.base.choices import Statistic
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.metric import Metric
+from pnsjax.detect.options import Options
+from pnsjax.detect.transport import Ranges, TransportMap
+from pnsjax.model.spin import SpinLaw
+from pnsjax.noise import NoiseModel
+
+if TYPE_CHECKING:
+    from pnsjax.detect.scan import Scan
+
+PAPER_DURATION = 2.9  # s; the paper's numbers of bins and frequencies are for this span
+_FEWEST_BINS = 1024
+_BINS_PER_HARMONIC_CYCLE = 2.5  # a little above Nyquist's 2, for the highest harmonic
+
+
+class Parameter(NamedTuple):
+    name: str  # in the posterior
+    symbol: str  # in text and pictures
+    unit: str
+    prior: str | None = None  # the keyword of `Priors` that can replace its uniform prior
+
+
+class TrackKind(ABC):
+    """θ (`theta`) holds the `parameters` along its last axis.
+
+    The first parameter is an angular frequency in which the phase is linear. Near a peak it is counted from the
+    peak's value, which is what lets float32 hold a phase of a million turns.
+    """
+
+    name: ClassVar[str]  # the value of `spin`
+    parameters: ClassVar[tuple[Parameter, ...]]
+    keywords: ClassVar[tuple[str, ...]]  # the options of `search` that set its ranges
+    range_name: ClassVar[str]  # what those set, in a message
+    steady: ClassVar[bool] = False  # whether the frequency never changes
+    auto_harmonics: ClassVar[tuple[int, ...]] = (1, 2, 4)
+    bins_per_cycle: ClassVar[float] = 6  # smearing then costs at most 9% of the power, at the very top of the range
+    most_bins: ClassVar[int | None] = None  # a limit of its own, beside that of every search
+    analytic_slack: ClassVar[float] = 2.0  # the factor by which simulations have shown the analytic FAR too high
+
+    @abstractmethod
+    def law(self, *parameters: Reals) -> SpinLaw:
+        """The modulation's phase against the time since the window's start."""
+
+    @abstractmethod
+    def exponential(self, *parameters: Any) -> tuple[Any, Any, Any]:
+        """The (ω1, ω2, f3) that every candidate reports: those of the exponential law nearest to this track.
+
+        The parameters are numbers, or arrays of one shape.
+        """
+
+    @abstractmethod
+    def ranges(self, options: Options, duration: float, top: float) -> Ranges:
+        """What is searched in a window of this length [s], where the data resolve up to `top` [rad/s]."""
+
+    @abstractmethod
+    def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> "Scan":
+        """The search of those ranges."""
+
+    @abstractmethod
+    def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> TransportMap:
+        """The sampling coordinates around a peak whose width in phase distance is `width` [rad]."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    def laws(self, theta: Float[Array, "*tracks parameters"]) -> SpinLaw:
+        """Many tracks as one law, whose phase at (times,) has the shape (*tracks, times)."""
+        return self.law(*(theta[..., k, None] for k in range(len(self.parameters))))
+
+    def initial_frequency(self, theta: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:
+        """At the window's start [rad/s]."""
+        return np.asarray(self.laws(theta).omega(np.zeros(1)))[..., 0]
+
+    def braking_rate(self, theta: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:
+        """-d ln Ω/dt at the window's start [1/s]: the inverse of the spindown time."""
+        step = 1e-3  # s
+        before, after = np.moveaxis(np.asarray(self.laws(theta).omega(np.array([-step, step]))), -1, 0)
+        return np.log(before / after) / (2 * step)
+
+    def subharmonic(self, theta: Float[np.ndarray, " parameters"], order: int) -> Float[np.ndarray, " parameters"]:
+        """The track of which `theta` is the harmonic of this order."""
+        return theta / [order if parameter.unit == "rad/s" else 1 for parameter in self.parameters]
+
+    def initial_band(self, ranges: Ranges) -> tuple[float, float]:
+        """The lowest and highest initial frequency in the ranges [rad/s]."""
+        at_corners = self.initial_frequency(_corners(ranges))
+        return float(at_corners.min()), float(at_corners.max())
+
+    def fastest(self, ranges: Ranges, duration: float) -> float:
+        """The highest frequency that any track reaches [rad/s]: at a corner of the ranges, and an end of the window."""
+        with np.errstate(over="ignore", invalid="ignore"):  # an absurd range is then refused for its number of bins
+            return min(float(np.nanmax(self.laws(_corners(ranges)).omega(np.array([0, duration])))), 1e24)
+
+    def bins_needed(self, ranges: Ranges, harmonics: int, duration: float, statistic: Statistic) -> int:
+        cycles = duration * self.fastest(ranges, duration) / TURN
+        return power_of_two(max(cycles * max(self.bins_per_cycle, _BINS_PER_HARMONIC_CYCLE * harmonics), _FEWEST_BINS))
+
+    def pinned(self, ranges: Ranges) -> dict[str, Any]:
+        """The options that keep these ranges under another statistic, if the defaults depend on it."""
+        return {}
+
+    def reference_phase(self, tau: Array, peak: Float[np.ndarray, " parameters"]) -> np.ndarray:
+        """A peak's phase without the first parameter's part."""
+        return np.asarray(self.law(0.0, *peak[1:]).phase(tau))
+
+    def drift(
+        self, tau: Float[Array, " times"], point: Float[Array, "*tracks parameters"], reference: Float[Array, " times"]
+    ) -> Float[Array, "*tracks times"]:
+        """The phase of a `TransportMap`'s points minus that of its peak, whose `reference_phase` is given [rad]."""
+        phase = self.laws(point).phase(tau)
+        return phase if len(self.parameters) == 1 else phase - reference  # with one, the reference is zero
+
+
+def paper_multiple(duration: float, frequency_ratio: float) -> int:
+    """How many times the paper's bins or frequencies a window needs, at this multiple of the paper's top frequency."""
+    return max(math.ceil(duration / PAPER_DURATION * frequency_ratio - 0.05), 1)  # 5% more still gets the paper's own
+
+
+def _corners(ranges: Ranges) -> Float[np.ndarray, "corners parameters"]:
+    return np.array(list(itertools.product(*ranges)), float)

@@ -1,0 +1,134 @@
+"""What a search found."""
+
+import dataclasses
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pnsjax.base.choices import TrackName
+from pnsjax.base.errors import check_fraction
+from pnsjax.base.result import Result, Rows, plain, seconds
+from pnsjax.data.burst import Burst
+from pnsjax.detect import dense
+from pnsjax.detect.candidates import Candidate
+from pnsjax.detect.cost import Cost
+from pnsjax.detect.kinds import kinds_of, ranges_of
+from pnsjax.detect.options import Options
+from pnsjax.detect.plan import Plan, make_plan
+from pnsjax.noise import Trend
+
+SHORTEST_LASTING = 0.5  # s; an oscillation of the shock can last nearly this long
+TWO_SPOTS = "with two identical spots the star turns at half the modulation's frequency"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Search(Result):
+    """What `search` found.
+
+    candidates: distinct peaks, the most significant first.
+    n_events: events or counts in the window.
+    alpha: the trend's mean slope, -d ln(rate)/d ln(t - origin).
+    reason: why this window and this trend.
+    failed_checks: reasons not to claim a detection, whatever the FAR. They are among the `warnings` too.
+    """
+
+    burst: Burst
+    options: Options
+    trend: Trend
+    candidates: tuple[Candidate, ...]
+    n_events: int
+    alpha: float
+    reason: str
+    cost: Cost
+    warnings: tuple[str, ...]
+    failed_checks: tuple[str, ...]
+
+    @property
+    def best(self) -> Candidate:
+        return self.candidates[0]
+
+    @property
+    def window(self) -> tuple[float, float]:
+        return self.trend.start, self.trend.stop
+
+    @property
+    def t0(self) -> float:
+        return self.trend.start
+
+    @cached_property
+    def _plan(self) -> Plan:
+        return make_plan(self.burst, self.trend, self.options)
+
+    def power(
+        self, omega1: ArrayLike, omega2: ArrayLike = 0.0, f3: ArrayLike = 0.0, *, harmonics: int = 1
+    ) -> np.ndarray:
+        """The power of any templates, by direct float64 sums over the bins. The arguments broadcast."""
+        return dense.direct_power(self._plan, omega1, omega2, f3, harmonics)
+
+    def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies [Hz] and the constant-spin power at each, over the band searched."""
+        return dense.spectrum(self._plan)
+
+    def grid(self, omega1: ArrayLike, omega2: ArrayLike, f3: ArrayLike) -> np.ndarray:
+        """The dense three-parameter power grid on these axes, with the shape (f3, omega2, omega1)."""
+        return dense.power_grid(self._plan, omega1, omega2, f3)
+
+    def threshold(self, far: float, *, spin: TrackName | None = None, harmonics: int | None = None) -> float:
+        """The power that has this analytic FAR in the whole search; by default for the best candidate's kind."""
+        scan = self._plan.scan_of(spin or self.best.spin, harmonics or self.best.harmonics)
+        return self._plan.threshold(scan, check_fraction("far", far))
+
+    def title(self) -> str:
+        return f"Search (spin {self.options.spin}, statistic {self.options.statistic})"
+
+    def rows(self) -> Rows:
+        trend = self.trend
+        rows = [
+            ("window", f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}"),
+            ("trend", f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s"),
+            ("cost", self.cost.summary()),
+        ]
+        rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
+        return [*rows, ("spots", TWO_SPOTS)]
+
+    def to_dict(self) -> dict[str, Any]:
+        trend = {"degree": self.trend.degree, "origin": self.trend.origin, "alpha": self.alpha, "reason": self.reason}
+        noise = {key: [getattr(own, key) for own in self.trend.noise] for key in ("background", "dispersion")}
+        return plain(
+            {
+                "window": self.window,
+                "t0": self.t0,
+                "n_events": self.n_events,
+                "best": self.best.to_dict(),
+                "candidates": [candidate.to_dict() for candidate in self.candidates],
+                "trend": trend | noise,
+                "cost": self.cost.to_dict(),
+                "warnings": self.warnings,
+                "failed_checks": self.failed_checks,
+            }
+        )
+
+
+def plan_of(found: Search) -> Plan:
+    """The plan that a search ran. A loaded run's is made again from its burst, trend and options."""
+    return found._plan
+
+
+def score_plan_of(found: Search) -> Plan:
+    """That plan, or for `paper` its twin with the `score` statistic, the same ranges and the same trend."""
+    options = found.options
+    if options.statistic == "score":
+        return found._plan
+    twin = dataclasses.replace(options, statistic="score", detrend=None, bins=None)
+    for kind in kinds_of(options):
+        twin = dataclasses.replace(twin, **kind.pinned(ranges_of(kind, options, found.trend.duration)))
+    return make_plan(found.burst, found.trend, twin)
+
+
+def with_plan(found: Search, plan: Plan) -> Search:
+    """A search that need not make its plan again."""
+    found.__dict__["_plan"] = plan
+    return found

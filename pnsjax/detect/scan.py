@@ -1,0 +1,188 @@
+"""A scan: the search of one kind of track with one number of harmonics. Each kind has its own subclass."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from pnsjax.base.arrays import merge_bins
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.kind import TrackKind
+from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
+from pnsjax.detect.power import TemplateSums, template_power, template_sums
+from pnsjax.detect.tails import Tail
+from pnsjax.detect.transport import Ranges, TransportMap
+from pnsjax.noise import Covariance, Grid, NoiseModel
+
+_GRID_STEP = 0.25  # rad of phase distance between the tracks of a plain grid; the worst loses 1.6% of the power
+_FEWEST_GRID_TRACKS = 128
+
+# Draws a random template θ, and gives the log of its density.
+TemplateProposal = Callable[[np.random.Generator], tuple[np.ndarray, float]]
+
+
+class ScanKernel(ABC):
+    """A scan's compiled part: a pytree, which the plan copies to the device in float32."""
+
+    # If set, it is called with (trials, clocks, bins) of a whole block, and its results have that first axis too.
+    takes_blocks: ClassVar[bool] = False
+
+    @abstractmethod
+    def __call__(self, series: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """(clocks, bins) -> the power (peaks,) of the highest few peaks, and their places (peaks, k)."""
+
+
+class Leak(NamedTuple):
+    """The highest power that the trend alone gives under `paper`, and its template."""
+
+    power: float
+    theta: np.ndarray
+
+
+@dataclass(frozen=True)
+class Scan(ABC):
+    """It runs on the noise model's series, with `factor` bins merged into one."""
+
+    kind: TrackKind
+    ranges: Ranges
+    harmonics: int
+    factor: int
+    noise: NoiseModel
+
+    # What a kind must supply.
+
+    @abstractmethod
+    def kernel(self) -> ScanKernel: ...
+
+    @property
+    @abstractmethod
+    def templates(self) -> int:
+        """How many it tries."""
+
+    @property
+    @abstractmethod
+    def flop(self) -> float:
+        """The arithmetic of one trial."""
+
+    # What a kind may replace. The defaults are plain, and some hold for one parameter only.
+
+    def parameters(self, places: Float[np.ndarray, "*peaks k"]) -> Float[np.ndarray, "*peaks parameters"]:
+        """The kernel's places as θ, inside the ranges."""
+        return np.clip(places, *np.transpose(self.ranges))
+
+    @property
+    def extents(self) -> tuple[float, float, float]:
+        """The ranges' length, half surface and volume in phase distance. The default is for one parameter."""
+        unit_phase = self.kind.law(1.0).phase(self.grid.tau)
+        return float(np.ptp(self.ranges[0])) * weighted_spread(unit_phase, self.weights), 0.0, 0.0
+
+    @property
+    def slowest_corner(self) -> Float[np.ndarray, " parameters"]:
+        """The track that makes the fewest cycles."""
+        return np.transpose(self.ranges)[0]
+
+    @property
+    def stage_lengths(self) -> tuple[float, ...]:
+        """The coherent lengths [s] through which peaks are followed, if the scan can work in stages."""
+        return ()
+
+    @property
+    def bytes_per_trial(self) -> int:
+        """Of working memory, for a kernel that `takes_blocks`."""
+        return 0
+
+    @property
+    def warnings(self) -> list[str]:
+        return []
+
+    def template_proposal(self, power: float) -> TemplateProposal:
+        """For importance sampling: templates about as dense as the noise peaks of this power. Uniform by default."""
+        lows, highs = np.transpose(self.ranges)
+        return lambda rng: (np.asarray(rng.uniform(lows, highs)), -math.log(np.prod(highs - lows)))
+
+    def sums_along(
+        self, values: np.ndarray, low: float, high: float, harmonics: int
+    ) -> tuple[np.ndarray, np.ndarray, TemplateSums]:
+        """For one parameter: an even grid that resolves every peak, the edges of its cells, and its sums."""
+        distance = self.extents[0] * (high - low) / np.ptp(self.ranges[0])
+        edges = np.linspace(low, high, 1 + max(math.ceil(distance / _GRID_STEP), _FEWEST_GRID_TRACKS))
+        theta = (edges[1:, None] + edges[:-1, None]) / 2
+        return theta, edges, self.direct_sums(values, theta, harmonics)
+
+    def bulk_sums(self, values: np.ndarray, harmonics: int) -> Callable[[np.ndarray], tuple[TemplateSums, np.ndarray]]:
+        """For several parameters: a function from many θ, a multiple of 512, to their sums and mean frequencies."""
+        return lambda theta: (self.direct_sums(values, theta, harmonics), self.mean_frequency(theta))
+
+    # The same for every kind.
+
+    @cached_property
+    def grid(self) -> Grid:
+        return self.noise.grid.merged(self.factor)
+
+    @cached_property
+    def covariance(self) -> Covariance:
+        return self.noise.covariance.merged(self.factor)
+
+    @cached_property
+    def weights(self) -> Float[np.ndarray, " bins"]:
+        """Each bin's share of the information."""
+        return self.merged(self.noise.time_weights)
+
+    @cached_property
+    def bias(self) -> Float[np.ndarray, "clocks bins"]:
+        """The part of the trend that `paper` leaves in the series."""
+        return self.merged(np.asarray(self.noise.whiten.by_clock(self.noise.whiten.bias)))
+
+    @cached_property
+    def metric(self) -> Metric:
+        return Metric.of(self.grid.tau, self.weights)
+
+    @cached_property
+    def tau(self) -> Float[np.ndarray, " bins"]:
+        """The bins' middles; the padding stays at the window's end."""
+        return np.minimum(self.grid.tau, self.grid.width * self.grid.used)
+
+    def merged(self, values: np.ndarray) -> np.ndarray:
+        """From the noise model's bins to the scan's."""
+        return merge_bins(values, self.factor)
+
+    def turns(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks bins"]:
+        return np.asarray(self.kind.laws(theta).phase(self.tau)) / TURN
+
+    def mean_frequency(self, theta: Float[np.ndarray, "tracks parameters"]) -> Float[np.ndarray, " tracks"]:
+        return np.asarray(self.metric.slope(self.kind.laws(theta).phase(self.metric.tau)))
+
+    def direct_sums(
+        self, values: Float[np.ndarray, "clocks bins"], theta: Float[np.ndarray, "tracks parameters"], harmonics: int
+    ) -> TemplateSums:
+        """In float64, over every bin."""
+        blocks = np.array_split(theta, min(1 + len(theta) * self.grid.size // 2**21, len(theta)))
+        return TemplateSums.joined([template_sums(values, self.covariance, self.turns(b), harmonics) for b in blocks])
+
+    def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> TransportMap:
+        """The sampling coordinates around a peak, on the scan's ranges or on narrower ones."""
+        return self.kind.transport(self.metric, ranges or self.ranges, peak, width)
+
+    @cached_property
+    def leak(self) -> Leak:
+        corner = self.slowest_corner
+        if not self.bias.any():
+            return Leak(0.0, corner)
+        # The Hann window's side lobes are about 2 rad/s wide, so the highest lies within 3 rad/s of the corner.
+        nearby = corner + np.outer(np.linspace(0, 3, 13), np.arange(corner.size) == 0)
+        nearby = np.minimum(nearby, np.transpose(self.ranges)[1])
+        power = template_power(self.bias, self.covariance, self.turns(nearby), self.harmonics)
+        return Leak(float(power.max()), nearby[power.argmax()])
+
+    @cached_property
+    def tail(self) -> Tail:
+        """The noise peaks of a coherent search of the whole window, which bounds a staged one from above."""
+        (length, half_surface, volume), scale = self.extents, harmonic_scale(self.harmonics)
+        sums = self.harmonics * len(self.noise.information)
+        return Tail((length * scale, half_surface * scale**2, volume * scale**3), sums, self.leak.power)

@@ -1,0 +1,159 @@
+"""The spindown scan, on the host: its stages and its bank, and the sums that a fit asks of it."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from pnsjax.base import limits
+from pnsjax.base.arrays import Array, matmul, on_device, single
+from pnsjax.base.devices import in_threads
+from pnsjax.base.errors import InputError
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.metric import harmonic_scale
+from pnsjax.detect.power import TemplateSums, template_sums
+from pnsjax.detect.scan import Scan, TemplateProposal
+from pnsjax.detect.spindown.bank import FREQUENCIES, SHAPES, Bank, build_bank, estimate_templates
+from pnsjax.detect.spindown.geometry import Geometry, build_geometry, extents, wedge
+from pnsjax.detect.spindown.kernel import SpindownKernel
+from pnsjax.detect.spindown.polish import Stage
+from pnsjax.detect.spindown.transport import split_decay
+from pnsjax.model.spin import decay_integral
+
+_LEAST_FIRST_STAGE = 0.02  # share of the information, below which the search is refused
+_SMALL_FIRST_STAGE = 0.25  # and below which it warns
+_BLOCK = 512  # tracks in one compiled call
+
+
+class SpindownScan(Scan):
+    def kernel(self) -> SpindownKernel:
+        return SpindownKernel(self._bank[0], self.stages, self.covariance, self.bias, self.harmonics)
+
+    @property
+    def templates(self) -> int:
+        return self._bank[1]
+
+    @property
+    def flop(self) -> float:
+        """Each patch reduces the bins to its samples, and then multiplies those by its templates."""
+        bank = self._bank[0]
+        samples, bins = bank.spreading.shape
+        patches = len(self.noise.information) * self.harmonics * int(bank.patches)
+        return float(patches * samples * (4 * bins + 8 * SHAPES * FREQUENCIES))
+
+    @property
+    def bytes_per_trial(self) -> int:
+        return 16 * len(self.noise.information) * self.grid.size + 2**17
+
+    @property
+    def extents(self) -> tuple[float, float, float]:
+        return extents(self.stages[-1] if self.covariance.whiten else self._geometry(self.weights))
+
+    @property
+    def slowest_corner(self) -> Float[np.ndarray, " 3"]:
+        omega1, omega2, f3 = self.ranges
+        return np.array([omega1[0], omega2[0], f3[1]])
+
+    @property
+    def stage_lengths(self) -> tuple[float, ...]:
+        return tuple(min(stage.bins * self.grid.width, self.noise.trend.duration) for stage in self.stages)
+
+    @property
+    def warnings(self) -> list[str]:
+        share = self.weights[: self.stages[0].bins].sum()
+        text = f"the first spindown stage holds only {share:.0%} of the information; a shorter window may do better"
+        return [text] if share < _SMALL_FIRST_STAGE else []
+
+    @cached_property
+    def stages(self) -> tuple[Geometry, ...]:
+        """Heads of the series, each √2 longer, from one that a bank can cover to the whole."""
+        stages: list[Geometry] = []
+        weights, most = self._signal_weights, limits.MAX_TEMPLATES / len(self.noise.information)
+        for halvings in range(40):
+            bins = self.grid.size if not stages else 16 * round(self.grid.size * 2 ** (-halvings / 2) / 16)
+            if stages and bins >= self.grid.used:
+                continue
+            if weights[:bins].sum() < _LEAST_FIRST_STAGE or np.count_nonzero(weights[:bins]) < 8:
+                break
+            stages.insert(0, self._geometry(weights[:bins]))
+            if estimate_templates(stages[0], self.harmonics) <= most:
+                return tuple(stages)
+        raise InputError(
+            f"no useful stretch of this window fits the limit of {limits.MAX_TEMPLATES:,} spindown templates; "
+            "narrow omega1, omega2 or f3, use fewer harmonics, shorten the window, or search a constant spin"
+        )
+
+    def template_proposal(self, power: float) -> TemplateProposal:
+        """Cells in ω2 and f3, each as likely as the number of peaks that fit in it; ω1 is uniform."""
+        geometry, (low, high) = self.stages[-1], self.ranges[0]
+        rows = np.linspace(0, geometry.f3.size - 1, 129).astype(int)
+        f3, chirp = np.asarray(geometry.f3[rows]), np.asarray(geometry.curve[rows, 1:])
+        omega2 = np.linspace(*self.ranges[1], 33)
+        per_radian = harmonic_scale(self.harmonics) * math.sqrt(power / math.pi)
+        along = per_radian * np.ptp(omega2) * (chirp[1:] + chirp[:-1]) / 2
+        turning = np.diff(chirp, axis=0) / np.diff(f3)[:, None] * np.ptp(f3)
+        across = per_radian * (omega2[1:] + omega2[:-1])[:, None, None] / 2 * turning
+        peaks = 1 + np.linalg.norm(along, axis=-1) + np.linalg.norm(across, axis=-1) + wedge(along, across)
+        mass = peaks * np.diff(f3)
+        mass /= mass.sum()
+
+        def propose(rng: np.random.Generator) -> tuple[np.ndarray, float]:
+            i, j = np.unravel_index(rng.choice(mass.size, p=mass.ravel()), mass.shape)
+            lows, highs = np.array([[low, omega2[i], f3[j]], [high, omega2[i + 1], f3[j + 1]]])
+            return np.asarray(rng.uniform(lows, highs)), math.log(mass[i, j] / np.prod(highs - lows))
+
+        return propose
+
+    def bulk_sums(self, values: np.ndarray, harmonics: int) -> Callable[[np.ndarray], tuple[TemplateSums, np.ndarray]]:
+        """On the device, whose tracks have no mean phase; the host puts it back, so that the phase counts from t0."""
+        shared, metric = on_device((Stage(self.stages[-1], self.covariance, 1), values)), self.metric
+        rates = np.linspace(*self.ranges[2], 1025)
+        mean_decay = metric.mean(decay_integral(metric.tau, rates[:, None]))
+
+        def evaluate(theta: np.ndarray) -> tuple[TemplateSums, np.ndarray]:
+            blocks = single(theta).reshape(-1, _BLOCK, 3)
+            parts = in_threads(lambda block: centred_sums(*shared, block, harmonics), blocks)
+            sums, variance, pseudo_variance = TemplateSums.joined([part[0] for part in parts])
+            mean_phase = theta[:, 0] * metric.mean_time + theta[:, 1] * np.interp(theta[:, 2], rates, mean_decay)
+            turn = np.exp(-1j * np.outer(mean_phase, np.arange(1, harmonics + 1)))[:, None]
+            frequency = np.concatenate([part[1] for part in parts]) / metric.spread
+            return TemplateSums(sums * turn, variance, pseudo_variance * turn**2), frequency
+
+        return evaluate
+
+    def slice_axes(self, peak: np.ndarray, f3: float, whole: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The ω1 and ω2 of a picture: the `whole` ranges, or 6 rad along the peak's ridge and 3 rad across it."""
+        slope, chirp = split_decay(self.metric, np.asarray(f3, float))
+        along = math.inf if whole else 6 / math.sqrt(self.metric.mean(chirp**2) + 1e-12)
+        reaches = (slope * along + 3 / self.metric.spread, along)
+        omega1, omega2 = (
+            np.linspace(max(low, middle - reach), min(high, middle + reach), 400 if whole else 160)
+            for (low, high), middle, reach in zip(self.ranges[:2], peak[:2], reaches, strict=True)
+        )
+        return omega1, omega2
+
+    @cached_property
+    def _signal_weights(self) -> Float[np.ndarray, " bins"]:
+        return self.merged(self.noise.signal_weights)
+
+    def _geometry(self, weights: np.ndarray) -> Geometry:
+        duration = self.grid.width * min(weights.size, self.grid.used)
+        return build_geometry(self.grid.tau[: weights.size], weights / weights.sum(), duration, self.ranges)
+
+    @cached_property
+    def _bank(self) -> tuple[Bank, int]:
+        weights = self._signal_weights[: self.stages[0].bins]
+        return build_bank(self.stages[0], weights / weights.sum(), self.harmonics)
+
+
+@partial(jax.jit, static_argnames="harmonics")
+def centred_sums(
+    stage: Stage, values: Float[Array, "clocks bins"], theta: Float[jax.Array, "tracks 3"], harmonics: int
+) -> tuple[TemplateSums, Float[jax.Array, " tracks"]]:
+    """Sums over tracks without a mean phase, and each track's coordinate 0."""
+    tracks = jax.vmap(stage.geometry.track)(theta)
+    turns = matmul(tracks / TURN, stage.geometry.basis)
+    return template_sums(values, stage.covariance, turns, harmonics), tracks[:, 0]

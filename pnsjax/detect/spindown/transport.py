@@ -1,0 +1,154 @@
+"""The transport map of a spindown.
+
+With g(τ; f3) = (1 - exp(-f3·τ))/f3, the phase is ω1·τ + ω2·g. Split g into its best straight line, of slope s(f3),
+and the chirp c(τ; f3) that is left. A track then has the mean frequency ω̄ = ω1 + s·ω2, and its distance from the
+peak (*) is
+
+    d² = (ω̄ - ω̄*)²·Var(τ) + <(ω2·c - ω2*·c*)²>.
+
+At a given f3 this is quadratic in ω̄ and in ω2. So exp(-d²/2σ²) factors into a density of f3, which is tabulated,
+and two truncated normals, and their inverse CDFs make the map (a Knothe-Rosenblatt rearrangement). It holds through
+f3 = 0 and up to the edges. It also holds for a star that does not slow, whose posterior is a cross: f3 ≈ 0 at any ω2,
+or the least ω2 at any f3.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsjax.base.arrays import Array, Scalar, namespace, pytree
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.metric import Metric
+from pnsjax.detect.transport import Ranges, TransportMap
+from pnsjax.detect.truncated import Truncated, unit_cdf
+from pnsjax.model.spin import decay_integral
+
+_KNOTS = 192  # of the density of f3
+_GAUSSIAN_DEPTH = 6  # in ln density; below this the tail is made heavy, as real peaks have feet
+
+
+def split_decay(metric: Metric, f3: Array) -> tuple[Array, Array]:
+    """s (...,) and c (..., nodes)."""
+    g = decay_integral(metric.tau, f3[..., None])
+    g = g - metric.mean(g)[..., None]
+    slope = metric.slope(g)
+    return slope, g - slope[..., None] * metric.centred
+
+
+@pytree
+class SpindownMap(TransportMap):
+    omega1: Float[Array, " 2"]  # the range, from the peak's ω1
+    omega2: Float[Array, " 2"]
+    shift: Scalar  # ω̄* - ω1*
+    chirp: Float[Array, " nodes"]  # ω2*·c*
+    knots: Float[Array, " knots"]  # of f3; its log density is straight between them
+    log_pdf: Float[Array, " knots"]
+    cdf: Float[Array, " knots"]
+
+    @classmethod
+    def of(cls, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> "SpindownMap":
+        slope, chirp = split_decay(metric, np.asarray(peak[2]))
+        untabulated = cls(
+            metric=metric,
+            anchor=np.array([peak[0], 0, 0]),
+            width=width,
+            mean_frequency=peak[0] + peak[1] * slope,
+            log_volume=0.0,
+            omega1=np.array(ranges[0]) - peak[0],
+            omega2=np.array(ranges[1]),
+            shift=peak[1] * slope,
+            chirp=peak[1] * chirp,
+            knots=np.zeros(0),
+            log_pdf=np.zeros(0),
+            cdf=np.zeros(0),
+        )
+        knots = untabulated._choose_knots(*ranges[2], peak[2])
+        log_pdf = untabulated._log_marginal(knots)
+        top = log_pdf.max()
+        depth = np.maximum(top - log_pdf - _GAUSSIAN_DEPTH, 0)
+        log_pdf = log_pdf - top + depth - 3 * np.log1p(depth / 3)  # from there on it falls as depth^-3
+        cdf = np.r_[0, np.cumsum(_areas(knots, log_pdf))]
+        log_area = math.log(cdf[-1])
+        return dataclasses.replace(
+            untabulated, knots=knots, log_pdf=log_pdf - log_area, cdf=cdf / cdf[-1], log_volume=top + log_area
+        )
+
+    def place(self, normal: Float[Array, "*tracks 3"]) -> tuple[Float[Array, "*tracks 3"], Array]:
+        xp = namespace(normal)
+        level = unit_cdf(normal[..., 2])
+        k = xp.clip((self.cdf <= level[..., None]).sum(-1) - 1, 0, _KNOTS - 2)
+        within = xp.clip((level - self.cdf[k]) / xp.maximum(self.cdf[k + 1] - self.cdf[k], 1e-30), 0, 1)
+        rise = _away_from_zero(self.log_pdf[k + 1] - self.log_pdf[k])
+        step = xp.log1p(within * xp.expm1(rise)) / rise  # the inverse CDF of an exponential piece
+        f3 = self.knots[k] + step * (self.knots[k + 1] - self.knots[k])
+        slope, centre, width, _ = self._given(f3)
+        mean, log_mean = self._mean_frequency(slope).place(normal[..., 0])
+        omega2, log_omega2 = Truncated(centre, width, *self._omega2_range(slope, mean)).place(normal[..., 1])
+        points = xp.stack([mean + self.shift - slope * omega2, omega2, f3], -1)
+        return points, self.log_pdf[k] + step * rise + log_mean + log_omega2
+
+    def log_density(self, points: Float[np.ndarray, "*tracks 3"]) -> np.ndarray:
+        omega2, f3 = points[..., 1], points[..., 2]
+        slope, centre, width, _ = self._given(f3)
+        mean = points[..., 0] + slope * omega2 - self.shift
+        log_omega2 = Truncated(centre, width, *self._omega2_range(slope, mean)).log_density(omega2)
+        return np.interp(f3, self.knots, self.log_pdf) + self._mean_frequency(slope).log_density(mean) + log_omega2
+
+    def mismatch(self, points: Float[Array, "*tracks 3"]) -> Array:
+        slope, chirp = split_decay(self.metric, points[..., 2])
+        mean = points[..., 0] + slope * points[..., 1] - self.shift
+        return (mean * self.metric.spread) ** 2 + self.metric.mean((points[..., 1:2] * chirp - self.chirp) ** 2)
+
+    def _given(self, f3: Array) -> tuple[Array, Array, Array, Array]:
+        """At each f3: s, the centre and the width of ω2, and c."""
+        slope, chirp = split_decay(self.metric, f3)
+        # At f3 = 0 the data say nothing of ω2; a Gaussian wider than its range keeps the width finite.
+        flat = 0.1 * (self.width / (self.omega2[1] - self.omega2[0])) ** 2
+        curvature = self.metric.mean(chirp**2) + flat
+        centre = (self.metric.mean(chirp * self.chirp) + flat * self.omega2.mean()) / curvature
+        return slope, centre, self.width * curvature**-0.5, chirp
+
+    def _mean_frequency(self, slope: Array) -> Truncated:
+        """The distribution of ω̄ - ω̄*."""
+        low, high = (self.omega1[k] + slope * self.omega2[k] - self.shift for k in (0, 1))
+        return Truncated(0.0, self.width / self.metric.spread, low, high)
+
+    def _omega2_range(self, slope: Array, mean: Array) -> tuple[Array, Array]:
+        """The ω2 that keep ω1 in its range too, at this ω̄ - ω̄*."""
+        xp = namespace(slope, mean)
+        low = xp.maximum(self.omega2[0], (mean + self.shift - self.omega1[1]) / slope)
+        high = xp.minimum(self.omega2[1], (mean + self.shift - self.omega1[0]) / slope)
+        return low, xp.maximum(high, low + 1e-6 * (1 + low))
+
+    def _log_marginal(self, f3: Float[np.ndarray, " knots"]) -> Float[np.ndarray, " knots"]:
+        """ln of exp(-d²/2σ²), integrated over ω1 and ω2."""
+        slope, centre, width, chirp = self._given(f3)
+        mean = self._mean_frequency(slope)
+        inward = np.minimum(0.5 * mean.width, (mean.high - mean.low) / 2)
+        likeliest = np.clip(0, mean.low + inward, mean.high - inward)
+        omega2 = Truncated(centre, width, *self._omega2_range(slope, likeliest))
+        unmatched = self.metric.mean((centre[:, None] * chirp - self.chirp) ** 2) / (2 * self.width**2)
+        return mean.log_mass() + omega2.log_mass() + np.log(TURN * mean.width * width) - unmatched
+
+    def _choose_knots(self, low: float, high: float, peak: float) -> Float[np.ndarray, " knots"]:
+        """Dense where the fourth root of the density lies, which a first pass around the peak and 0 finds."""
+        steps = (high - low) * np.geomspace(1e-5, 1, 28)
+        trial = np.r_[np.linspace(low, high, 32), peak + steps, peak - steps, steps, -steps]
+        trial = np.unique(np.clip(trial, low, high))
+        log_pdf = self._log_marginal(trial)
+        tempered = np.r_[0, np.cumsum(_areas(trial, (log_pdf - log_pdf.max()).clip(-200) / 4))]
+        rank = 0.6 * tempered / tempered[-1] + 0.4 * np.linspace(0, 1, trial.size)
+        return np.interp(np.linspace(0, 1, _KNOTS), rank, trial)
+
+
+def _away_from_zero(rise: Array) -> Array:
+    xp = namespace(rise)
+    return xp.where(xp.abs(rise) < 1e-4, 1e-4, rise)
+
+
+def _areas(knots: np.ndarray, log_pdf: np.ndarray) -> np.ndarray:
+    """The integral of each exponential piece."""
+    rise = _away_from_zero(np.diff(log_pdf))
+    return np.diff(knots) * np.exp(log_pdf[:-1]) * np.expm1(rise) / rise
