@@ -3,41 +3,17 @@
     burst = pnsjax.read("events.csv")
     result = pnsjax.analyze(burst)
 
-Names load on first use, so importing the package is instant and changes no JAX setting.
+`__init__.pyi` lists the public names, for editors and for this module alike. They load on first use, so importing the
+package is instant and changes no JAX setting.
 """
 
-import importlib
-from typing import Any
+import lazy_loader
 
 __version__ = "0.2.0"
 
-_PUBLIC = {
-    "base.errors": ["InputError"],
-    "model.spin": ["SpinLaw", "ConstantSpin", "ExponentialSpin"],
-    "model.profiles": ["Profile", "SineSquared", "SquareWave", "Mixed", "LensedSpot"],
-    "model.lightcurves": ["LightCurve", "PowerLaw", "TabulatedCurve"],
-    "model.source": ["Source"],
-    "data.burst": ["Burst"],
-    "data.simulator": ["simulate"],
-    "data.readers": ["read", "read_light_curve"],
-    "detect": ["search", "Search", "estimate_cost", "Candidate"],
-    "significance": ["false_alarm", "FalseAlarm", "baluev_far", "inject", "Injections"],
-    "bayes": ["Priors", "Likelihood", "numpyro_model", "fit", "Fit", "bayes_false_alarm", "quick_log_bayes"],
-    "analysis": ["analyze", "Analysis", "load"],
-    "forecast": ["sensitivity", "Sensitivity"],
-    "selfcheck": ["check_devices"],
-}
-_HOME = {name: module for module, names in _PUBLIC.items() for name in names}
-__all__ = sorted(_HOME)
-
-
-def __getattr__(name: str) -> Any:
-    if name == "plots":
-        return importlib.import_module("pnsjax.plots")
-    if name not in _HOME:
-        raise AttributeError(f"module 'pnsjax' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"pnsjax.{_HOME[name]}"), name)
+__getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)
+__all__ = [name for name in _names if name != "plots"]  # `import *` should not load Matplotlib
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "plots", "__version__"]
+    return [*_names, "__version__"]

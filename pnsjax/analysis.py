@@ -3,16 +3,17 @@
 import dataclasses
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Unpack, get_args
 
 from pnsjax.base import limits
 from pnsjax.base.choices import Method, PulseName
 from pnsjax.base.errors import check_choice, check_count, check_seed
+from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import Result, Rows
 from pnsjax.bayes import Fit, Priors, bayes_false_alarm, check_fit_options
 from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
-from pnsjax.detect import KINDS, SHORTEST_LASTING, TWO_SPOTS, Search, checked_options, search
+from pnsjax.detect import KINDS, SHORTEST_LASTING, TWO_SPOTS, Search, SearchKeywords, checked_options, search
 from pnsjax.model.profiles import Profile
 from pnsjax.significance import DETECTION_FAR, FalseAlarm, false_alarm, far_text
 from pnsjax.store import read_run, versions, write_run
@@ -95,6 +96,7 @@ def load(path: str | Path) -> Analysis:
     return Analysis(**read_run(Path(path)))
 
 
+@keywords_of(search, false_alarm, run_fit)
 def analyze(
     burst: Burst,
     *,
@@ -109,11 +111,13 @@ def analyze(
     draws: int = 1000,
     checkpoint: str | Path | None = None,
     memory_mb: float | None = None,
-    **options: Any,
+    **options: Unpack[SearchKeywords],
 ) -> Analysis:
-    """`search`, `false_alarm` and `fit` in turn, each with its own keywords. `fit=False` stops at the FAR.
+    """Search a burst, measure the best candidate's FAR, and fit: `search`, `false_alarm` and `fit` in turn.
 
     If no plain null reaches the candidate, importance sampling measures how far beyond them it lies.
+
+    fit: False stops at the FAR.
     """
     checked_options(options)
     check_choice("method", method, get_args(Method))

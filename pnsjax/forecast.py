@@ -1,17 +1,19 @@
 """What a detector could see: the detection probability against M, by injection."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from pnsjax.base.choices import SiteName
 from pnsjax.base.errors import InputError, check_choice, check_count, check_fraction, check_number, check_seed
+from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect import checked_options
+from pnsjax.detect import SearchKeywords, checked_options, search
 from pnsjax.model.source import Source
-from pnsjax.significance import DETECTION_FAR, Campaign, Injections
+from pnsjax.significance import DETECTION_FAR, Campaign, Injections, false_alarm
 
 
 class Site(NamedTuple):
@@ -24,7 +26,7 @@ class Site(NamedTuple):
 
 
 # Mid-range yields, uncertain by a third or so; they are taken to fall within the source's span.
-DETECTORS = {
+DETECTORS: dict[str, Site] = {
     "super-k": Site(6e3),
     "hyper-k": Site(4e4),
     "juno": Site(6e3),
@@ -66,26 +68,30 @@ class Sensitivity(Result):
         return plain({name: getattr(self, name) for name in self.__dataclass_fields__})
 
 
+@keywords_of(search, false_alarm)
 def sensitivity(
     source: Source,
     *,
     n: float | None = None,
-    detector: str | None = None,
+    detector: SiteName | None = None,
     distance: float | None = None,
-    M: Sequence[float] | None = None,
+    M: ArrayLike | None = None,
     far: float = DETECTION_FAR,
     trials: int = 200,
     nulls: int = 1000,
     seed: int = 0,
     memory_mb: float | None = None,
-    **options: Any,
+    **options: Unpack[SearchKeywords],
 ) -> Sensitivity:
-    """Inject a source at several M into `n` events, or into a `detector` at a `distance` [kpc; default 10].
+    """Inject a source at several M, and measure how often each is detected.
 
+    n: the number of events from the star. Give either this or a detector.
     detector: super-k, hyper-k, juno, dune or icecube.
+    distance: of the supernova from that detector [kpc]; by default 10.
     M: the values to try; by default eight around the threshold. The source's own M gives only their sign.
-    far: what counts as a detection. It is set by `nulls` null bursts, or analytically if they are too few.
-    Other keywords are those of `search`.
+    far: what counts as a detection.
+    trials: the number of injections at each M.
+    nulls: the number of null bursts that set the threshold for `far`; if they are too few, the analytic one is used.
     """
     site = _site(n, detector, distance)
     far = check_fraction("far", far)

@@ -5,10 +5,7 @@ import sys
 import pytest
 
 import pnsjax as pj
-from pnsjax.cli import flags, main
-from pnsjax.data.readers.formats import FORMATS
-from pnsjax.model.profiles import PROFILES
-from pnsjax.model.source import STARS
+from pnsjax.cli import main
 
 BAND = ["--spin", "constant", "--fmax", "100"]
 
@@ -155,9 +152,3 @@ def test_help_and_info_do_not_import_jax(run):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert done.returncode == 0
     assert "Default: 2500" in done.stdout
-
-
-def test_the_flags_list_what_the_library_has():
-    assert set(flags.STARS) == set(STARS)
-    assert set(flags.SOURCE.options["profile"]["type"].choices) == set(PROFILES)
-    assert set(flags.READING.options["format"]["type"].choices) == set(FORMATS)

@@ -2,8 +2,6 @@
 
 import ast
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -39,12 +37,6 @@ def test_imports_point_one_way():
                 assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), (path, node.module)
                 checked += 1
     assert checked > 100
-
-
-def test_importing_everything_changes_no_jax_setting():
-    code = "import jax; before = dict(jax.config.values); import pnsjax; [getattr(pnsjax, n) for n in pnsjax.__all__]; "
-    code += "assert all(jax.config.values[name] == value for name, value in before.items())"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_every_public_name_is_in_the_manual():

@@ -4,7 +4,10 @@ import html
 import importlib
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Rows = list[tuple[str, str]]
 
@@ -23,7 +26,7 @@ class Result:
         """The result as plain values that strict JSON can hold."""
         raise NotImplementedError
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, **options: Any) -> "Figure":
         """Draw the result and return the Matplotlib figure. `pnsjax.plots` has the single panels."""
         return self._drawn("figures", "draw", **options)
 

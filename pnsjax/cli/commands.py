@@ -117,9 +117,11 @@ def demo(**values: Any) -> None:
     source, trials = pj.Source.preset("magnetar-200ms", M=0.07), flags.TRIALS.given(values)
     outputs.note("Analysing 50,000 simulated neutrinos from a 200 ms magnetar with two hot spots; about a minute.")
     result = pj.analyze(pj.simulate(source, n=50_000, seed=trials.get("seed", 0)), spots=2, **trials)
-    omega1, omega2 = 2 * source.spin.omega1, 2 * source.spin.omega2
-    truth = {"omega1": omega1, "omega2": omega2, "f3": source.spin.f3, "frequency_hz": (omega1 + omega2) / math.tau}
-    truth |= {"M": source.M, "alpha": source.light_curve.alpha}
+    spin, curve = source.spin, source.light_curve
+    assert isinstance(spin, pj.ExponentialSpin) and isinstance(curve, pj.PowerLaw) and result.fit
+    omega1, omega2 = 2 * spin.omega1, 2 * spin.omega2
+    truth = {"omega1": omega1, "omega2": omega2, "f3": spin.f3, "frequency_hz": (omega1 + omega2) / math.tau}
+    truth |= {"M": source.M, "alpha": curve.alpha}
     outputs.show(result, values["json"], truth=truth)
     if not values["json"]:
         click.echo(f"\n  {'':<14}{'truth':<9}fit, with its 90% interval")

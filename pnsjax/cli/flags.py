@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import click
 
-STARS = ("steady-200ms", "magnetar-50ms", "magnetar-200ms", "magnetar-400ms")
+from pnsjax.base import choices
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Flags:
 
 
 def _flag(kind: Any, text: str, metavar: str | None = None, **more: Any) -> dict[str, Any]:
-    return {"type": click.Choice(kind) if isinstance(kind, list) else kind, "help": text, "metavar": metavar, **more}
+    """`kind` is a type, a function that parses the text, or a `Literal` of choices."""
+    return {"type": click.Choice(get_args(kind)) if get_args(kind) else kind, "help": text, "metavar": metavar, **more}
 
 
 def _whole_or_word(text: str) -> int | str:
@@ -43,17 +44,15 @@ def _range(text: str) -> dict[str, Any]:
 
 READING = Flags(
     {
-        "format": _flag(
-            ["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5"], "Default: from the content."
-        ),
+        "format": _flag(choices.FileFormat, "Default: from the content."),
         "column": _flag(str, "The time column, by name or by number from 1.", "NAME"),
-        "unit": _flag(["s", "ms", "us", "ns"], "Of the file's times. Default: from its header, or s."),
+        "unit": _flag(choices.TimeUnit, "Of the file's times. Default: from its header, or s."),
         "detector": _flag(str, "Take one detector of a table that has several.", "NAME"),
         "counts": _flag(str, "The column of binned counts, or 'none' for events.", "NAME"),
         "weights": _flag(str, "The column of event weights, or 'none'.", "NAME"),
-        "bin_time": _flag(["start", "centre", "center", "end"], "Which point of its bin a time is. Default: start."),
+        "bin_time": _flag(choices.BinTime, "Which point of its bin a time is. Default: start."),
         "gti": _flag(int, "FITS good-time extension, from 1; 0 for none. Default: their overlap.", "N"),
-        "decimal": _flag([".", ","], "The decimal mark. Default: from the content."),
+        "decimal": _flag(choices.DecimalMark, "The decimal mark. Default: from the content."),
         "encoding": _flag(str, "The text encoding. Default: from the content.", "NAME"),
     }
 )
@@ -71,17 +70,17 @@ DETECTORS = Flags(
 )
 SEARCH = Flags(
     {
-        "spin": _flag(["constant", "spindown", "both"], "Default: both."),
-        "statistic": _flag(["score", "paper"], "Default: score."),
-        "trend": _flag(["auto", "powerlaw"], "Default: auto, which may curve the trend and cut the window."),
+        "spin": _flag(choices.Spin, "Default: both."),
+        "statistic": _flag(choices.Statistic, "Default: score."),
+        "trend": _flag(choices.TrendName, "Default: auto, which may curve the trend and cut the window."),
         "harmonics": _flag(_whole_or_word, "How many to sum, 1 to 8, or auto. Default: 1.", "N"),
         "start": _flag(float, "Force the window's start [s].", "S"),
         "stop": _flag(float, "Force the window's end [s].", "S"),
         "fmin": _flag(float, "Of the constant search [Hz]. Default: 1.", "HZ"),
         "fmax": _flag(float, "Of the constant search [Hz]. Default: 2500.", "HZ"),
-        "omega1": _range("Spindown box [rad/s]. Default: 3.14 to 314."),
-        "omega2": _range("Spindown box [rad/s]. Default: 6.28 to 314."),
-        "f3": _range("Spindown box [1/s]. Default: -0.1 to 2."),
+        "omega1": _range("Spindown search range [rad/s]. Default: 3.14 to 314."),
+        "omega2": _range("Spindown search range [rad/s]. Default: 6.28 to 314."),
+        "f3": _range("Spindown search range [1/s]. Default: -0.1 to 2."),
         "origin": _flag(float, "Zero of the power law [s]. Default: 0 if plausible, else fitted.", "S"),
         "bins": _flag(int, "Time bins. Default: from the top frequency.", "N"),
         "detrend": _flag(_whole_or_word, "With --statistic paper: powerlaw, or an order from 2 to 5.", "KIND"),
@@ -96,13 +95,13 @@ TRIALS = Flags(
 )
 FAR = Flags(
     {
-        "method": _flag(["simulate", "analytic", "importance"], "For the FAR. Default: simulate."),
+        "method": _flag(choices.Method, "For the FAR. Default: simulate."),
         "checkpoint": _flag(str, "Keep finished nulls here, to resume or extend the run.", "FILE"),
     }
 )
 FIT = Flags(
     {
-        "profile": _flag(["sinusoid", "harmonics", "hotspot", "coldspot"], "Default: sinusoid."),
+        "profile": _flag(choices.PulseName, "Default: sinusoid."),
         "spots": _flag(int, "Identical spots, for the periods quoted. Default: 1.", "N"),
         "chains": _flag(int, "Default: 4.", "N"),
         "draws": _flag(int, "For each chain. Default: 1000.", "N"),
@@ -110,9 +109,9 @@ FIT = Flags(
 )
 SOURCE = Flags(
     {
-        "star": _flag(list(STARS), "One of the paper's stars. Default: magnetar-200ms."),
+        "star": _flag(choices.StarName, "One of the paper's stars. Default: magnetar-200ms."),
         "period": _flag(float, "A constant spin period [s], in place of a star.", "S"),
-        "profile": _flag(["sin2", "square", "mixed", "hotspot"], "Default: sin2."),
+        "profile": _flag(choices.ProfileName, "Default: sin2."),
         "phase": _flag(float, "Rotation phase at the start [rad]. Default: 0.", "RAD"),
         "alpha": _flag(float, "The rate falls as t^-alpha. Default: 0.56.", "X"),
         "light_curve": _flag(str, "A table of time and rate, in place of the power law.", "FILE"),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pnsjax.base import limits
+from pnsjax.base.choices import TimeUnit
 from pnsjax.base.errors import InputError, check_number, check_range
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.clock import as_floats, as_seconds
@@ -38,7 +39,7 @@ class Burst(Result):
         *,
         start: float | None = None,
         stop: float | None = None,
-        unit: str | None = None,
+        unit: TimeUnit | None = None,
         weights: Any = None,
         background: float | None = None,
         live: Any = None,
@@ -79,7 +80,7 @@ class Burst(Result):
         edges: Any,
         counts: Any,
         *,
-        unit: str | None = None,
+        unit: TimeUnit | None = None,
         background: float | None = None,
         dispersion: float | None = None,
         live: Any = None,

@@ -22,10 +22,14 @@ def simulate(
     dispersion: float = 1.0,
     name: str = "detector",
 ) -> Burst:
-    """Draw a burst with exactly `n` events from the star, and a Poisson number at `background` Hz.
+    """Draw a burst from a source.
 
-    With `bin_width` [s] the burst is binned, `n` is the expected number, and the counts have
-    variance/mean = `dispersion`. Only whole bins are made. Detectors with the same `n` need different seeds.
+    n: the number of events from the star: exactly that many, or for bins that many on average.
+    seed: of the random numbers. Detectors with the same `n` need different seeds.
+    background: a steady rate of further events [Hz].
+    bin_width: gives counts in bins of this width [s]. Only whole bins are made.
+    dispersion: variance/mean of binned counts.
+    name: the detector's.
     """
     if not isinstance(source, Source):
         raise InputError(f"simulate needs a Source, not {source!r}")

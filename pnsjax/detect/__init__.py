@@ -5,7 +5,7 @@ from pnsjax.detect.cost import Cost
 from pnsjax.detect.kind import Parameter, TrackKind
 from pnsjax.detect.kinds import KINDS, checked_options
 from pnsjax.detect.metric import harmonic_scale
-from pnsjax.detect.options import Options
+from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Peaks, Plan
 from pnsjax.detect.power import TemplateSums, log_sphere_mean, template_power, template_sums, wave_of
 from pnsjax.detect.result import SHORTEST_LASTING, TWO_SPOTS, Search, plan_of, score_plan_of
@@ -28,6 +28,7 @@ __all__ = [
     "SHORTEST_LASTING",
     "Scan",
     "Search",
+    "SearchKeywords",
     "TWO_SPOTS",
     "TemplateProposal",
     "TemplateSums",

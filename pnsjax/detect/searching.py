@@ -1,16 +1,17 @@
 """The search: from a burst to ranked candidates."""
 
-from typing import Any
+from typing import Unpack
 
 from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError
+from pnsjax.base.keywords import keywords_of
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
 from pnsjax.detect.candidates import distinct_candidates
 from pnsjax.detect.cost import Cost, cost_of
 from pnsjax.detect.kinds import checked_options, kinds_of, ranges_of
 from pnsjax.detect.layout import lay_out, nyquist
-from pnsjax.detect.options import Options
+from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.result import SHORTEST_LASTING, Search, with_plan
 from pnsjax.detect.transport import Range
@@ -75,7 +76,8 @@ def search(
     return with_plan(found, plan)
 
 
-def estimate_cost(burst: Burst, **options: Any) -> Cost:
+@keywords_of(search)
+def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> Cost:
     """What `search` with these options would need for the whole span, worked out without searching."""
     span, _ = _prepare(burst, checked_options(options))
     return cost_of(make_plan(burst, span.trend(span.whole(span.degrees[:2][-1])), span.options))

@@ -3,19 +3,21 @@
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from pnsjax import __version__
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_count, check_number, check_seed
+from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.data.simulator import simulate
-from pnsjax.detect import Options, Peaks, Plan, checked_options, plan_for_expected
+from pnsjax.detect import Options, Peaks, Plan, SearchKeywords, checked_options, plan_for_expected, search
 from pnsjax.model.source import Source
 from pnsjax.noise import DetectorNoise, binned_jump_size
 from pnsjax.significance.checkpoint import Checkpoint
+from pnsjax.significance.falsealarm import false_alarm
 from pnsjax.significance.trials import run_trials
 
 WRONG_FREQUENCY = 0.05  # the paper's rule
@@ -148,6 +150,7 @@ def trials_of(injections: Injections) -> tuple[Plan, Peaks]:
     return injections._plan, injections._peaks
 
 
+@keywords_of(search, false_alarm, simulate)
 def inject(
     source: Source,
     *,
@@ -159,12 +162,13 @@ def inject(
     dispersion: float = 1.0,
     checkpoint: str | Path | None = None,
     memory_mb: float | None = None,
-    **options: Any,
+    **options: Unpack[SearchKeywords],
 ) -> Injections:
-    """Search `trials` bursts of a source, each with a Poisson number of events about `n`.
+    """Draw and search many bursts of a source. Every trial refits the trend, but all share one window.
 
-    `background`, `bin_width` and `dispersion` are as in `simulate`, `checkpoint` and `memory_mb` as in
-    `false_alarm`, and other keywords as in `search`. Every trial refits the trend, but all share one window.
+    n: the mean number of events from the star; each burst has a Poisson number.
+    trials: the number of bursts.
+    checkpoint: a file that keeps finished trials. Call again to resume, or with more `trials` to extend.
     """
     campaign = Campaign.design(source, n, background, bin_width, dispersion, checked_options(options))
     return campaign.run(source, trials, seed, checkpoint, memory_mb)

@@ -14,6 +14,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from pnsjax.base import limits
+from pnsjax.base.choices import BinTime, DecimalMark, FileFormat, TimeUnit
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.data.readers.arrays import burst_of
@@ -22,7 +23,7 @@ from pnsjax.data.readers.bins import evenness, is_regular
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.curves import curve_of
 from pnsjax.data.readers.fits import open_tables, read_fits
-from pnsjax.data.readers.formats import FORMATS, choose_format
+from pnsjax.data.readers.formats import choose_format
 from pnsjax.data.readers.hdf5 import open_hdf5
 from pnsjax.data.readers.npy import open_npy, open_npz
 from pnsjax.data.readers.nuance import read_nuance
@@ -35,7 +36,7 @@ from pnsjax.data.readers.table import TextTable
 if TYPE_CHECKING:
     from pnsjax.model.lightcurves import TabulatedCurve
 
-__all__ = ["FORMATS", "read", "read_light_curve"]
+__all__ = ["read", "read_light_curve"]
 
 _FIXED_LAYOUTS = {"nuance": read_nuance, "ratpac": read_ratpac, "snews": read_snews, "fits": read_fits}
 _ARRAY_FILES = {"npy": open_npy, "npz": open_npz, "hdf5": open_hdf5}
@@ -44,15 +45,15 @@ _ARRAY_FILES = {"npy": open_npy, "npz": open_npz, "hdf5": open_hdf5}
 def read(
     path: str | os.PathLike[str],
     *,
-    format: str | None = None,
+    format: FileFormat | None = None,
     column: str | int | None = None,
-    unit: str | None = None,
+    unit: TimeUnit | None = None,
     detector: str | None = None,
     counts: str | int | None = None,
     weights: str | int | None = None,
-    bin_time: str | None = None,
+    bin_time: BinTime | None = None,
     gti: int | None = None,
-    decimal: str | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> Burst:
     """Read events or binned counts. Options are needed only where the file leaves something open.
@@ -70,11 +71,11 @@ def read(
     """
     options = Options(column, unit, detector, counts, weights, bin_time, gti, decimal, encoding)
     with opened(path) as file:
-        format = choose_format(file, format, encoding)
-        if format in _FIXED_LAYOUTS:
-            burst = _FIXED_LAYOUTS[format](file, options)
-        elif format in _ARRAY_FILES:
-            with _ARRAY_FILES[format](file) as arrays:
+        found = choose_format(file, format, encoding)
+        if found in _FIXED_LAYOUTS:
+            burst = _FIXED_LAYOUTS[found](file, options)
+        elif found in _ARRAY_FILES:
+            with _ARRAY_FILES[found](file) as arrays:
                 burst = burst_of(arrays, options)
         else:
             options.allow("column unit detector counts weights bin_time decimal encoding", "a text table")
@@ -88,13 +89,14 @@ def read_light_curve(
     *,
     column: str | int | None = None,
     rate: str | int | None = None,
-    unit: str | None = None,
-    decimal: str | None = None,
+    unit: TimeUnit | None = None,
+    decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> "TabulatedCurve":
     """Read a table of time and rate, or a snewpy table of luminosities and spectra.
 
-    rate: the column of rates, by name or by number from 1. The other options are those of `read`.
+    rate: the column of rates, by name or by number from 1.
+    column, unit, decimal, encoding: as in `read`.
     """
     from pnsjax.model.lightcurves import TabulatedCurve
 

@@ -2,13 +2,14 @@
 
 import itertools
 import re
-from typing import IO
+from typing import IO, get_args
 
+from pnsjax.base.choices import FileFormat
 from pnsjax.base.errors import InputError, check_choice
 from pnsjax.data.readers.ratpac import TIME_FIELD
 from pnsjax.data.readers.text import COMMENT, NUMBER, Text
 
-FORMATS = ("table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5")
+FORMATS = get_args(FileFormat)
 
 _SIGNATURES = {
     "fits": rb"SIMPLE  =",

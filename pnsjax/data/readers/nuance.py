@@ -8,6 +8,7 @@ from typing import IO
 
 import numpy as np
 
+from pnsjax.base.choices import TimeUnit
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.data.readers.assembly import described
@@ -43,7 +44,8 @@ def read_nuance(file: IO[bytes], options: Options) -> Burst:
             check_rows(len(times))
     if last != "stop":
         raise InputError(f"the file is truncated: it ends at line {number} without 'stop'")
-    program, usual = ("sntools", "ms") if dollars else ("SKSNSim", "s")
+    program = "sntools" if dollars else "SKSNSim"
+    usual: TimeUnit = "ms" if dollars else "s"
     note = f"the times were read in {usual}, as {program} writes them; for another source set the unit option"
     unit = options.unit or usual
     burst = Burst.from_times(np.asarray(times), unit=unit)

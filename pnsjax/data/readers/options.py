@@ -3,7 +3,9 @@
 import dataclasses
 import io
 from dataclasses import dataclass
+from typing import get_args
 
+from pnsjax.base.choices import DecimalMark, TimeUnit
 from pnsjax.base.errors import InputError, check_choice, check_count
 from pnsjax.data.clock import UNITS
 
@@ -17,7 +19,7 @@ class Options:
     """The options of `read`; None leaves a choice to the file."""
 
     column: str | int | None = None
-    unit: str | None = None
+    unit: TimeUnit | None = None
     detector: str | None = None
     counts: str | int | None = None
     weights: str | int | None = None
@@ -27,7 +29,7 @@ class Options:
     encoding: str | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("unit", UNITS), ("bin_time", BIN_TIMES), ("decimal", (".", ","))):
+        for name, choices in (("unit", UNITS), ("bin_time", BIN_TIMES), ("decimal", get_args(DecimalMark))):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
         if self.gti is not None:
