@@ -51,25 +51,10 @@ def test_a_real_signal_survives_a_few_repeats():
     assert any("100 events" in warning for warning in result.warnings)
 
 
-def test_a_record_beside_a_part_of_itself_is_refused():
-    times = null(2000, 1)
-    with pytest.raises(pj.InputError, match="same data"):
-        pj.Burst.combine([pj.Burst.from_times(times), pj.Burst.from_times(times[500:])])
-    assert pj.Burst.combine([pj.Burst.from_times(np.round(null(20_000, k), 3)) for k in (1, 2)]).n_events == 40_000
-
-
 def test_scaled_counts_are_announced():
     bins = pj.simulate(pj.Source(), n=50_000, bin_width=0.002).detectors[0]
     result = pj.analyze(pj.Burst.from_counts(bins.edges, bins.counts / 10), **FAST)
     assert any("give the dispersion" in warning for warning in result.warnings)
-
-
-def test_one_offset_cannot_align_two_detectors():
-    parts = [pj.Burst.from_times(null(100, seed)) for seed in range(3)]
-    with pytest.raises(pj.InputError, match="one for each"):
-        pj.Burst.combine(parts, offsets=0.02)
-    again = pj.Burst.combine([pj.Burst.combine(parts[:2], offsets=[0, 0.02]), parts[2]], offsets=[0, 0.02, 0])
-    assert again.detectors[1].times == pytest.approx(parts[1].times - 0.02)
 
 
 def test_a_band_narrower_than_a_peak_can_be_drawn():

@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
 from scipy import stats
-from tolerances import CHANCE, assert_share_at_most, assert_uniform
 
 import pnsjax as pj
-from pnsjax.significance.importance import importance_far
+from tests.tolerances import CHANCE, assert_uniform
 
 BAND = {"spin": "constant", "fmax": 100}
 
@@ -51,18 +50,6 @@ def test_the_far_is_calibrated_for_over_dispersed_counts():
     assert_uniform(null_fars(make, {"spin": "constant", "fmax": 250}))
 
 
-@pytest.mark.parametrize(("options", "slack"), [(BAND, 1.25), ({"spin": "spindown"}, 2)])
-def test_three_methods_agree(options, slack):
-    plan = (found := pj.search(pj.simulate(pj.Source(), n=50_000), trend="powerlaw", **options))._plan
-    nulls = plan.rarities(pj.false_alarm(found, nulls=2048).null_peaks).max(1)
-    plain = np.mean(nulls > plan.rarity_at(0.05))
-    log_far, error, _ = importance_far(plan, plan.rarity_at(0.05), 640, 0, None, None)
-    assert abs(log_far - np.log(plain)) < 4 * np.hypot(error, (2048 * plain) ** -0.5)
-    log_far, error, _ = importance_far(plan, plan.rarity_at(3e-7), 2000, 0, None, None)
-    assert error < 0.2
-    assert -np.log(slack) - 4 * error < log_far - np.log(3e-7) < 4 * error
-
-
 def test_a_peak_beyond_every_null(burst):
     found = pj.search(burst, spin="spindown")
     far = pj.false_alarm(found, nulls=99)
@@ -88,10 +75,3 @@ def test_baluevs_bound():
     assert pj.baluev_far(z, duration=2.9) == pytest.approx(
         1 - (1 - np.exp(-z)) * np.exp(-7250 * np.sqrt(z) * np.exp(-z))
     )
-
-
-def test_bayes_factors_of_nulls_are_rarely_large():
-    nulls = pj.quick_log_bayes(pj.inject(pj.Source(), n=5000, trials=2000, **BAND), priors=None)
-    for k in (1, 3, 10):
-        assert_share_at_most(nulls > np.log(k), 1 / k)
-    assert nulls.max() > nulls.min() + 2

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from tolerances import assert_share_at_least, assert_share_at_most, track_error
 
 import pnsjax as pj
 from inference.curves import made_up_curves
+from tests.tolerances import assert_share_at_least, assert_share_at_most, track_error
 
 CURVES = made_up_curves()
 FAST = {"fmax": 100, "method": "analytic", "fit": False}

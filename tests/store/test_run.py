@@ -14,7 +14,7 @@ from pnsjax.plots import report
 from pnsjax.store import schema
 from pnsjax.store.schema import FORMAT
 
-SAVED = Path(__file__).parent / "saved_runs"
+SAVED = Path(__file__).parents[1] / "saved_runs"
 RELEASED = sorted(SAVED.glob("format-*"))
 every_run = pytest.mark.parametrize("folder", RELEASED, ids=lambda path: path.name)
 

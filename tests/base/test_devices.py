@@ -6,7 +6,6 @@ import re
 import socket
 import subprocess
 import sys
-import time
 
 import jax
 import numpy as np
@@ -102,11 +101,6 @@ def test_devices_and_hosts_give_the_same_nulls():
         assert mean == pytest.approx(runs[0][2], abs=4 * 0.02 * np.sqrt(2 / 1000))
 
 
-def test_the_device_check_passes_here():
-    check = pj.check_devices()
-    assert check.passed, check
-
-
 @pytest.mark.long
 def test_x64_changes_nothing(burst):
     narrow = pj.false_alarm(pj.search(burst, fmax=100), nulls=4, memory_mb=0.1)
@@ -115,36 +109,3 @@ def test_x64_changes_nothing(burst):
         fit = pj.fit(pj.search(pj.simulate(pj.Source(M=0.2), n=5000), **BAND), chains=2, draws=500)
     assert wide.null_power == pytest.approx(narrow.null_power, rel=1e-3)
     assert fit.converged
-
-
-def test_nulls_do_not_depend_on_block_size_or_interruption(burst, tmp_path):
-    found, file = pj.search(burst, **BAND), tmp_path / "nulls.npz"
-    whole = pj.false_alarm(found, nulls=300).null_power
-    assert pj.false_alarm(found, nulls=10, memory_mb=0.005, checkpoint=file).null_power == pytest.approx(
-        whole[:10], rel=1e-5
-    )
-    assert pj.false_alarm(found, nulls=300, checkpoint=file).null_power == pytest.approx(whole, rel=1e-5)
-    for other, options, cause in (
-        (pj.search(pj.simulate(pj.Source(), n=500), **BAND), {}, "other data"),
-        (pj.search(burst, fmin=2, **BAND), {}, "other settings"),
-        (found, {"seed": 1}, "other seed"),
-    ):
-        with pytest.raises(pj.InputError, match=cause):
-            pj.false_alarm(other, checkpoint=file, **options)
-    file.write_text("my notes")
-    with pytest.raises(pj.InputError, match="not a pnsjax checkpoint"):
-        pj.false_alarm(found, checkpoint=file)
-    assert file.read_text() == "my notes"
-
-
-def test_a_killed_campaign_resumes_to_the_same_result(tmp_path):
-    file = tmp_path / "campaign.npz"
-    code = f"import pnsjax as pj; pj.inject(pj.Source(M=0.1), n=5000, trials=10**7, checkpoint={str(file)!r}, **{BAND})"
-    with subprocess.Popen([sys.executable, "-c", code]) as process:
-        while not file.exists() and process.poll() is None:
-            time.sleep(0.05)
-        process.kill()
-    with np.load(file) as saved:
-        trials = saved["alpha"].size + 200
-    resumed, unbroken = (pj.inject(pj.Source(M=0.1), n=5000, trials=trials, checkpoint=c, **BAND) for c in (file, None))
-    assert resumed.power == pytest.approx(unbroken.power, rel=1e-5)

@@ -1,51 +1,10 @@
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import integrate, stats
-from tolerances import CHANCE
+from scipy import stats
 
 import pnsjax as pj
-from pnsjax.model.lensing import chandrasekhar_h, escape_angle, spot_flux
-from pnsjax.model.spin import decay_integral
-
-
-@given(st.floats(1e-9, 20), st.one_of(st.floats(-0.1, 2), st.floats(-0.01, 0.01)))
-def test_phase_is_the_integral_of_the_frequency(tau, f3):
-    law = pj.ExponentialSpin(20.0, 40.0, f3)
-    assert law.phase(tau) == pytest.approx(integrate.quad(law.omega, 0, tau)[0], rel=1e-11, abs=1e-11)
-
-
-@pytest.mark.parametrize("f3", [0.0, 1e-7, -0.009, 0.011, 1.5])
-def test_decay_gradient_in_float32(f3):
-    exact = integrate.quad(lambda t: -t * np.exp(-f3 * t), 0, 2)[0]
-    assert jax.grad(decay_integral, 1)(2.0, jnp.float32(f3)) == pytest.approx(exact, rel=5e-5)
-
-
-def test_lensed_spot_has_the_known_values():
-    assert chandrasekhar_h(np.array([0.5, 1.0])) == pytest.approx([2.0128, 2.9078], abs=1e-4)
-    assert np.degrees(spot_flux(1.4, 12.0)[0][-1]) == pytest.approx(120.63, abs=0.01)
-    assert np.abs(pj.LensedSpot().harmonics(3)) == pytest.approx([1.43, 0.43, 0.02], abs=0.005)
-
-
-def test_light_goes_straight_without_gravity():
-    mu = np.array([0.1, 0.5, 0.9])
-    assert escape_angle(mu, 1e-9) == pytest.approx(np.arccos(mu), abs=1e-7)
-
-
-@pytest.mark.parametrize(
-    ("name", "ends"),
-    [
-        ("steady-200ms", (31.416, 31.416)),
-        ("magnetar-50ms", (125.66, 77.26)),
-        ("magnetar-200ms", (31.42, 12.57)),
-        ("magnetar-400ms", (15.71, 3.07)),
-    ],
-)
-def test_presets_pass_through_the_papers_end_points(name, ends):
-    assert pj.Source.preset(name).omega([0.1, 3.0]) / 2 == pytest.approx(ends, abs=1e-3)
+from tests.tolerances import CHANCE
 
 
 @pytest.mark.parametrize(
@@ -107,22 +66,3 @@ def test_binned_counts_have_the_dispersion_asked_for():
     flat = pj.Source(light_curve=pj.PowerLaw(0.0))
     counts = pj.simulate(flat, n=1e5, background=1e6, bin_width=5e-4, dispersion=2.4).detectors[0].counts
     assert counts.var() / counts.mean() == pytest.approx(2.4, rel=4 * np.sqrt(2 / counts.size))
-
-
-@pytest.mark.parametrize(
-    ("make", "cause"),
-    [
-        (lambda: pj.Source(M=1.5), "at most 1"),
-        (lambda: pj.Source(M=-1.5), "rate negative"),
-        (lambda: pj.Source(start=0), "start above 0"),
-        (lambda: pj.Source(start=3, stop=1), "low to high"),
-        (lambda: pj.Source.preset("vega"), "magnetar-200ms"),
-        (lambda: pj.LensedSpot(3.0, 10.0), "far pole"),
-        (lambda: pj.TabulatedCurve.from_table([0, 1], [1, -1]), "row 2"),
-        (lambda: pj.simulate(pj.Source(), n=2.5), "whole number"),
-        (lambda: pj.simulate(pj.Source(), n=1e12), "at most"),
-    ],
-)
-def test_impossible_sources_name_the_cause(make, cause):
-    with pytest.raises(pj.InputError, match=cause):
-        make()

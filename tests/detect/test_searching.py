@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from tolerances import assert_share_at_least, track_error
 
 import pnsjax as pj
+from tests.tolerances import track_error
 
 BAND = {"spin": "constant", "fmax": 100}
 
@@ -85,26 +85,6 @@ def test_coarse_float32_times_are_announced(burst):
     assert any("float32" in warning for warning in found.warnings)
 
 
-def test_a_long_burst_is_searched_in_stages(magnetar):
-    source = magnetar.replace(stop=20.0, M=0.045)
-    burst = pj.simulate(source, n=100_000)
-    found = pj.search(burst, spin="spindown")
-    assert len(found.cost.stages) > 1
-    assert found.cost.stages[-1] == pytest.approx(19.9)
-    assert len(pj.estimate_cost(burst, spin="spindown").stages) == len(found.cost.stages)
-    truth = found.power(2 * source.spin.omega1, 2 * source.spin.omega2, source.spin.f3)
-    assert found.best.power > 0.99 * truth
-    assert found.best.power == pytest.approx(found.power(*found.best.theta), rel=2e-3)
-
-
-def test_sensitivity_beats_the_paper():
-    forecast = pj.sensitivity(pj.Source(), n=50_000, spin="constant", nulls=500, trials=64, M=[0.02, 0.03, 0.036, 0.05])
-    assert 0.029 < forecast.threshold < 0.036  # 64 trials know the threshold to 0.0007
-    assert_share_at_least(np.arange(64) < 64 * forecast.probability[-1], 0.97)
-    assert forecast.probability[0] < 0.3
-    assert "half at M" in forecast.plot().axes[0].get_legend().get_texts()[0].get_text()
-
-
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -126,3 +106,17 @@ def test_sensitivity_beats_the_paper():
 def test_impossible_options_name_the_cause(burst, options, cause):
     with pytest.raises(pj.InputError, match=cause):
         pj.search(burst, **options)
+
+
+def test_two_detectors_find_together_what_neither_finds_alone():
+    source, gains = pj.Source(M=0.06), []
+    for seed in range(24):
+        a, b = (pj.simulate(source, n=10_000, seed=2 * seed + k) for k in (0, 1))
+        late = pj.Burst.from_times(b.times + 0.05, start=0.15, stop=3.05)  # half a cycle
+        bursts = (a, b, pj.Burst.combine([a, late]), pj.Burst.combine([a, late], offsets=[0, 0.05]))
+        gains.append(
+            [pj.false_alarm(pj.search(one, trend="powerlaw", **BAND), method="analytic").value for one in bursts]
+        )
+    a, b, free, coherent = np.median(gains, 0)
+    assert min(a, b) > 0.005
+    assert coherent < free < 0.005

@@ -10,7 +10,7 @@ import pytest
 from astropy.io import fits
 
 import pnsjax as pj
-from tests.reader_fixtures import refusal, saved, warned
+from tests.data.readers.fixtures import refusal, saved, warned
 
 TIMES = np.array([0.125, 0.5, 2.25, 9.75])
 COUNTS = np.array([5, 0, 7, 9])

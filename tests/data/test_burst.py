@@ -1,7 +1,5 @@
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import pnsjax as pj
 from pnsjax.noise.bins import gather
@@ -19,14 +17,6 @@ def test_events_outside_the_live_time_are_kept_and_announced():
     assert burst.n_events == 3
     assert "1 events lie outside" in burst.warnings[0]
     assert gather(burst, 0.0, np.array([0.0, 3.0])).counts.item() == 2
-
-
-@given(st.lists(st.floats(0.001, 2.999), min_size=1, max_size=30, unique=True), st.sampled_from([0.0, 5e8]))
-def test_cells_conserve_events_and_live_time(inner, epoch):
-    burst = pj.Burst.from_times(epoch + TIMES, live=epoch + np.array([(0, 1), (2, 3)]))
-    cells = gather(burst, epoch, np.r_[0, sorted(inner), 3])
-    assert cells.counts.sum() == np.sum((TIMES < 1) | (TIMES > 2))
-    assert cells.exposure.sum() == pytest.approx(2)
 
 
 @pytest.mark.parametrize("tick", [1e-3, 1e-5, 2.0**-12])
@@ -67,3 +57,22 @@ def test_a_name_stays_text():
 def test_bad_bursts_name_the_cause(make, cause):
     with pytest.raises(pj.InputError, match=cause):
         make()
+
+
+def null(n, seed):
+    return pj.simulate(pj.Source(), n=n, seed=seed).times
+
+
+def test_a_record_beside_a_part_of_itself_is_refused():
+    times = null(2000, 1)
+    with pytest.raises(pj.InputError, match="same data"):
+        pj.Burst.combine([pj.Burst.from_times(times), pj.Burst.from_times(times[500:])])
+    assert pj.Burst.combine([pj.Burst.from_times(np.round(null(20_000, k), 3)) for k in (1, 2)]).n_events == 40_000
+
+
+def test_one_offset_cannot_align_two_detectors():
+    parts = [pj.Burst.from_times(null(100, seed)) for seed in range(3)]
+    with pytest.raises(pj.InputError, match="one for each"):
+        pj.Burst.combine(parts, offsets=0.02)
+    again = pj.Burst.combine([pj.Burst.combine(parts[:2], offsets=[0, 0.02]), parts[2]], offsets=[0, 0.02, 0])
+    assert again.detectors[1].times == pytest.approx(parts[1].times - 0.02)

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import pnsjax as pj
 from pnsjax.base import limits
-from tests.reader_fixtures import refusal, saved
+from tests.data.readers.fixtures import refusal, saved
 
 TABLE = b"time_s\n0.125\n0.5\n2.25\n"
 

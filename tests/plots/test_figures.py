@@ -13,7 +13,7 @@ NASTY = '<img src=x onerror=alert(1)> $\\frac$ "_&'
 
 @pytest.fixture(scope="module")
 def run():
-    return pj.load(Path(__file__).parent / "saved_runs" / "format-1")
+    return pj.load(Path(__file__).parents[1] / "saved_runs" / "format-1")
 
 
 @pytest.mark.parametrize("name", sorted(set(pj.plots.__all__) - {"corner", "detection_curve"}))

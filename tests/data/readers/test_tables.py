@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import pnsjax as pj
 from pnsjax.data.readers import text
-from tests.reader_fixtures import refusal, saved, warned
+from tests.data.readers.fixtures import refusal, saved, warned
 
 TIMES = [-0.25, 0.107, 1.5]
 CLEAN = "time_s,energy\n-0.25,20\n0.107,13.5\n1.5,7\n"

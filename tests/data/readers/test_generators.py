@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pnsjax as pj
-from tests.reader_fixtures import refusal, saved, warned
+from tests.data.readers.fixtures import refusal, saved, warned
 
 START = "2024-03-04T12:00:00.123456789"
 NANOSECONDS = st.lists(st.integers(-(10**9), 2 * 10**10), min_size=1, max_size=20)

@@ -1,0 +1,94 @@
+import jax
+import numpy as np
+import pytest
+
+import pnsjax as pj
+from tests.tolerances import assert_recovered
+
+BAND = {"spin": "constant", "fmax": 100}
+FIT = {"chains": 2, "draws": 500}
+
+
+def assert_converged(fit):
+    assert all(own.ess >= 400 and own.r_hat <= 1.01 for own in fit.posterior.values()), fit
+    assert fit.converged
+
+
+def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
+    assert result.detected
+    assert result.far.method == "importance"
+    assert result.far.value < 1e-10
+    assert result.bayes_far.value == 1 / 1001
+    fit = result.fit
+    assert_converged(fit)
+    time = np.linspace(0.1, 3, 30)
+    assert np.abs(fit.omega_band(time)[1] / magnetar.omega(time) - 1).mean() < 0.03
+    for name, truth in {"omega1": 18.25, "omega2": 44.59, "f3": 0.644, "M": 0.07, "alpha": 0.56, "rate": 5e4}.items():
+        assert_recovered(fit.posterior[name], truth)
+    assert fit.log_bayes_factor_spindown.value > 10
+    assert result.bayes_far.log_bayes == pytest.approx(fit.log_bayes_factor.value, abs=1)
+    assert fit.idata["posterior"]["M"].shape == (4, 1000)
+    quoted = {name: own["median"] for name, own in fit.rotation(spots=2).items()}
+    assert quoted == pytest.approx({"period_start": 0.2, "period_end": 0.5, "spindown_time": 2.19}, rel=0.15)
+
+
+def test_a_second_fit_compiles_nothing(result):
+    found = pj.search(pj.simulate(pj.Source.preset("magnetar-50ms", M=0.07), n=40_000, seed=1), trend="powerlaw")
+    pj.fit(result.search)
+    compiled = []
+
+    def listen(event, seconds, **_):
+        compiled.extend([event] * ("compile" in event))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    try:
+        assert_converged(pj.fit(found))
+        assert not compiled
+        jax.jit(lambda x: x + 1)(1)
+        assert compiled
+    finally:
+        jax.monitoring.unregister_event_duration_listener(listen)
+
+
+def test_a_steady_star_fills_both_arms_of_the_cross():
+    burst = pj.simulate(pj.Source(M=0.1), n=50_000)
+    fit = pj.fit(pj.search(burst, spin="spindown", trend="powerlaw"))
+    assert_converged(fit)
+    assert fit.posterior["omega2"].high - fit.posterior["omega2"].low > 25
+    assert_recovered(fit.posterior["f3"], 0)
+    assert_recovered(fit.posterior["frequency_hz"], 10)
+
+
+def test_a_peak_at_the_edge_of_the_box_is_sampled_and_announced(burst):
+    fit = pj.fit(pj.search(burst, spin="spindown", f3=(-0.1, 0.45)))
+    assert_converged(fit)
+    assert fit.draws["f3"].max() <= 0.45
+    assert any("f3 is cut by the edge" in warning for warning in fit.warnings)
+
+
+def test_poor_convergence_is_reported_in_words():
+    fit = pj.fit(pj.search(pj.simulate(pj.Source(M=0.07), n=50_000), **BAND), chains=2, draws=20)
+    assert not fit.converged
+    assert any("independent draws" in warning for warning in fit.warnings)
+
+
+def test_events_and_bins_give_one_phase_and_one_amplitude():
+    events = pj.simulate(pj.Source(spin=pj.ConstantSpin(100 * np.pi), M=0.3, phase=np.pi / 2), n=100_000)
+    edges = np.linspace(0.1, 3, 1451)
+    bins = pj.Burst.from_counts(edges, np.histogram(events.times, edges)[0])
+    for burst in (events, bins):
+        posterior = pj.fit(pj.search(burst, spin="constant", fmax=110), **FIT).posterior
+        # The phase is 0: its draws straddle 0 and 2π. Half a bin would be 0.63 rad, and smearing 7% of M.
+        assert posterior["phase"].high - posterior["phase"].low < 0.15
+        assert_recovered(posterior["phase"], 0)
+        assert_recovered(posterior["M"], 0.3)
+
+
+def test_unaligned_detectors_get_a_phase_each():
+    a = pj.simulate(pj.Source(M=0.2, phase=np.pi / 2), n=10_000, name="a")
+    b = pj.simulate(pj.Source(M=0.2, phase=np.pi / 4), n=20_000, background=3000, seed=1, name="b")
+    found = pj.search(pj.Burst.combine([a, b]), **BAND)
+    assert any("not aligned" in warning for warning in found.warnings)
+    posterior = pj.fit(found, **FIT).posterior
+    for name, truth in {"phase[0]": 0, "phase[1]": -np.pi / 2, "rate[0]": 1e4, "rate[1]": 2e4, "M": 0.2}.items():
+        assert_recovered(posterior[name], truth)

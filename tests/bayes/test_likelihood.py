@@ -1,0 +1,63 @@
+import jax
+import numpy as np
+import pytest
+from numpyro.infer.util import log_density
+from scipy import integrate, special
+
+import pnsjax as pj
+
+
+@pytest.fixture(scope="module")
+def small(magnetar):
+    burst = pj.simulate(magnetar.replace(M=0.3), n=2000, background=100)
+    return pj.Likelihood(pj.search(burst, spin="spindown", trend="powerlaw"))
+
+
+def plain_log_likelihood(times, omega1, omega2, f3, M, alpha, phase, rate, background=100):
+    def pulse(t):
+        return 1 + np.cos(phase + omega1 * (t - 0.1) + omega2 * (t - 0.1) * special.exprel(-f3 * (t - 0.1)))
+
+    def quad(f):
+        return integrate.quad(f, 0.1, 3, limit=2000, epsabs=1e-11, epsrel=1e-11)[0]
+
+    steady, pulsed = quad(lambda t: t**-alpha), quad(lambda t: t**-alpha * pulse(t))
+
+    def intensity(t):
+        return rate * t**-alpha * ((1 - M) / steady + M * pulse(t) / pulsed) + background
+
+    return np.log(intensity(times)).sum() - quad(intensity)
+
+
+@pytest.mark.parametrize(("f3", "alpha"), [(0.644, 0.56), (0.0, 1.0), (-0.1, 0.0)])
+def test_value_and_gradient_equal_a_direct_sum_with_quadrature(small, f3, alpha):
+    point = {"omega1": 18.0, "omega2": 45.0, "f3": f3, "M": 0.3, "alpha": alpha, "phase": 3.0, "rate": 2100.0}
+    times = small.search.burst.times
+    assert small.null + small(**point) == pytest.approx(plain_log_likelihood(times, **point), abs=1e-5)
+    gradient = jax.jit(jax.grad(lambda values: small(**values)))(point)
+    for name, value in point.items():
+        ahead, behind = (plain_log_likelihood(times, **point | {name: value + step}) for step in (1e-6, -1e-6))
+        assert gradient[name] == pytest.approx((ahead - behind) / 2e-6, rel=2e-3, abs=0.01), name
+
+
+def test_a_spin_law_can_stand_for_the_three_parameters(small):
+    by_law = small(spin=pj.ExponentialSpin(18.0, 45.0, 0.6), M=0.2, phase=1.0)
+    assert by_law == pytest.approx(small(omega1=18.0, omega2=45.0, f3=0.6, M=0.2, phase=1.0), abs=1e-8)
+
+
+def test_the_numpyro_model_is_prior_times_likelihood(small):
+    point = {"omega1": 18.0, "omega2": 45.0, "f3": 0.6, "M": 0.3, "alpha": 0.5, "phase": 3.0, "rate": 2000.0}
+    one, other = (
+        float(jax.jit(lambda p: log_density(pj.numpyro_model, (small,), {}, p)[0])(point | {"M": M}))
+        for M in (0.3, 0.1)
+    )
+    assert one - other == pytest.approx(small(**point) - small(**point | {"M": 0.1}), abs=0.01)
+
+
+def test_binned_likelihood_is_poisson_in_the_integrated_rate():
+    source = pj.Source(spin=pj.ConstantSpin(100 * np.pi), M=0.02, phase=np.pi / 2, light_curve=pj.PowerLaw(0.0))
+    burst = pj.simulate(source, n=1e6, bin_width=0.002)
+    exact = pj.Likelihood(pj.search(burst, spin="constant", fmax=110, trend="powerlaw"))
+    edges, counts = burst.detectors[0].edges, burst.detectors[0].counts
+    wave = np.diff(np.sin(200 * np.pi * (edges - 0.1))) / (200 * np.pi * 0.002)
+    fixed = {"omega1": 200 * np.pi, "alpha": 0.0}
+    assert exact(M=0.02, **fixed) - exact(M=0.0, **fixed) == pytest.approx(counts @ np.log1p(0.02 * wave), abs=0.01)

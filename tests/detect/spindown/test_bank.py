@@ -1,0 +1,21 @@
+import numpy as np
+
+import pnsjax as pj
+from tests.tolerances import assert_share_at_least
+
+
+def test_the_bank_reaches_the_dense_grid():
+    axes = np.linspace(2 * np.pi, 100 * np.pi, 400)
+    reached = []
+    for seed in range(8):
+        source = pj.Source.preset(("magnetar-50ms", "magnetar-200ms")[seed % 2], M=0.14)
+        found = pj.search(pj.simulate(source, n=5000, seed=seed), spin="spindown", statistic="paper")
+        reached.append(found.best.power / found.grid(axes, axes, np.linspace(-0.1, 2, 32)).max())
+    assert_share_at_least(np.array(reached) > 0.99, 0.95)
+
+
+def test_a_peak_is_not_hidden_by_a_lower_one_in_its_patch():
+    burst = pj.simulate(pj.Source.preset("magnetar-200ms", M=0.115), n=5000, seed=17457343)
+    found = pj.search(burst, spin="spindown", trend="powerlaw", bins=800)
+    hidden, neighbour = found.power(20.2, 43.3, 0.727), found.power(34.13, 38.12, 1.91)
+    assert found.best.power > 0.99 * hidden > neighbour > 18

@@ -1,0 +1,16 @@
+import numpy as np
+import pytest
+
+import pnsjax as pj
+from pnsjax.model.lensing import chandrasekhar_h, escape_angle, spot_flux
+
+
+def test_lensed_spot_has_the_known_values():
+    assert chandrasekhar_h(np.array([0.5, 1.0])) == pytest.approx([2.0128, 2.9078], abs=1e-4)
+    assert np.degrees(spot_flux(1.4, 12.0)[0][-1]) == pytest.approx(120.63, abs=0.01)
+    assert np.abs(pj.LensedSpot().harmonics(3)) == pytest.approx([1.43, 0.43, 0.02], abs=0.005)
+
+
+def test_light_goes_straight_without_gravity():
+    mu = np.array([0.1, 0.5, 0.9])
+    assert escape_angle(mu, 1e-9) == pytest.approx(np.arccos(mu), abs=1e-7)

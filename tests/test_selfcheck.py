@@ -1,0 +1,6 @@
+import pnsjax as pj
+
+
+def test_the_device_check_passes_here():
+    check = pj.check_devices()
+    assert check.passed, check
