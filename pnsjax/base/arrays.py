@@ -18,6 +18,8 @@ Scalar: TypeAlias = (
     float | int | np.floating | np.int32 | np.uint32 | Shaped[Array, ""]
 )  # a plain number becomes an array on the device
 Reals: TypeAlias = Scalar | Float[Array, "..."]  # a number, or an array of any shape
+Range: TypeAlias = tuple[float, float]  # (low, high)
+Ranges: TypeAlias = tuple[Range, ...]  # one for each parameter
 T = TypeVar("T")
 ArrayT = TypeVar("ArrayT", bound=Array)
 

@@ -13,8 +13,8 @@ from scipy import special, stats
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
-from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, harmonic_scale, log_sphere_mean, plan_of
-from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, counted, trials_of
+from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, plan_of
+from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, far_among_nulls, trials_of
 
 
 def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> FalseAlarm:
@@ -26,7 +26,7 @@ def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> False
         raise InputError("bayes_false_alarm needs the result of false_alarm with method 'simulate'")
     plan, priors = plan_of(far.search), priors or Priors()
     observed, nulls = float(_quick(plan, plan.peaks, priors)[0]), _quick(plan, far.null_peaks, priors)
-    result = counted(far.search, int(np.sum(nulls >= observed)), far.seed, far.null_peaks)
+    result = far_among_nulls(far.search, int(np.sum(nulls >= observed)), far.seed, far.null_peaks)
     return dataclasses.replace(result, log_bayes=observed, null_log_bayes=nulls)
 
 
@@ -52,7 +52,7 @@ def _log_likelihood_ratio(scan: Scan, priors: Marginals, power: np.ndarray) -> n
     low, high = priors.M.ends
     edges = np.linspace(low, min(high, low + (math.sqrt(2 * power.max()) + 8) / per_m), 401)
     ratio = per_m * (edges[1:] + edges[:-1]) / 2
-    values = log_sphere_mean(np.sqrt(2 * power)[:, None] * ratio, scan.tail.sums) - ratio**2 / 2
+    values = scan.log_phase_mean(np.sqrt(2 * power)[:, None] * ratio) - ratio**2 / 2
     return special.logsumexp(values, 1, b=np.diff(priors.M.cdf(edges)))
 
 
@@ -69,7 +69,7 @@ def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarra
             z, peak = power[trial, k], theta[trial, k]
             if z <= cut or not priors.holds(peak) or any(other.mismatch(other.relative(peak)) < 1 for other in seen):
                 continue
-            seen.append(scan.transport(peak, 1 / harmonic_scale(scan.harmonics) / math.sqrt(2 * z - 1), priors.ranges))
+            seen.append(scan.transport(peak, scan.peak_width(2 * z - 1), priors.ranges))
             # Only the part of the peak above the cut; the mean has the rest.
             above = math.log(special.gammainc(peak.size / 2, z - cut) + 1e-300)
             log_peak = np.interp(z, heights, log_ratio) + priors.log_track(peak) + seen[-1].log_volume + above

@@ -1,6 +1,6 @@
 """The fit's parameters by name. This is the only place that knows their order in a vector."""
 
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -15,7 +15,7 @@ class TrendChange(NamedTuple):
     terms: Any  # (..., terms) the change of α, and then a curved trend's further terms
 
     @classmethod
-    def of(cls, values: Array) -> Self:
+    def of(cls, values: Array) -> "TrendChange":
         """From (..., 1 + terms) values in the order of the fields."""
         return cls(values[..., 0], values[..., 1:])
 
@@ -27,7 +27,7 @@ class TrendChange(NamedTuple):
     def curvature(self) -> Any:
         return self.terms[..., 1:]
 
-    def with_alpha(self, alpha: Any) -> Self:
+    def with_alpha(self, alpha: Any) -> "TrendChange":
         xp = namespace(alpha, self.terms)
         return self._replace(terms=xp.concatenate([xp.asarray(alpha)[..., None], self.curvature], -1))
 

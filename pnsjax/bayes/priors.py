@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Float
 from scipy.integrate import cumulative_trapezoid
 
-from pnsjax.base.arrays import Array, Reals, namespace, pytree
+from pnsjax.base.arrays import Array, Ranges, Reals, namespace, pytree
 from pnsjax.base.errors import InputError
-from pnsjax.detect import Parameter, Ranges, Scan
+from pnsjax.detect import Parameter, Scan
 
 ALPHA_WIDTH = 10.0  # far wider than any light curve's slope
 SHAPE_WIDTH = 0.5  # of each free harmonic's cosine and sine, relative to the fundamental

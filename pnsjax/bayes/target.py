@@ -21,7 +21,7 @@ from pnsjax.bayes.priors import SHAPE_WIDTH, Marginals
 from pnsjax.bayes.pulse import Pulse, wave
 from pnsjax.bayes.templates import Templates, at_track
 from pnsjax.bayes.weak_signal import PHASES, response
-from pnsjax.detect import TrackKind, TransportMap, unit_log_pdf
+from pnsjax.detect import TrackKind, TransportMap
 
 _LOG_TURN = math.log(2 * math.pi)
 _PHASE_WALL = 1.04 * math.pi  # exp(-(x/wall)¹²) then encloses one turn, 2π
@@ -90,7 +90,7 @@ class Target:
             M=self.M.anchor + m_offset,
         ).with_alpha(self.lead, self.alpha_shift + alpha_offset)
 
-        log_prior = self.priors.log_track(parameters.theta) - log_transport + unit_log_pdf(v.theta).sum(-1)
+        log_prior = self.priors.log_track(parameters.theta) - log_transport + self.transport.log_normal(v.theta)
         log_prior += self.priors.M(parameters.M) + log_m_slope
         log_prior += self.priors.alpha(self.alpha.anchor + alpha_offset) + log_alpha_slope
         log_prior -= ((v.shape / SHAPE_WIDTH) ** 2 + _LOG_TURN + 2 * math.log(SHAPE_WIDTH)).sum(-1) / 2

@@ -4,15 +4,13 @@ from pnsjax.detect.candidates import Candidate, all_peaks, own_law
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.kind import Parameter, TrackKind
 from pnsjax.detect.kinds import KINDS, checked_options
-from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Peaks, Plan
-from pnsjax.detect.power import TemplateSums, log_sphere_mean, template_power, template_sums, wave_of
+from pnsjax.detect.power import TemplateSums, template_power, template_sums, wave_of
 from pnsjax.detect.result import SHORTEST_LASTING, TWO_SPOTS, Search, plan_of, score_plan_of
 from pnsjax.detect.scan import Scan, TemplateProposal
 from pnsjax.detect.searching import estimate_cost, search
-from pnsjax.detect.transport import Ranges, TransportMap
-from pnsjax.detect.truncated import unit_log_pdf
+from pnsjax.detect.transport import TransportMap
 from pnsjax.detect.window.expected import plan_for_expected
 from pnsjax.detect.window.growth import growth
 
@@ -24,7 +22,6 @@ __all__ = [
     "Parameter",
     "Peaks",
     "Plan",
-    "Ranges",
     "SHORTEST_LASTING",
     "Scan",
     "Search",
@@ -38,8 +35,6 @@ __all__ = [
     "checked_options",
     "estimate_cost",
     "growth",
-    "harmonic_scale",
-    "log_sphere_mean",
     "own_law",
     "plan_for_expected",
     "plan_of",
@@ -47,6 +42,5 @@ __all__ = [
     "search",
     "template_power",
     "template_sums",
-    "unit_log_pdf",
     "wave_of",
 ]

@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Reals, power_of_two
+from pnsjax.base.arrays import Array, Ranges, Reals, power_of_two
 from pnsjax.base.choices import Statistic
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.options import Options
-from pnsjax.detect.transport import Ranges, TransportMap
+from pnsjax.detect.transport import TransportMap
 from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import NoiseModel
 

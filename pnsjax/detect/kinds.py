@@ -6,12 +6,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
 
+from pnsjax.base.arrays import Ranges
 from pnsjax.base.choices import TrackName
 from pnsjax.base.errors import InputError, check_choice
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.options import Options
-from pnsjax.detect.transport import Ranges
 
 KINDS: dict[str, TrackKind] = {
     name: importlib.import_module(f"pnsjax.detect.{name}").KIND for name in get_args(TrackName)

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import power_of_two
+from pnsjax.base.arrays import Ranges, power_of_two
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.kinds import ranges_of, scans_of
 from pnsjax.detect.options import Options
-from pnsjax.detect.transport import Ranges
 from pnsjax.noise import Grid
 
 _FEWEST_BINS = 64  # the kernels' own least

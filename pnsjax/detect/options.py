@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, TypedDict, get_args
 
 from pnsjax.base import limits
+from pnsjax.base.arrays import Range
 from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError, check_choice, check_count, check_number, check_range
-from pnsjax.detect.transport import Range
 
 _DEFAULT_BAND = (1.0, 2500.0)  # Hz; the paper's
 

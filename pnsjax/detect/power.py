@@ -17,7 +17,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Complex, Float
-from scipy import special
 
 from pnsjax.base.arrays import Array, Reals, matmul, namespace, squared
 from pnsjax.base.phasors import harmonic_phasors
@@ -101,12 +100,3 @@ def wave_of(
     """The wave whose product with a series is Σ Re(conj(amplitudes)·S)."""
     waves = zip(amplitudes.T, harmonic_phasors(turns, amplitudes.shape[1]), strict=True)
     return np.sum([np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in waves], 0)
-
-
-def log_sphere_mean(length: Reals, sums: int) -> np.ndarray:
-    """ln of the mean of exp(n·s) over unit vectors n, for an s of this length with m = `sums` complex parts:
-
-    (m - 1)!·(2/|s|)^(m-1)·I_(m-1)(|s|). It is how a template's likelihood averages over its unknown phases.
-    """
-    length = np.maximum(length, 1e-3)
-    return special.gammaln(sums) + (sums - 1) * np.log(2 / length) + np.log(special.ive(sums - 1, length)) + length

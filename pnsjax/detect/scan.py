@@ -5,19 +5,20 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import numpy as np
 from jaxtyping import Float
+from scipy import special
 
-from pnsjax.base.arrays import merge_bins
+from pnsjax.base.arrays import Ranges, Reals, merge_bins
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
 from pnsjax.detect.power import TemplateSums, template_power, template_sums
 from pnsjax.detect.tails import Tail
-from pnsjax.detect.transport import Ranges, TransportMap
+from pnsjax.detect.transport import TransportMap
 from pnsjax.noise import Covariance, Grid, NoiseModel
 
 _GRID_STEP = 0.25  # rad of phase distance between the tracks of a plain grid; the worst loses 1.6% of the power
@@ -164,6 +165,18 @@ class Scan(ABC):
         """In float64, over every bin."""
         blocks = np.array_split(theta, min(1 + len(theta) * self.grid.size // 2**21, len(theta)))
         return TemplateSums.joined([template_sums(values, self.covariance, self.turns(b), harmonics) for b in blocks])
+
+    def peak_width(self, curvature: float) -> float:
+        """σ in phase distance [rad], for a peak whose first harmonic alone would fall as exp(-curvature·d²/2)."""
+        return 1 / harmonic_scale(self.harmonics) / math.sqrt(curvature)
+
+    def log_phase_mean(self, length: Reals) -> Any:
+        """ln of the mean of exp(n·s) over unit vectors n, for a template's m complex sums s of this length:
+
+        (m - 1)!·(2/|s|)^(m-1)·I_(m-1)(|s|). It is how the likelihood averages over the unknown phases.
+        """
+        m, length = self.tail.sums, np.maximum(length, 1e-3)
+        return special.gammaln(m) + (m - 1) * np.log(2 / length) + np.log(special.ive(m - 1, length)) + length
 
     def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> TransportMap:
         """The sampling coordinates around a peak, on the scan's ranges or on narrower ones."""

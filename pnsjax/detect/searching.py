@@ -2,6 +2,7 @@
 
 from typing import Unpack
 
+from pnsjax.base.arrays import Range
 from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError
 from pnsjax.base.keywords import keywords_of
@@ -14,7 +15,6 @@ from pnsjax.detect.layout import lay_out, nyquist
 from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.result import SHORTEST_LASTING, Search, with_plan
-from pnsjax.detect.transport import Range
 from pnsjax.detect.window.choice import Span
 from pnsjax.detect.window.selection import Selection
 from pnsjax.detect.window.span import events_in, make_span, span_limits

@@ -18,13 +18,10 @@ from abc import ABC, abstractmethod
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Scalar, pytree
+from pnsjax.base.arrays import Array, Ranges, Scalar, pytree
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric, weighted_spread
-from pnsjax.detect.truncated import Truncated, unit_quantile
-
-Range = tuple[float, float]
-Ranges = tuple[Range, ...]  # (low, high) of each parameter
+from pnsjax.detect.truncated import Truncated, unit_log_pdf, unit_quantile
 
 
 @pytree
@@ -46,6 +43,11 @@ class TransportMap(ABC):
     @abstractmethod
     def mismatch(self, points: Float[Array, "*tracks parameters"]) -> Array:
         """d², from the peak [rad²]."""
+
+    @staticmethod
+    def log_normal(normal: Float[Array, "*tracks parameters"]) -> Array:
+        """ln N(u)."""
+        return unit_log_pdf(normal).sum(-1)
 
     def relative(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks parameters"]:
         """θ as points."""

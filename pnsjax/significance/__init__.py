@@ -1,6 +1,6 @@
 """How often noise does that: nulls, importance sampling, injections and checkpoints."""
 
-from pnsjax.significance.falsealarm import DETECTION_FAR, FalseAlarm, baluev_far, counted, false_alarm, far_text
+from pnsjax.significance.falsealarm import DETECTION_FAR, FalseAlarm, baluev_far, false_alarm, far_among_nulls, far_text
 from pnsjax.significance.injection import WRONG_FREQUENCY, Campaign, Injections, inject, trials_of
 from pnsjax.significance.trials import KEPT_PEAKS
 
@@ -12,8 +12,8 @@ __all__ = [
     "KEPT_PEAKS",
     "WRONG_FREQUENCY",
     "baluev_far",
-    "counted",
     "false_alarm",
+    "far_among_nulls",
     "far_text",
     "inject",
     "trials_of",

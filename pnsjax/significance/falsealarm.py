@@ -103,7 +103,7 @@ def false_alarm(
     if method == "simulate":
         draw = plan.noise.draw(seed)
         peaks = run_trials(plan, draw, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved)
-        return counted(found, int(np.sum(plan.rarities(peaks).max(1) >= rarity)), seed, peaks)
+        return far_among_nulls(found, int(np.sum(plan.rarities(peaks).max(1) >= rarity)), seed, peaks)
     log_far, error, effective = importance_far(plan, rarity, nulls, seed, memory_mb, saved)
     if effective < _LEAST_EFFECTIVE_DRAWS:
         note = (
@@ -115,7 +115,7 @@ def false_alarm(
     return _from_logs(found, (log_far, log_far - reach, log_far + reach), "importance", nulls, seed, _caveats(found))
 
 
-def counted(found: Search, beaten: int, seed: int, peaks: Peaks) -> FalseAlarm:
+def far_among_nulls(found: Search, beaten: int, seed: int, peaks: Peaks) -> FalseAlarm:
     """The FAR when `beaten` of the nulls reach the data, with the Clopper-Pearson interval."""
     nulls = len(peaks.alpha)
     value = (beaten + 1) / (nulls + 1)

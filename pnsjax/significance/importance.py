@@ -27,16 +27,7 @@ from scipy import optimize, special
 
 from pnsjax.base.arrays import single, squared
 from pnsjax.base.devices import in_threads
-from pnsjax.detect import (
-    Plan,
-    Scan,
-    TemplateProposal,
-    harmonic_scale,
-    log_sphere_mean,
-    template_power,
-    template_sums,
-    wave_of,
-)
+from pnsjax.detect import Plan, Scan, TemplateProposal, template_power, template_sums, wave_of
 from pnsjax.significance.checkpoint import Checkpoint, Table
 from pnsjax.significance.trials import plan_block, run_blocks
 
@@ -107,7 +98,7 @@ class Tilt:
         if not self.corner:  # ln r(n | θ, x)/q(n)
             sums = aim.whitened(values)
             along = np.sum(aim.direction.conj() * sums).real
-            log_weight += self.strength * along - log_sphere_mean(self.strength * np.linalg.norm(sums), sums.size)
+            log_weight += self.strength * along - self.scan.log_phase_mean(self.strength * np.linalg.norm(sums))
         return _Drawn(self, single(deviation), values, aim.theta, log_weight - aim.log_density, rng)
 
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
@@ -119,7 +110,7 @@ class Tilt:
                 return -math.inf
         if self.corner:
             return 0.0
-        width = 1 / harmonic_scale(scan.harmonics) / math.sqrt(max(self.strength * math.sqrt(2 * power), 1))
+        width = scan.peak_width(max(self.strength * math.sqrt(2 * power), 1))
         if peak.size == 1:  # a Gaussian a little narrower than the peak bounds the weights
             transport = scan.transport(peak, 0.9 * width)
             return float(transport.log_density(transport.relative(drawn.theta)))
@@ -130,7 +121,7 @@ class Tilt:
         points = np.vstack([transport.relative(drawn.theta), rivals])
         turns = single(scan.turns(points + np.asarray(transport.anchor)) % 1)
         powers = template_power(drawn.values, scan.covariance, turns, scan.harmonics)
-        heights = log_sphere_mean(self.strength * np.sqrt(2 * powers), scan.tail.sums)
+        heights = scan.log_phase_mean(self.strength * np.sqrt(2 * powers))
         return float(heights[0] - special.logsumexp(heights - transport.log_density(points), b=1 / len(points)))
 
 

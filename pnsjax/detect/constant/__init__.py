@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pnsjax.base.arrays import Reals
+from pnsjax.base.arrays import Ranges, Reals
 from pnsjax.base.choices import Statistic
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.constant.kernel import PAPER_TOP
@@ -12,7 +12,7 @@ from pnsjax.detect.constant.scan import ConstantScan
 from pnsjax.detect.kind import Parameter, TrackKind, paper_multiple
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.options import Options
-from pnsjax.detect.transport import LineMap, Ranges
+from pnsjax.detect.transport import LineMap
 from pnsjax.model.spin import ConstantSpin
 from pnsjax.noise import NoiseModel
 

@@ -12,13 +12,12 @@ import numpy as np
 from jaxtyping import Complex, Float
 from scipy import fft
 
-from pnsjax.base.arrays import Array, Scalar, padded, power_of_two, pytree, squared, static
+from pnsjax.base.arrays import Array, Range, Scalar, padded, power_of_two, pytree, squared, static
 from pnsjax.base.phasors import TURN, phasor
 from pnsjax.detect.kind import paper_multiple
 from pnsjax.detect.power import LEAST_VARIANCE, TemplateSums, moments
 from pnsjax.detect.ranking import best_tagged, tagged
 from pnsjax.detect.scan import ScanKernel
-from pnsjax.detect.transport import Range
 from pnsjax.noise import Covariance, Grid
 
 PAPER_TOP = 5000 * math.pi  # rad/s

@@ -7,14 +7,13 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Array, Reals
+from pnsjax.base.arrays import Array, Ranges, Reals
 from pnsjax.base.choices import Statistic
 from pnsjax.detect.kind import Parameter, TrackKind, paper_multiple
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.options import Options
 from pnsjax.detect.spindown.scan import SpindownScan
 from pnsjax.detect.spindown.transport import SpindownMap
-from pnsjax.detect.transport import Ranges
 from pnsjax.model.spin import ExponentialSpin, exponential_drift
 from pnsjax.noise import NoiseModel
 

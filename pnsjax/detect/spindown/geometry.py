@@ -15,10 +15,9 @@ import numpy as np
 from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
-from pnsjax.base.arrays import Array, Scalar, matmul, power_of_two, pytree
+from pnsjax.base.arrays import Array, Ranges, Scalar, matmul, power_of_two, pytree
 from pnsjax.detect.metric import weighted_spread
 from pnsjax.detect.ranking import near_argmin
-from pnsjax.detect.transport import Ranges
 from pnsjax.model.spin import decay_integral
 
 _ANCHORS = 32  # values of f3 through which the curve is a Chebyshev series

@@ -18,10 +18,10 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Scalar, namespace, pytree
+from pnsjax.base.arrays import Array, Ranges, Scalar, namespace, pytree
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
-from pnsjax.detect.transport import Ranges, TransportMap
+from pnsjax.detect.transport import TransportMap
 from pnsjax.detect.truncated import Truncated, unit_cdf
 from pnsjax.model.spin import decay_integral
 
