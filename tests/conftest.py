@@ -25,9 +25,10 @@ def shared_data():
 
 @pytest.fixture(scope="session", autouse=True)
 def compilation_cache(tmp_path_factory):
-    """Workers and the commands they start share one cache, which lasts for this run alone."""
+    """Workers and the commands they start share one cache, which lasts for this run alone unless it is named."""
     root = tmp_path_factory.getbasetemp()
     folder = str((root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "compiled")
+    folder = os.environ.get("PNSJAX_TEST_CACHE", folder)
     os.environ["PNSJAX_CACHE"] = os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
     os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"
     jax.config.update("jax_compilation_cache_dir", folder)

@@ -1,42 +1,97 @@
 """The project's own rules."""
 
 import ast
+import importlib
+import os
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
 import pnsjax as pj
+from pnsjax.detect.kinds import KINDS
+from tests import mutate
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    "base",
-    "model",
-    "data",
-    "noise",
-    "detect",
-    "significance",
-    "bayes",
-    "store",
-    "analysis",
-    "forecast",
-    "selfcheck",
-    "plots",
-    "cli",
-    "__main__",
+    *("base", "model", "data", "noise", "detect", "significance", "bayes", "store"),
+    *("analysis", "forecast", "selfcheck", "plots", "cli", "__main__"),
 ]
+DOORS = ("noise", "detect", "significance", "bayes", "store")
+SOURCE = {path.relative_to(ROOT / "pnsjax"): ast.parse(path.read_text()) for path in ROOT.glob("pnsjax/**/*.py")}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+STATISTICAL = re.compile(r"assert_(uniform|normal|share|recovered)|CHANCE|(abs|rel)=4 \* ")
+# All that the fit may know of the search. Think twice before you add to it.
+FIT_INTERFACE = {
+    *("Search", "Candidate", "TWO_SPOTS", "all_peaks", "plan_of", "score_plan_of", "Plan", "Peaks"),
+    *("KINDS", "TrackKind", "Parameter", "Scan", "TemplateSums", "TransportMap"),
+}
+
+
+def imports():
+    """The importing layer, the module imported, and each name taken from it."""
+    for path, tree in SOURCE.items():
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert not getattr(node, "level", 0), f"{path} has a relative import"
+                for alias in node.names:
+                    module = getattr(node, "module", alias.name)
+                    module = f"pnsjax.{alias.name}" if module == "pnsjax" and alias.name in LAYERS else module
+                    if module.startswith("pnsjax."):
+                        yield path.parts[0].removesuffix(".py"), module, alias.name
 
 
 def test_imports_point_one_way():
-    checked = 0
-    for path in (ROOT / "pnsjax").rglob("*.py"):
-        layer = path.relative_to(ROOT / "pnsjax").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("pnsjax."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(layer), (path, node.module)
-                checked += 1
-    assert checked > 100
+    pairs = {(layer, module.split(".")[1]) for layer, module, _ in imports()}
+    assert ("bayes", "detect") in pairs
+    assert [pair for pair in pairs if LAYERS.index(pair[1]) > LAYERS.index(pair[0])] == []
+
+
+@pytest.mark.parametrize("package", DOORS)
+def test_a_package_is_used_through_its_door_and_offers_no_more(package):
+    used = {(m, name) for layer, m, name in imports() if m.split(".")[1] == package != layer}
+    assert {module for module, _ in used} == {f"pnsjax.{package}"}
+    offered = set(importlib.import_module(f"pnsjax.{package}").__all__)
+    assert offered - set(pj.__all__) <= {name for _, name in used} <= offered
+
+
+def test_the_fit_knows_little_of_the_search():
+    assert {name for layer, module, name in imports() if (layer, module) == ("bayes", "pnsjax.detect")} == FIT_INTERFACE
+
+
+def test_no_file_reaches_into_anothers_private_attributes():
+    for path, tree in SOURCE.items():
+        nodes = list(ast.walk(tree))
+        own = {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        own |= {node.target.id for node in nodes if isinstance(node, ast.AnnAssign) and hasattr(node.target, "id")}
+        foreign = {node.attr for node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"}
+        assert {name for name in foreign - own if re.match("_[a-z]", name)} <= {"_replace"}, path
+
+
+def test_only_its_own_package_spells_the_name_of_a_kind_of_track():
+    # These list the names, or read a format that had only those two.
+    lists = {"base/choices.py", "detect/kinds.py", "store/migrations.py"}
+    for path, tree in SOURCE.items():
+        defaults = {node for parent in ast.walk(tree) if isinstance(parent, ast.arguments) for node in parent.defaults}
+        words = {node.value for node in set(ast.walk(tree)) - defaults if isinstance(node, ast.Constant)}
+        assert path.as_posix() in lists or words & KINDS.keys() <= set(path.with_suffix("").parts), path
+
+
+def test_the_tests_mirror_the_source():
+    for path in (ROOT / "tests").glob("*/**/test_*.py"):
+        assert (ROOT / "pnsjax" / path.parent.relative_to(ROOT / "tests")).is_dir(), path
+
+
+def test_every_statistical_test_names_a_fault_that_it_catches():
+    marked = {mutation.test for mutation in mutate.mutations()}
+    assert [
+        name for name, node in mutate.all_tests() if STATISTICAL.search(ast.unparse(node)) and name not in marked
+    ] == []
+    for mutation in mutate.mutations():
+        assert (ROOT / "pnsjax" / mutation.file).read_text().count(mutation.old) == 1, mutation
 
 
 def test_every_public_name_is_in_the_manual():
@@ -53,3 +108,29 @@ def test_the_docs_links_lead_somewhere_and_their_code_runs(page, tmp_path, monke
     names = {}
     for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(compile(block, str(page), "exec"), names)
+
+
+@pytest.mark.long
+def test_the_contributors_examples_add_a_reader_and_a_kind_of_track(tmp_path):
+    shutil.copytree(ROOT / "pnsjax", tmp_path / "pnsjax")
+    *changes, (_, program) = re.findall(r"(?s)```(python|diff)\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text())
+    for language, block in changes:
+        for name, body in re.findall(r"(?ms)^# (pnsjax/\S+)\n(.*?)(?=^# pnsjax/|\Z)", block):
+            if language == "diff":
+                old, new = ("\n".join(re.findall(f"(?m)^{sign}(.*)", body)) for sign in ("-", r"\+"))
+                body = (tmp_path / name).read_text().replace(old, new)
+            (tmp_path / name).write_text(body)
+    command = ["-m", "pnsjax", "search", "run.dat", "--spin", "dipole", "--fmax", "30", "--method", "analytic"]
+    for arguments in (["-c", program], command):
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        done = subprocess.run(
+            [sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+    assert "dipole, initial frequency 12.7" in done.stdout
+
+
+@pytest.mark.long
+def test_the_shapes_in_the_annotations_are_true():
+    done = subprocess.run([sys.executable, "-B", "-m", "tests.shapes"], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]

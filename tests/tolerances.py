@@ -10,7 +10,16 @@ def assert_uniform(values):
     assert stats.kstest(values, "uniform").pvalue > CHANCE
 
 
+def assert_normal(values):
+    """Standard normal in mean and in variance, where a KS test of a small sample sees neither."""
+    values = np.asarray(values)
+    assert 2 * stats.norm.sf(abs(values.mean()) * np.sqrt(values.size)) > CHANCE, values.mean()
+    assert CHANCE / 2 < stats.chi2.cdf(values @ values, values.size) < 1 - CHANCE / 2, values.std()
+
+
 def assert_share_at_most(flags, share):
+    if share ** len(flags) > CHANCE:
+        raise ValueError(f"{len(flags)} trials cannot show that a share is above {share}, so this check cannot fail")
     assert stats.binom.sf(np.sum(flags) - 1, len(flags), share) > CHANCE, np.mean(flags)
 
 

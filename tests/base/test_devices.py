@@ -75,6 +75,7 @@ def test_each_kernel_exports_for_accelerators(kernels, name, monkeypatch):
 
 
 @pytest.mark.long
+@pytest.mark.fails_if("bayes/sampler.py", "mode.centre + trace", "mode.centre + jax.device_count() + trace")
 def test_devices_and_hosts_give_the_same_nulls():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

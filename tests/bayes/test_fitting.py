@@ -14,6 +14,7 @@ def assert_converged(fit):
     assert fit.converged
 
 
+@pytest.mark.fails_if("bayes/likelihood.py", "modulation(M, wave,", "modulation(1.5 * M, wave,")
 def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
     assert result.detected
     assert result.far.method == "importance"
@@ -50,6 +51,7 @@ def test_a_second_fit_compiles_nothing(result):
         jax.monitoring.unregister_event_duration_listener(listen)
 
 
+@pytest.mark.fails_if("bayes/target.py", "- log_transport +", "- log_transport - point[..., 1] +")
 def test_a_steady_star_fills_both_arms_of_the_cross():
     burst = pj.simulate(pj.Source(M=0.1), n=50_000)
     fit = pj.fit(pj.search(burst, spin="spindown", trend="powerlaw"))
@@ -72,8 +74,12 @@ def test_poor_convergence_is_reported_in_words():
     assert any("independent draws" in warning for warning in fit.warnings)
 
 
+@pytest.mark.fails_if(
+    "data/detector.py", "((edges[1:] + edges[:-1]) / 2)[live]", "(0.3 * edges[1:] + 0.7 * edges[:-1])[live]"
+)
+@pytest.mark.fails_if("bayes/nodes.py", "law.omega(tau) * width / TURN", "law.omega(tau) * 0 * width / TURN")
 def test_events_and_bins_give_one_phase_and_one_amplitude():
-    events = pj.simulate(pj.Source(spin=pj.ConstantSpin(100 * np.pi), M=0.3, phase=np.pi / 2), n=100_000)
+    events = pj.simulate(pj.Source(spin=pj.ConstantSpin(100 * np.pi), M=0.3, phase=np.pi / 2), n=400_000)
     edges = np.linspace(0.1, 3, 1451)
     bins = pj.Burst.from_counts(edges, np.histogram(events.times, edges)[0])
     for burst in (events, bins):
@@ -84,6 +90,7 @@ def test_events_and_bins_give_one_phase_and_one_amplitude():
         assert_recovered(posterior["M"], 0.3)
 
 
+@pytest.mark.fails_if("bayes/target.py", "parameters.phase[clock]", "parameters.phase[0]")
 def test_unaligned_detectors_get_a_phase_each():
     a = pj.simulate(pj.Source(M=0.2, phase=np.pi / 2), n=10_000, name="a")
     b = pj.simulate(pj.Source(M=0.2, phase=np.pi / 4), n=20_000, background=3000, seed=1, name="b")

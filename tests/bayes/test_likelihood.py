@@ -1,8 +1,9 @@
 import jax
 import numpy as np
+import numpyro.distributions as dist
 import pytest
 from numpyro.infer.util import log_density
-from scipy import integrate, special
+from scipy import integrate, special, stats
 
 import pnsjax as pj
 
@@ -44,13 +45,30 @@ def test_a_spin_law_can_stand_for_the_three_parameters(small):
     assert by_law == pytest.approx(small(omega1=18.0, omega2=45.0, f3=0.6, M=0.2, phase=1.0), abs=1e-8)
 
 
-def test_the_numpyro_model_is_prior_times_likelihood(small):
-    point = {"omega1": 18.0, "omega2": 45.0, "f3": 0.6, "M": 0.3, "alpha": 0.5, "phase": 3.0, "rate": 2000.0}
-    one, other = (
-        float(jax.jit(lambda p: log_density(pj.numpyro_model, (small,), {}, p)[0])(point | {"M": M}))
-        for M in (0.3, 0.1)
-    )
-    assert one - other == pytest.approx(small(**point) - small(**point | {"M": 0.1}), abs=0.01)
+@pytest.mark.parametrize("replaced", [False, True])
+@pytest.mark.fails_if("bayes/plain_model.py", "default if prior is None else prior", "default")
+@pytest.mark.fails_if("bayes/plain_model.py", "dist.Normal(0.0, ALPHA_WIDTH)", "dist.Normal(0.0, 1.0)")
+def test_the_numpyro_model_is_prior_times_likelihood(small, replaced):
+    rate = small.rate[0]
+    densities = {
+        "omega1": stats.uniform(np.pi, 99 * np.pi),
+        "omega2": stats.uniform(2 * np.pi, 98 * np.pi),
+        "f3": stats.uniform(-0.1, 2.1),
+        "M": stats.uniform(0, 1),
+        "alpha": stats.norm(0, 10),
+        "phase": stats.uniform(-np.pi, 2 * np.pi),
+        "rate": stats.loguniform(rate / 10, rate * 10),
+    }
+    priors = None
+    if replaced:
+        normals = {"omega1": (20, 2), "omega2": (40, 4), "f3": (0.5, 0.1), "M": (0.2, 0.05), "alpha": (0.6, 0.1)}
+        priors = pj.Priors(**{name: dist.Normal(*values) for name, values in normals.items()})
+        densities |= {name: stats.norm(*values) for name, values in normals.items()}
+    model = jax.jit(lambda point: log_density(pj.numpyro_model, (small,), {"priors": priors}, point)[0])
+    for values in ((18.0, 45.0, 0.6, 0.3, 0.5, 3.0, 2000.0), (23.0, 38.0, 0.7, 0.1, 0.8, -1.0, 2300.0)):
+        point = dict(zip(densities, values, strict=True))
+        log_prior = sum(densities[name].logpdf(value) for name, value in point.items())
+        assert model(point) == pytest.approx(log_prior + small(**point), abs=0.01)
 
 
 def test_binned_likelihood_is_poisson_in_the_integrated_rate():

@@ -20,6 +20,7 @@ def test_without_a_detection_limits_replace_the_period():
     assert len(result.plot().axes) == 6
 
 
+@pytest.mark.fails_if("bayes/limits.py", "np.minimum(limits,", "np.minimum(0.85 * limits,")
 def test_a_signal_at_the_upper_limit_would_have_been_louder():
     found = pj.search(pj.simulate(pj.Source(), n=50_000), **BAND)
     limit = pj.fit(found, **FIT).upper_limits["constant"]

@@ -1,12 +1,25 @@
+import numpy as np
+import pytest
+from scipy import special
+
 from inference.calibration import ranks
-from tests.tolerances import assert_share_at_least, assert_uniform
+from tests.tolerances import assert_normal, assert_share_at_least, assert_uniform
 
 FIT = {"chains": 2, "draws": 500}
 
 
+@pytest.mark.fails_if(
+    "bayes/likelihood.py", "    return (nodes.residual * log_excess", "    return 4 * (nodes.residual * log_excess"
+)
+@pytest.mark.fails_if(
+    "bayes/likelihood.py", "    return (nodes.residual * log_excess", "    return 0.25 * (nodes.residual * log_excess"
+)
+@pytest.mark.fails_if("bayes/limits.py", "np.minimum(limits,", "np.minimum(0.8 * limits,")
 def test_posterior_ranks_are_uniform():
-    runs = [ranks("constant", seed, {"fmax": 100}, FIT) for seed in range(24)]
+    runs = [ranks("constant", seed, {"fmax": 100}, FIT) for seed in range(60)]
     for name in runs[0]["ranks"]:
-        assert_uniform([run["ranks"][name] for run in runs])
+        values = np.array([run["ranks"][name] for run in runs])
+        assert_uniform(values)
+        assert_normal(special.ndtri((1000 * values + 0.5) / 1001))  # which sees a width that is wrong by half
     assert_share_at_least([run["converged"] for run in runs], 0.95)
     assert_share_at_least([run["limit_covers"] for run in runs], 0.9)

@@ -78,7 +78,10 @@ def test_power_and_likelihood_hold_in_float32_at_the_top_of_the_band_over_100_se
     assert narrow == pytest.approx(exact(**peak, rate=exact.rate * np.exp(change.log_rate)), abs=0.01)
 
 
-@pytest.mark.parametrize("theta", [(np.pi, 2 * np.pi, 1.0), (7.0, 0, 0), (200, 100, 0.5)])
+@pytest.mark.parametrize("theta", [(2.0, 0, 0), (np.pi, 2 * np.pi, 1.0), (7.0, 0, 0), (200, 100, 0.5)])
+@pytest.mark.fails_if(
+    "detect/power.py", "variance = total - squared(trend_sums).sum(-1)", "variance = total + 0 * doubled.real"
+)
 def test_one_template_is_exponential_under_the_null(theta):
     """Also for a template so slow that the refitted trend takes much of its variance."""
     plan = pj.search(pj.simulate(pj.Source(), n=5000), spin="spindown", trend="powerlaw")._plan

@@ -23,6 +23,7 @@ def analytic(found):
         (4, 300, 0.2),
     ],
 )
+@pytest.mark.fails_if("detect/spindown/bank.py", "np.int32(len(cluster))", "np.int32(len(cluster) // 2)")
 def test_spindowns_across_the_box_are_found(theta):
     source = pj.Source(spin=pj.ExponentialSpin(theta[0] / 2, theta[1] / 2, theta[2]), M=0.07)
     found = pj.search(pj.simulate(source, n=50_000))
@@ -32,6 +33,11 @@ def test_spindowns_across_the_box_are_found(theta):
 
 
 @pytest.mark.parametrize("source", [pj.Source.preset("magnetar-400ms", M=0.07, profile=p) for p in ("sin2", "hotspot")])
+@pytest.mark.fails_if(
+    "detect/window/selection.py",
+    "judge = self.span, self._judge(KEEPING, modulation)",
+    "judge = self.span, self._judge(KEEPING)",
+)
 def test_the_slowest_stars_are_found_on_a_power_law(source):
     found = pj.search(pj.simulate(source, n=50_000))
     assert analytic(found) < 1e-4
@@ -47,6 +53,7 @@ def test_the_users_box_and_band_are_kept(burst):
             assert all(low <= getattr(peak, name) <= high for name, (low, high) in box.items())
 
 
+@pytest.mark.fails_if("detect/constant/kernel.py", ".power.sum((0, -1))", ".power[..., :2].sum((0, -1))")
 def test_harmonics_add_power_and_are_labelled():
     burst = pj.simulate(pj.Source(profile=pj.SquareWave(), M=0.06), n=50_000)
     single, summed = pj.search(burst, **BAND), pj.search(burst, harmonics="auto", **BAND)
@@ -108,6 +115,7 @@ def test_impossible_options_name_the_cause(burst, options, cause):
         pj.search(burst, **options)
 
 
+@pytest.mark.fails_if("data/burst.py", "or 0.0) - offset)", "or 0.0) - offset / 2)")
 def test_two_detectors_find_together_what_neither_finds_alone():
     source, gains = pj.Source(M=0.06), []
     for seed in range(24):

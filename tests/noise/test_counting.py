@@ -8,6 +8,12 @@ BAND = {"spin": "constant", "fmax": 100}
 FIT = {"chains": 2, "draws": 500}
 
 
+@pytest.mark.fails_if("noise/counting.py", "bins.edges[rise] - 0.05", "bins.edges[rise] + 0.05")
+@pytest.mark.fails_if(
+    "bayes/nodes.py",
+    "star = self.trend.rate(self.index, tau) / self.rate(tau)",
+    "star = 2 * self.trend.rate(self.index, tau) / self.rate(tau)",
+)
 def test_a_background_is_measured_before_the_burst_and_m_is_the_stars():
     rng = np.random.default_rng(0)
     edges = np.linspace(-2, 3, 2501)

@@ -14,10 +14,19 @@ def null_fars(make, options, count=100):
 
 
 @pytest.mark.parametrize("n", [100, 5_000])
+@pytest.mark.fails_if(
+    "noise/nulls.py", "self.jump_size * poisson_deviation", "1.1 * self.jump_size * poisson_deviation"
+)
+@pytest.mark.fails_if(
+    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
+)
 def test_the_far_is_uniform_on_nulls(n):
     assert_uniform(null_fars(lambda seed: pj.simulate(pj.Source(), n=n, seed=seed), BAND))
 
 
+@pytest.mark.fails_if(
+    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
+)
 def test_the_far_is_uniform_with_both_spins():
     searches = [
         pj.search(pj.simulate(pj.Source(), n=5000, seed=seed), fmax=100, trend="powerlaw") for seed in range(80)
@@ -26,6 +35,7 @@ def test_the_far_is_uniform_with_both_spins():
     assert stats.ks_2samp([found.best.rarity for found in searches], nulls).pvalue > CHANCE
 
 
+@pytest.mark.fails_if("noise/bins.py", "exposure = np.diff(detector.live_time(edges, t0))", "exposure = np.diff(edges)")
 def test_the_far_is_uniform_across_a_gap():
     def make(seed):
         times = np.random.default_rng(seed).uniform(0, 2, 2000)
@@ -34,6 +44,9 @@ def test_the_far_is_uniform_across_a_gap():
     assert_uniform(null_fars(make, {"spin": "constant", "fmax": 30}))
 
 
+@pytest.mark.fails_if(
+    "noise/counting.py", "return second / float(weights.sum()),", "return 0.8 * second / float(weights.sum()),"
+)
 def test_the_far_is_uniform_with_weights_and_a_background():
     def make(seed):
         times = pj.simulate(pj.Source(), n=3000, background=2000, seed=seed).times
@@ -43,6 +56,7 @@ def test_the_far_is_uniform_with_weights_and_a_background():
     assert_uniform(null_fars(make, BAND))
 
 
+@pytest.mark.fails_if("noise/counting.py", "float(level * (1 + 6 * error**2))", "float(0.8 * level)")
 def test_the_far_is_calibrated_for_over_dispersed_counts():
     def make(seed):
         return pj.simulate(pj.Source(), n=5e5, background=1.5e6, bin_width=0.002, dispersion=2.4, seed=seed)

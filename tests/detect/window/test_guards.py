@@ -13,6 +13,7 @@ def null(n, seed):
 
 
 @pytest.mark.parametrize(("tick", "n"), [(1e-3, 5e4), (4e-5, 2e6)])
+@pytest.mark.fails_if("noise/bins.py", "_FINEST_TICK = 8e-8", "_FINEST_TICK = 8e-2")
 def test_rounded_times_are_spread_over_their_tick(tick, n):
     result = pj.analyze(pj.Burst.from_times(np.round(null(n, 1) / tick) * tick), **FAST)
     assert result.far.value > 1e-4
@@ -29,12 +30,14 @@ def test_rounded_times_are_spread_over_their_tick(tick, n):
     ],
     ids=["one stray event", "binary clock in decimals", "two merged clocks", "a few coarse events"],
 )
+@pytest.mark.fails_if("detect/window/guards.py", "second + third > 0.5 * first", "False")
 def test_hidden_clock_ticks_are_not_a_rotation(spoil):
     result = pj.analyze(pj.Burst.from_times(spoil(null(10_000, 1))), **FAST)
     assert result.search.failed_checks or result.far.value > 1e-4
 
 
 @pytest.mark.parametrize(("delay", "fmax"), [(0, 20), (0, 2500), (1e-3, 2500)])
+@pytest.mark.fails_if("detect/window/guards.py", "if high > 1:", "if high > 2:")
 def test_repeated_and_paired_events_are_not_a_rotation(delay, fmax):
     for seed in range(4):
         times = null(10_000, 10 + seed)

@@ -11,12 +11,19 @@ CURVES = made_up_curves()
 FAST = {"fmax": 100, "method": "analytic", "fit": False}
 
 
+@pytest.mark.fails_if(
+    "detect/window/misfit.py",
+    "KEEPING = Strictness(3.9, 0.4, 0.004)",
+    "KEEPING = CHOOSING = Strictness(3.9, 0.4, 0.15)",
+)
+@pytest.mark.fails_if("noise/model.py", "lever = -log_time /", "lever = -1.01 * log_time /")
 def test_a_true_power_law_keeps_its_trend_and_events():
     runs = [pj.search(pj.simulate(pj.Source(), n=50_000, seed=seed), spin="constant", fmax=100) for seed in range(60)]
     assert_share_at_least([found.trend.degree == 1 and found.n_events == 50_000 for found in runs], 0.96)
     assert np.mean([found.alpha for found in runs]) == pytest.approx(0.56, abs=4 * 0.0048 / np.sqrt(60))
 
 
+@pytest.mark.fails_if("detect/window/selection.py", "len(span.degrees) == 1 or self._power_law_fits(None)", "True")
 def test_hard_curves_raise_no_false_alarms():
     fars = [
         pj.analyze(pj.simulate(pj.Source(light_curve=curve), n=n, seed=n + k), **FAST).far.value
@@ -29,6 +36,7 @@ def test_hard_curves_raise_no_false_alarms():
 
 @pytest.mark.parametrize("name", ["steps", "black hole", "plateau"])
 @pytest.mark.parametrize("M", [0.08, 0.4])
+@pytest.mark.fails_if("detect/window/selection.py", "for hearing in self._hearings(plain):", "for hearing in ():")
 def test_rotation_is_found_on_hard_curves(magnetar, name, M):
     source = magnetar.replace(light_curve=CURVES[name], M=M)
     result = pj.analyze(pj.simulate(source, n=50_000), **FAST)
