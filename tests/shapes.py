@@ -13,7 +13,7 @@ check = beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True, hint_
 
 if __name__ == "__main__":
     packages = [f"pnsjax.{name}" for name in ("noise", "detect", "significance", "bayes")]
-    jaxtyping.install_import_hook(packages, "tests.shapes.check")
+    jaxtyping.install_import_hook(packages, "__main__.check")
     from pnsjax.detect.power import wave_of
 
     with pytest.raises(jaxtyping.TypeCheckError):

@@ -10,13 +10,11 @@ import pnsjax as pj
 FAST = {"method": "analytic", "fit": False}
 
 
-@pytest.mark.fails_if(
-    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.7 * self.jump_size * poisson_deviation"
-)
+@pytest.mark.fails_if("noise/counting.py", "return 1.0, 1.0", "return 0.5, 1.0")
 def test_outside_events_as_a_plain_table_give_no_detection(shared_data, tmp_path):
     times = np.array(json.loads((shared_data / "snews/timing_unbinned_superk.json").read_text())["timing_series"]) / 1e9
     np.savetxt(tmp_path / "times.txt", times)
-    assert not pj.analyze(pj.read(tmp_path / "times.txt"), start=1, stop=4, nulls=200, fit=False).detected
+    assert pj.analyze(pj.read(tmp_path / "times.txt"), start=1, stop=4, nulls=200, fit=False).far.value > 0.02
 
 
 @pytest.mark.long

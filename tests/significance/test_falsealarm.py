@@ -35,7 +35,9 @@ def test_the_far_is_uniform_with_both_spins():
     assert stats.ks_2samp([found.best.rarity for found in searches], nulls).pvalue > CHANCE
 
 
-@pytest.mark.fails_if("noise/bins.py", "exposure = np.diff(detector.live_time(edges, t0))", "exposure = np.diff(edges)")
+@pytest.mark.fails_if(
+    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
+)
 def test_the_far_is_uniform_across_a_gap():
     def make(seed):
         times = np.random.default_rng(seed).uniform(0, 2, 2000)
