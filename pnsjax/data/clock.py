@@ -32,7 +32,7 @@ class Readings:
 
     seconds: (n,) float64, finite, in the input's order.
     reference: the UTC instant of 0 s as ISO text, for input that is dated.
-    resolution: the rounding step [s] of an input dtype narrower than float64, at its largest value.
+    resolution: the rounding step [s] of an input dtype narrower than float64, at its largest value; or a frame.
     """
 
     seconds: np.ndarray

@@ -1,8 +1,10 @@
 """OGIP FITS event lists with their good-time intervals (GTIs).
 
-An event's time is TIME + TIMEZERO + (0.5 - TIMEPIXR)·TIMEDEL. The intervals take TIMEZERO too.
+An event's time is TIME + TIMEZERO + (0.5 - TIMEPIXR)·TIMEDEL. The intervals take TIMEZERO too. TIMEDEL is the
+length of a frame, and so the step in which the times come.
 """
 
+import dataclasses
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -93,7 +95,9 @@ def read_fits(file: IO[bytes], options: Options) -> Burst:
         unit = options.unit or events.unit_word(time)
         zero = events.zero() or 0.0
         centring = 0.5 - check_number("TIMEPIXR", events.header.get("TIMEPIXR", 0.5))
-        times = readings.seconds + (zero + centring * (events.keyword("TIMEDEL") or 0.0))
+        frame = events.keyword("TIMEDEL") or 0.0
+        times = readings.seconds + (zero + centring * frame)
+        readings = dataclasses.replace(readings, resolution=max(readings.resolution, frame))
         live = _live(intervals, options, zero, events.notes)
         provenance = {"format": "fits", "column": events.names[time], "unit": unit}
         weights = None

@@ -174,3 +174,21 @@ def test_a_snewpy_table_gives_the_event_rate(tmp_path):
     curve = pj.read_light_curve(saved(tmp_path, content))
     assert curve.times.tolist() == [0, 0.05]
     np.testing.assert_allclose(curve.rates, [15 / 37.5, 1])
+
+
+def assert_frames_are_no_rotation(burst, frame):
+    result = pj.analyze(burst, spin="constant", fmin=0.01, fmax=5, nulls=200, fit=False)
+    assert result.far.value > 0.005
+    assert not result.failed_checks
+    assert any(f"Nyquist frequency, {0.5 / frame:.5g} Hz" in warning for warning in result.warnings)
+
+
+def test_events_stamped_in_frames_show_no_line_at_the_frame_rate(tmp_path):
+    """They are too sparse for their gaps to show the frames."""
+    times = 3e8 + 0.25637 * np.sort(np.random.default_rng(0).integers(0, 4000, 40))
+    content = fits_file(table("EVENTS", {"TIME": times}, TIMEDEL=0.25637))
+    assert_frames_are_no_rotation(pj.read(saved(tmp_path, content)), 0.25637)
+
+
+def test_the_shared_frames_show_no_line(shared_data):
+    assert_frames_are_no_rotation(pj.read(shared_data / "faults/sparse_frames.fits"), 0.25637)
