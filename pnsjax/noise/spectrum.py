@@ -1,0 +1,102 @@
+"""What the counts say about the flicker: a hierarchical model of the level in each tile, integrated exactly.
+
+The m coefficients of a tile are Gaussian with the variance S = 1 + F, in units of the counting noise, and
+
+    ln F = ln I(t) + ln[A·f^-γ / (1 + (f/fc)⁴)] + u(band) + v(tile).
+
+I is the information in a second, so the rest is the flicker relative to the star's rate. The bracket is the spectrum of
+multi-dimensional supernova simulations, which falls as about 1/f and then steeply. The terms u and v let a band or a
+tile depart from it, as a bump in the spectrum or a loud stretch does. Their densities are sech(x/scale), whose
+exponential tails allow the odd large departure.
+
+A, γ, fc and both scales lie on grids, and half of the prior is on no flicker at all. Tiles are independent given their
+band's level, and bands given the spectrum, so the evidence is a few small matrix products. It is Whittle's likelihood,
+averaged over everything that is unknown about the level.
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+from scipy import sparse, special
+
+from pnsjax.noise.tiles import Tiling
+
+_STEP = 0.3  # of the grid in ln F
+_LEVELS = np.arange(-8, 17, _STEP)  # from nothing measurable to 1e7 times the counting noise
+_AMPLITUDES = np.flatnonzero(_LEVELS > -2)  # of the lowest band; fainter flicker is none
+_SLOPES = (0.5, 1.0, 1.5, 2.0, 2.5)  # γ
+_KNEES = (40.0, 70.0, 110.0, 170.0, 260.0, math.inf)  # fc [Hz]; simulations have 100 to 200
+_BAND_SCALES = (0.12, 0.4)
+_TILE_SCALES = (0.25, 0.6, 1.3)
+
+
+class LevelPosterior(NamedTuple):
+    log_evidence: float
+    log_odds: float  # of flicker against none
+    precision: np.ndarray  # E[1/S] in each tile
+    level: np.ndarray  # E[S] in each tile, if there is flicker
+
+
+@cache
+def _departures(scales: tuple[float, ...]) -> Float[np.ndarray, "scales levels levels"]:
+    """The chance of each level (last axis), about each other one."""
+    density = 1 / np.cosh(np.subtract.outer(_LEVELS, _LEVELS) / np.array(scales)[:, None, None])
+    return density / density.sum(-1, keepdims=True)
+
+
+class LevelModel:
+    """For tiles in which the information, in any unit, is `information`."""
+
+    def __init__(self, tiling: Tiling, information: Float[np.ndarray, " tiles"]) -> None:
+        self.tiling = tiling
+        self._levels = 1 + np.outer(information / np.average(information, weights=tiling.tile_sizes), np.exp(_LEVELS))
+        self._precisions = 1 / self._levels
+        self._log_determinants = tiling.tile_sizes[:, None] * np.log(self._levels)
+        self._first_tiles = np.searchsorted(tiling.tile_band, np.arange(tiling.hertz.size))
+        hertz = tiling.hertz
+        shapes = np.log([hertz**-slope / (1 + (hertz / knee) ** 4) for slope in _SLOPES for knee in _KNEES])
+        places = _AMPLITUDES[:, None, None] + np.round((shapes - shapes[:, :1]) / _STEP).astype(int)
+        places = np.maximum(places, 0).reshape(-1, hertz.size) + _LEVELS.size * np.arange(hertz.size)
+        # (spectra, bands × levels): ones at each spectrum's level in each band.
+        rows = np.arange(0, places.size + 1, hertz.size)
+        self._spectra = sparse.csr_array(
+            (np.ones(places.size), places.ravel(), rows), (len(places), hertz.size * _LEVELS.size)
+        )
+
+    def posterior(self, energy: Float[np.ndarray, " tiles"]) -> LevelPosterior:
+        """`energy` is the sum of each tile's squared coefficients."""
+        by_band, by_tile = _departures(_BAND_SCALES), _departures(_TILE_SCALES)
+        # Upwards: the likelihood of a tile's level, then of its band's, then of the spectrum's in that band.
+        log_tile = -0.5 * (energy[:, None] * self._precisions + self._log_determinants)
+        tile, tile_offset = _normalised(log_tile)
+        tile_given_band = tile @ by_tile.swapaxes(1, 2)  # (tile scales, tiles, levels)
+        band, band_offset = _normalised(np.add.reduceat(np.log(tile_given_band), self._first_tiles, 1))
+        band_given_spectrum = band @ by_band.swapaxes(1, 2)[:, None]  # (band scales, tile scales, bands, levels)
+        tables = np.log(band_given_spectrum) + band_offset[..., None]
+        log_spectra = self._spectra @ tables.reshape(-1, self._spectra.shape[1]).T  # (spectra, both scales)
+        spectra, offset = _normalised(log_spectra.ravel())
+        log_flicker = float(offset + math.log(spectra.mean()) + tile_offset.sum())
+        log_none = -0.5 * float(energy.sum())
+
+        # Downwards: the posterior of each.
+        mass = (self._spectra.T @ spectra.reshape(log_spectra.shape)).T
+        band *= (mass.reshape(band_given_spectrum.shape) / band_given_spectrum @ by_band[:, None]).sum(0)
+        tile *= (band[:, self.tiling.tile_band] / tile_given_band @ by_tile).sum(0)
+        tile /= tile.sum(1, keepdims=True)
+
+        chance = special.expit(log_flicker - log_none)
+        return LevelPosterior(
+            log_evidence=float(np.logaddexp(log_flicker, log_none)) - math.log(2),
+            log_odds=log_flicker - log_none,
+            precision=1 - chance + chance * np.sum(tile * self._precisions, 1),
+            level=np.sum(tile * self._levels, 1),
+        )
+
+
+def _normalised(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """exp of values over their highest along the last axis, and that highest. None is left to underflow."""
+    highest = logs.max(-1)
+    return np.exp(np.maximum(logs - highest[..., None], -100)), highest
