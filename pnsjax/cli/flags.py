@@ -64,6 +64,7 @@ DETECTORS = Flags(
         for name, unit, text in (
             ("background", "HZ", "Steady rate. Default: from the file, or measured before the burst."),
             ("dispersion", "RATIO", "Variance/mean of binned counts. Default: measured."),
+            ("dead_time", "S", "After each event. Default: from the shortest gaps."),
             ("offsets", "S", "How much later a clock reads; aligned detectors add coherently."),
         )
     }
@@ -72,7 +73,7 @@ SEARCH = Flags(
     {
         "spin": _flag(choices.Spin, "Default: both."),
         "statistic": _flag(choices.Statistic, "Default: score."),
-        "trend": _flag(choices.TrendName, "Default: auto, which may curve the trend and cut the window."),
+        "trend": _flag(choices.TrendName, "Default: auto, which measures the light curve's shape and flicker."),
         "harmonics": _flag(_whole_or_word, "How many to sum, 1 to 8, or auto. Default: 1.", "N"),
         "start": _flag(float, "Force the window's start [s].", "S"),
         "stop": _flag(float, "Force the window's end [s].", "S"),

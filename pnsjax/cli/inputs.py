@@ -32,7 +32,7 @@ def _per_detector(flag: str, pairs: tuple[tuple[str | None, float], ...]) -> Any
     if not any(names):
         return numbers[0] if len(numbers) == 1 else list(numbers)
     if not all(names) or len(set(names)) < len(names):
-        raise InputError(f"--{flag} must name each detector once, or name none")
+        raise InputError(f"--{flag.replace('_', '-')} must name each detector once, or name none")
     return dict(pairs)
 
 

@@ -43,6 +43,7 @@ class Burst(Result):
         weights: Any = None,
         background: float | None = None,
         live: Any = None,
+        dead_time: float | None = None,
         name: str = "detector",
     ) -> "Burst":
         """Arrival times, in any order, in `unit` (s, ms, us or ns; default s).
@@ -51,6 +52,7 @@ class Burst(Result):
         weights: one for each event, such as the chance that it is signal.
         background: the steady rate of events not from the star [Hz], summed over weights if there are any.
         live: (start, stop) pairs [s] in which the detector was recording.
+        dead_time: for how long it records nothing after each event [s]; by default the gaps show it.
         """
         readings = as_seconds(times, unit)
         t = readings.seconds
@@ -72,7 +74,9 @@ class Burst(Result):
                 f"no event lies in the span observed; the events run from {seconds(t[0])} to {seconds(t[-1])} s"
             )
         notes = (f"{dead} events lie outside the live time and are not analysed",) if dead else ()
-        return cls((detector,), readings.reference, warnings=notes).with_noise(background=background)
+        return cls((detector,), readings.reference, warnings=notes).with_noise(
+            background=background, dead_time=dead_time
+        )
 
     @classmethod
     def from_counts(
@@ -151,8 +155,14 @@ class Burst(Result):
             detectors[index] = dataclasses.replace(moved, offset=offset)
         return dataclasses.replace(self, detectors=tuple(detectors))
 
-    def with_noise(self, *, background: PerDetector | None = None, dispersion: PerDetector | None = None) -> "Burst":
-        """State the background rate [Hz], or the variance/mean of binned counts, for all or for each."""
+    def with_noise(
+        self,
+        *,
+        background: PerDetector | None = None,
+        dispersion: PerDetector | None = None,
+        dead_time: PerDetector | None = None,
+    ) -> "Burst":
+        """State the background [Hz], the variance/mean of binned counts, or the dead time [s], for all or for each."""
         detectors = list(self.detectors)
         for index, value in self._by_detector("background", background).items():
             rate = check_number("background", value, least=0)
@@ -162,6 +172,8 @@ class Burst(Result):
             if not detectors[index].binned and ratio != 1:
                 raise InputError(f"dispersion is for binned counts, and {detectors[index].name!r} has events")
             detectors[index] = dataclasses.replace(detectors[index], dispersion=ratio)
+        for index, value in self._by_detector("dead_time", dead_time).items():
+            detectors[index] = dataclasses.replace(detectors[index], dead_time=_dead_time(detectors[index], value))
         return dataclasses.replace(self, detectors=tuple(detectors))
 
     def _by_detector(self, option: str, values: PerDetector | None) -> dict[int, Any]:
@@ -219,6 +231,7 @@ class Burst(Result):
         digest = hashlib.sha256()
         for d in self.detectors:
             digest.update(repr((d.background, d.dispersion, d.offset)).encode())
+            digest.update(b"" if d.dead_time is None else repr(d.dead_time).encode())  # hashes in saved runs must hold
             for array in (d.live, d.times, d.weights, d.edges, d.counts):
                 digest.update(b"|" if array is None else np.ascontiguousarray(array, "<f8").data)
         return digest.hexdigest()
@@ -249,6 +262,18 @@ class Burst(Result):
         summary = {"n_events": self.n_events, "duration": self.duration, "binned": self.binned}
         span = {"span": [self.start, self.stop], "reference": self.reference}
         return plain({**summary, **self.provenance, **span, "detectors": detectors, "warnings": self.warnings})
+
+
+def _dead_time(detector: Detector, value: float) -> float:
+    dead_time = check_number("dead_time", value, least=0)
+    if dead_time and detector.binned:
+        raise InputError(f"dead_time is for events, and {detector.name!r} has bins; give their dispersion instead")
+    shortest = np.diff(detector.times_or_edges).min(initial=np.inf)
+    if dead_time > 1.01 * shortest + detector.tick:
+        raise InputError(
+            f"dead_time cannot be {dead_time:g} s: two events of {detector.name!r} are {shortest:.3g} s apart"
+        )
+    return dead_time
 
 
 def _instant(reference: str | None) -> np.datetime64:
@@ -295,6 +320,8 @@ def _describe(detector: Detector) -> str:
         parts = [f"{detector.n_events:,} counts in {detector.times_or_edges.size - 1:,} bins of {1e3 * width:.4g} ms"]
     if detector.background is not None:
         parts.append(f"background {detector.background:.6g} Hz")
+    if detector.dead_time:
+        parts.append(f"dead time {detector.dead_time:.4g} s")
     if detector.offset is not None:
         parts.append(f"clock offset {detector.offset:.6g} s")
     gaps = detector.gaps

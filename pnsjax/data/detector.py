@@ -18,7 +18,8 @@ class Detector:
     background: steady rate that is not from the star [Hz], or None if unknown.
     dispersion: variance/mean of binned counts, or None to measure it.
     offset: what was subtracted from the times to reach the shared clock [s], or None for a clock of its own.
-    resolution: rounding step of the input's dtype [s].
+    resolution: the step to which the input's times are rounded, by their dtype or by a stated frame length [s].
+    dead_time: for how long nothing is recorded after each event [s], or None to measure it.
     """
 
     name: str
@@ -31,6 +32,7 @@ class Detector:
     dispersion: float | None = None
     offset: float | None = None
     resolution: float = 0.0
+    dead_time: float | None = None
 
     @property
     def binned(self) -> bool:
@@ -51,7 +53,7 @@ class Detector:
 
     @property
     def gaps(self) -> np.ndarray:
-        """(k - 1, 2) intervals of dead time."""
+        """(k - 1, 2) intervals in which it was not recording."""
         return np.stack([self.live[:-1, 1], self.live[1:, 0]], axis=1)
 
     def is_live(self, time: np.ndarray) -> np.ndarray:
@@ -61,9 +63,17 @@ class Detector:
         return (interval >= 0) & (time <= self.live[interval, 1])
 
     def live_time(self, tau: np.ndarray, t0: float = 0.0) -> np.ndarray:
-        """Seconds of live time before `t0 + tau`."""
-        total = np.r_[0, np.cumsum(np.diff(self.live)[:, 0])]
-        return np.interp(tau, self.live.ravel() - t0, np.repeat(total, 2)[1:-1])
+        """Seconds of live time before `t0 + tau`, less the dead time of events."""
+        return _covered(self.live, tau, t0) - (_covered(self.dead_intervals, tau, t0) if self.dead_time else 0)
+
+    @cached_property
+    def dead_intervals(self) -> np.ndarray:
+        """(events, 2) from each event until the detector is ready again, or stops, or does record the next."""
+        times = self.live_events()[0]
+        stops = self.live[np.searchsorted(self.live[:, 0], times, side="right") - 1, 1]
+        return np.stack(
+            [times, np.minimum(np.minimum(times + (self.dead_time or 0.0), stops), np.r_[times[1:], np.inf])], 1
+        )
 
     def live_events(self) -> tuple[np.ndarray, np.ndarray | None]:
         """Times and weights of the events that are analysed."""
@@ -107,3 +117,9 @@ class Detector:
             if short.size >= 8 and np.mean(np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.05) > 0.9:
                 return max(float(step), self.resolution)
         return self.resolution
+
+
+def _covered(intervals: np.ndarray, tau: np.ndarray, t0: float) -> np.ndarray:
+    """The seconds of sorted, disjoint intervals that lie before `t0 + tau`."""
+    total = np.r_[0, np.cumsum(np.diff(intervals)[:, 0])]
+    return np.interp(tau, intervals.ravel() - t0, np.repeat(total, 2)[1:-1])
