@@ -2,9 +2,12 @@
 
 import argparse
 import json
+import multiprocessing
 import os
 import zlib
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -20,11 +23,21 @@ def seed_of(key: Any) -> int:
     return zlib.crc32(repr(key).encode())
 
 
+def _step(folder: Path, work: Callable[..., Any], arguments: Sequence[Any]) -> Any:
+    path = folder / f"{work.__name__}-{seed_of(tuple(arguments)):08x}.json"
+    if not path.exists():
+        scratch = path.with_suffix(f".{os.getpid()}")
+        scratch.write_text(json.dumps(work(*arguments), default=lambda value: value.tolist()))
+        scratch.replace(path)
+    return json.loads(path.read_text())
+
+
 class Study:
     def __init__(self, name: str, description: str | None, **flags: dict[str, Any]) -> None:
         parser = argparse.ArgumentParser(f"python -m inference.{name}", description=description)
         parser.add_argument("--quick", action="store_true", help="a small run, which only shows that the study works")
         parser.add_argument("--out", type=Path, help=f"default: results/{name}; delete it to start afresh")
+        parser.add_argument("--workers", type=int, default=1, help="processes; use with OPENBLAS_NUM_THREADS=1")
         for flag, settings in flags.items():
             parser.add_argument(f"--{flag}", **settings)
         self.flags = parser.parse_args()
@@ -33,18 +46,18 @@ class Study:
         self._steps = self.folder / ("quick-steps" if self.quick else "steps")
         self._steps.mkdir(parents=True, exist_ok=True)
         self._report: list[str] = []
+        workers = self.flags.workers
+        self._pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) if workers > 1 else None
 
     def step(self, work: Callable[..., Any], *arguments: Any) -> Any:
         """`work(*arguments)`, or its result from an earlier run."""
-        path = self._steps / f"{work.__name__}-{seed_of(arguments):08x}.json"
-        if not path.exists():
-            scratch = path.with_suffix(f".{os.getpid()}")
-            scratch.write_text(json.dumps(work(*arguments), default=lambda value: value.tolist()))
-            scratch.replace(path)
-        return json.loads(path.read_text())
+        return _step(self._steps, work, arguments)
 
     def steps(self, work: Callable[..., Any], cases: Iterable[Sequence[Any]]) -> list[Any]:
-        return [self.step(work, *case) for case in tqdm(list(cases), work.__name__, disable=None)]
+        """The same for many cases; with `--workers`, in several processes."""
+        cases = list(cases)
+        results = (self._pool.map if self._pool else map)(partial(_step, self._steps, work), cases)
+        return list(tqdm(results, work.__name__, len(cases), disable=None))
 
     def table(self, title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
         lines = [header, ["---"] * len(header), *rows]
