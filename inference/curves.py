@@ -1,19 +1,24 @@
-"""Light curves without rotation that are hard on a search: steps, plateaus, spikes and a cut-off."""
+"""Light curves without rotation that are hard on a search: steps, spikes, a cut-off, and flicker."""
 
+from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy import fft, interpolate
 from scipy.special import expit
 
 import pnsjax as pj
 
 TIME = np.linspace(0, 10, 10_001)
+RANDOM = "random flicker"
+DEVELOPMENT = ("fornax_13M", "fornax_17M", "fornax_22M")  # the simulations on which the noise model was worked out
 
 
 def _bump(centre: float, width: float) -> np.ndarray:
     return np.exp(-0.5 * ((TIME - centre) / width) ** 2)
 
 
+@cache
 def made_up_curves() -> dict[str, pj.TabulatedCurve]:
     rise = -np.expm1(-((TIME / 0.04) ** 2))
     cooling = (TIME + 0.1) ** -0.6 * np.exp(-TIME / 6)
@@ -32,7 +37,55 @@ def made_up_curves() -> dict[str, pj.TabulatedCurve]:
     return {name: pj.TabulatedCurve.from_table(TIME, rise * rate) for name, rate in rates.items()}
 
 
-def all_curves(folder: Path | None) -> dict[str, pj.TabulatedCurve]:
-    """The made-up curves, and every light curve file in `folder`."""
-    files = sorted(folder.iterdir()) if folder else []
-    return {path.stem: pj.read_light_curve(path) for path in files} | made_up_curves()
+def flickering_curve(seed: int, rms: float = 0.06) -> pj.TabulatedCurve:
+    """A power law with Gaussian flicker like that of two-dimensional simulations, and this rms above 10 Hz.
+
+    The spectrum falls as f^-0.7 to f^-1.5 up to a knee at 100 to 200 Hz. The strength changes every 0.2 s or so, by
+    a factor of about 1.6 in amplitude.
+    """
+    rng = np.random.default_rng([seed, 1])
+    time = np.linspace(0, 4, 2**14, endpoint=False)
+    hertz = np.maximum(fft.rfftfreq(time.size, time[1]), 0.5)
+    spectrum = hertz ** -rng.uniform(0.7, 1.5) / (1 + (hertz / rng.uniform(100, 200)) ** 4)
+    spectrum *= time.size / 2 / spectrum[hertz > 10].sum()
+    flicker = fft.irfft(np.sqrt(spectrum) * fft.rfft(rng.normal(size=time.size)))
+    strength = np.exp(0.5 * interpolate.CubicSpline(np.linspace(0, 4, 21), rng.normal(size=21))(time))
+    flicker *= rms * strength / np.sqrt(np.mean(strength**2))
+    return pj.TabulatedCurve.from_table(time, np.maximum(time, 0.05) ** -0.56 * np.maximum(1 + flicker, 0.05))
+
+
+def curve_files(folder: Path | None) -> list[str]:
+    """The light curves in a folder, which may hold other tables too."""
+    files = []
+    for path in sorted(folder.iterdir()) if folder else []:
+        try:
+            _read(str(path))
+            files.append(str(path))
+        except pj.InputError as error:
+            print(f"left out: {error}")
+    return files
+
+
+def curve_of(name: str, seed: int) -> pj.TabulatedCurve:
+    """A made-up curve, a fresh `RANDOM` one, or a file's."""
+    if name == RANDOM:
+        return flickering_curve(seed)
+    return made_up_curves()[name] if name in made_up_curves() else _read(name)
+
+
+def groups(files: list[str]) -> dict[str, list[str]]:
+    """The curves by kind. Files whose names start with "fornax" are those that flicker."""
+    fornax = [name for name in files if label(name).startswith("fornax")]
+    kinds = {
+        "Fornax, development": [name for name in fornax if label(name) in DEVELOPMENT],
+        "Fornax, held out": [name for name in fornax if label(name) not in DEVELOPMENT],
+        "smooth": [*(name for name in files if name not in fornax), *made_up_curves()],
+    }
+    return {kind: names for kind, names in kinds.items() if names}
+
+
+def label(name: str) -> str:
+    return Path(name).stem
+
+
+_read = cache(pj.read_light_curve)

@@ -11,7 +11,7 @@ from pnsjax.base.choices import SiteName
 from pnsjax.base.errors import InputError, check_choice, check_count, check_fraction, check_number, check_seed
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect import SearchKeywords, checked_options, search
+from pnsjax.detect import Plan, SearchKeywords, checked_options, search
 from pnsjax.model.source import Source
 from pnsjax.significance import DETECTION_FAR, Campaign, Injections, false_alarm
 
@@ -115,7 +115,7 @@ def sensitivity(
         return campaign.run(own, count, (1000 * seed + stream) % 2**32, memory_mb=memory_mb)
 
     if far * nulls >= 10:
-        needed = float(np.sort(run(source.replace(M=0.0), nulls, 0).rarity)[-int(far * (nulls + 1))])
+        needed = float(np.sort(campaign.null_rarities(nulls, 1000 * seed % 2**32, memory_mb))[-int(far * (nulls + 1))])
     else:
         needed = plan.rarity_at(far)
         warnings.append(f"{nulls} nulls cannot measure a FAR of {far:g}, so the analytic threshold was used")
@@ -148,10 +148,20 @@ def _site(n: float | None, detector: str | None, distance: float | None) -> Site
 def _default_values(source: Source, campaign: Campaign, far: float) -> np.ndarray:
     """Around the M whose expected power reaches the analytic threshold."""
     plan = campaign.plan
-    signal, pulse = plan.noise.signal.sum(), np.abs(source.profile.harmonics(8)) ** 2
+    signal, pulse = plan.noise.signal.sum() * _flicker_loss(source, plan), np.abs(source.profile.harmonics(8)) ** 2
     guess = min(
         2 * math.sqrt((plan.threshold(scan, far) - scan.harmonics) / pulse[: scan.harmonics].sum()) / signal
         for scan in plan.scans
     )
     most = 1.0 if source.M >= 0 else 0.9 / (source.profile.pulse().max() - 1)
     return math.copysign(1, source.M) * np.minimum(guess * np.array([0.5, 0.7, 0.85, 1, 1.15, 1.3, 1.55, 2]), most)
+
+
+def _flicker_loss(source: Source, plan: Plan) -> float:
+    """The share of the source's amplitude that whitening leaves."""
+    flicker, metric = plan.trend.flicker_of(0), plan.scans[0].metric
+    if flicker is None:
+        return 1.0
+    return float(
+        metric.mean(flicker.level(metric.tau, source.omega(plan.trend.start + np.asarray(metric.tau)) / math.tau, -0.5))
+    )

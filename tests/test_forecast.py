@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from inference.curves import flickering_curve
 from tests.tolerances import assert_share_at_least
 
 
@@ -17,3 +18,18 @@ def test_sensitivity_beats_the_paper():
     assert_share_at_least(np.arange(64) < 64 * forecast.probability[-1], 0.97)
     assert forecast.probability[0] < 0.3
     assert "half at M" in forecast.plot().axes[0].get_legend().get_texts()[0].get_text()
+
+
+@pytest.mark.long
+@pytest.mark.fails_if("significance/injection.py", "plan.flattened_search(draw) if plan.noise.flickers else ", "")
+def test_a_forecast_knows_the_light_curves_flicker():
+    source, band = (
+        pj.Source(spin=pj.ConstantSpin(30 * np.pi), light_curve=flickering_curve(0)),
+        {"spin": "constant", "fmax": 100},
+    )
+    assert np.median(pj.inject(source, n=500_000, trials=32, **band).analytic_far) > 0.02
+    forecast = pj.sensitivity(source, n=500_000, nulls=500, trials=32, **band)
+    assert forecast.threshold > 0.015  # a power law needs 0.009
+    for factor in (0.5, 1.6):  # whole searches agree
+        burst = pj.simulate(source.replace(M=factor * forecast.threshold), n=500_000)
+        assert (pj.false_alarm(pj.search(burst, **band), method="analytic").value < 0.02) == (factor > 1)

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base.arrays import Array, Ranges, Reals, power_of_two
-from pnsjax.base.choices import Statistic
+from pnsjax.base.choices import Statistic, TrackName
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.options import Options
@@ -42,7 +42,7 @@ class TrackKind(ABC):
     peak's value, which is what lets float32 hold a phase of a million turns.
     """
 
-    name: ClassVar[str]  # the value of `spin`
+    name: ClassVar[TrackName]  # the value of `spin`
     parameters: ClassVar[tuple[Parameter, ...]]
     keywords: ClassVar[tuple[str, ...]]  # the options of `search` that set its ranges
     range_name: ClassVar[str]  # what those set, in a message

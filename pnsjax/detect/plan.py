@@ -14,15 +14,15 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Reals, on_device, padded
-from pnsjax.base.devices import spread
+from pnsjax.base.arrays import Reals, on_device, padded, single
+from pnsjax.base.devices import in_threads, spread
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.detect.kernel import Kernel, RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
 from pnsjax.detect.scan import Scan
-from pnsjax.noise import Draw, NoiseModel, Trend, build_noise_model, gather
+from pnsjax.noise import Draw, NoiseModel, Trend, build_noise_model, gather, with_dead_time
 
 
 @dataclass(frozen=True)
@@ -52,17 +52,36 @@ class Plan:
     @cached_property
     def values(self) -> Float[np.ndarray, "clocks bins"]:
         """The data's whitened series."""
-        return self.noise.whiten(self.deviation)
+        return self.noise.whiten(self.noise.flattened(self.deviation))
 
     @cached_property
     def peaks(self) -> Peaks:
         """The data's peaks, as one trial."""
-        return self._decode(scan_deviations(self.kernel, on_device(self.deviation[None])))
+        return self._peaks_of(self.noise.flattened(self.deviation))
+
+    def peaks_about(self, trend: Trend) -> Peaks:
+        """Those of the data's deviation from another trend, with no regard to flicker."""
+        noise, tau = self.noise, np.minimum(self.noise.grid.tau, self.trend.duration)
+        ratio = np.stack([trend.rate(d, tau) / self.trend.rate(d, tau) for d in range(len(noise.clocks))])
+        return self._peaks_of(self.deviation + noise.star * (1 - ratio))
+
+    def _peaks_of(self, deviation: np.ndarray) -> Peaks:
+        return self._decode(scan_deviations(self.kernel, on_device(deviation[None])))
 
     def drawn_search(self, draw: Draw) -> Callable[[np.ndarray], Peaks]:
         """A function that draws and searches a block of numbered trials, on all the devices."""
         run = spread(scan_draws, (self.kernel, on_device(draw)))
         return lambda trials: self._decode(run(trials))
+
+    def flattened_search(self, draw: Draw) -> Callable[[np.ndarray], Peaks]:
+        """As `drawn_search`, for trials that hold the star's flicker. They are drawn and flattened on the host."""
+        search, jumps = self.given_search(), np.asarray(draw.jumps)
+
+        def deviation(trial: int) -> np.ndarray:
+            drawn = np.random.default_rng([int(draw.seed), trial]).poisson(jumps) - jumps
+            return single(self.noise.flattened(np.asarray(draw.shift + draw.jump_size * drawn)))
+
+        return lambda trials: search(np.stack(in_threads(deviation, trials)))
 
     def given_search(self) -> Callable[[np.ndarray], Peaks]:
         """A function that searches a block of float32 deviations (trials, detectors, bins), on all the devices."""
@@ -99,7 +118,7 @@ class Plan:
 
 def make_plan(burst: Burst, trend: Trend, options: Options) -> Plan:
     grid, layout = lay_out(burst, options, trend.start, trend.stop)
-    bins = gather(burst, trend.start, grid.edges)
+    bins = gather(with_dead_time(burst, trend.noise), trend.start, grid.edges)
     noise = build_noise_model(bins, burst.clocks, trend, grid, options.statistic, options.detrend)
     scans = tuple(kind.scan(ranges, harmonics, factor, noise) for kind, ranges, harmonics, factor in layout)
     return Plan(noise, scans, padded(bins.counts, grid.size, -1) - noise.expected)

@@ -1,6 +1,7 @@
 """What a search found."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pnsjax.base.arrays import Reals
 from pnsjax.base.choices import TrackName
 from pnsjax.base.errors import check_fraction
 from pnsjax.base.result import Result, Rows, plain, seconds
@@ -15,12 +17,15 @@ from pnsjax.data.burst import Burst
 from pnsjax.detect import dense
 from pnsjax.detect.candidates import Candidate
 from pnsjax.detect.cost import Cost
+from pnsjax.detect.discount import Discount
 from pnsjax.detect.kinds import kinds_of, ranges_of
 from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Plan, make_plan
+from pnsjax.detect.scan import Scan
 from pnsjax.noise import Trend
 
 SHORTEST_LASTING = 0.5  # s; an oscillation of the shock can last nearly this long
+_QUOTED = (3.0, 10.0, 30.0, 100.0)  # Hz
 TWO_SPOTS = "with two identical spots the star turns at half the modulation's frequency"
 
 
@@ -33,6 +38,8 @@ class Search(Result):
     alpha: the trend's mean slope, -d ln(rate)/d ln(t - origin).
     reason: why this window and this trend.
     failed_checks: reasons not to claim a detection, whatever the FAR. They are among the `warnings` too.
+    noise_dof: the number of independent frequencies that would fix the noise under the best candidate as well as
+        the data do. The fewer they are, the less its power counts.
     """
 
     burst: Burst
@@ -45,6 +52,7 @@ class Search(Result):
     cost: Cost
     warnings: tuple[str, ...]
     failed_checks: tuple[str, ...]
+    noise_dof: float = math.inf
 
     @property
     def best(self) -> Candidate:
@@ -79,7 +87,7 @@ class Search(Result):
     def threshold(self, far: float, *, spin: TrackName | None = None, harmonics: int | None = None) -> float:
         """The power that has this analytic FAR in the whole search; by default for the best candidate's kind."""
         scan = self._plan.scan_of(spin or self.best.spin, harmonics or self.best.harmonics)
-        return self._plan.threshold(scan, check_fraction("far", far))
+        return Discount(self.noise_dof).inverse(self._plan.threshold(scan, check_fraction("far", far)))
 
     def title(self) -> str:
         return f"Search (spin {self.options.spin}, statistic {self.options.statistic})"
@@ -89,10 +97,27 @@ class Search(Result):
         rows = [
             ("window", f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}"),
             ("trend", f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s"),
+            ("noise", self._noise_summary()),
             ("cost", self.cost.summary()),
         ]
         rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
         return [*rows, ("spots", TWO_SPOTS)]
+
+    def _noise_summary(self) -> str:
+        levels = self._levels()
+        if not levels:
+            return (
+                "counting noise; no flicker is allowed for"
+                if self.options.power_law_only
+                else "counting noise; no flicker shows"
+            )
+        listed = ", ".join(f"{max(level):.3g} at {hertz:g} Hz" for hertz, level in levels.items())
+        return f"flicker raises the counting noise by a factor of {listed}"
+
+    def _levels(self) -> dict[float, list[float]]:
+        """Each clock's mean noise level at a few frequencies; nothing without flicker."""
+        tau, flickers = np.linspace(0, self.trend.duration, 256), self.trend.flicker
+        return {f: [float(own.level(tau, f).mean()) if own else 1.0 for own in flickers] for f in _QUOTED if flickers}
 
     def to_dict(self) -> dict[str, Any]:
         trend = {"degree": self.trend.degree, "origin": self.trend.origin, "alpha": self.alpha, "reason": self.reason}
@@ -105,11 +130,24 @@ class Search(Result):
                 "best": self.best.to_dict(),
                 "candidates": [candidate.to_dict() for candidate in self.candidates],
                 "trend": trend | noise,
+                "noise": {
+                    "flicker": [{"frequency_hz": f, "level": level} for f, level in self._levels().items()],
+                    "features": [[own.to_dict(self.t0) for own in features] for features in self.trend.features],
+                    "dead_time": [own.dead_time for own in self.trend.noise],
+                    "dof": self.noise_dof,
+                },
                 "cost": self.cost.to_dict(),
                 "warnings": self.warnings,
                 "failed_checks": self.failed_checks,
             }
         )
+
+
+def equivalent_power(found: Search, scan: Scan, power: Reals) -> Any:
+    """What a power in one of its scans is worth. A louder peak than the best candidate was explained as noise."""
+    if found.options.power_law_only:
+        return power
+    return np.minimum(Discount(found.noise_dof)(power), scan.tail.power_at(-found.best.rarity))
 
 
 def plan_of(found: Search) -> Plan:

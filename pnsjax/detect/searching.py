@@ -7,18 +7,22 @@ from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.phasors import TURN
+from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
-from pnsjax.detect.candidates import distinct_candidates
+from pnsjax.detect.candidates import ranked_candidates
 from pnsjax.detect.cost import Cost, cost_of
+from pnsjax.detect.discount import Discount
+from pnsjax.detect.guards import record_checks
+from pnsjax.detect.joint import Outcome, settle
 from pnsjax.detect.kinds import checked_options, kinds_of, ranges_of
 from pnsjax.detect.layout import lay_out, nyquist
 from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.result import SHORTEST_LASTING, Search, with_plan
-from pnsjax.detect.window.choice import Span
-from pnsjax.detect.window.selection import Selection
-from pnsjax.detect.window.span import events_in, make_span, span_limits
+from pnsjax.detect.span import Span, events_in, make_span, span_limits
 from pnsjax.noise import measure_noise
+
+_HINT = 0.1  # the analytic FAR from which a peak is worth a remark
 
 
 def search(
@@ -43,7 +47,7 @@ def search(
 
     spin: "constant", "spindown" or "both".
     statistic: "score", or "paper" for the paper's Hann window, bins, grid and power law.
-    trend: "auto" may curve the trend and shorten the window; "powerlaw" does neither.
+    trend: "auto" measures the light curve's shape and its flicker; "powerlaw" takes the paper's smooth one.
     harmonics: how many to sum, or "auto" to try 1, 3 and 6 (for a spindown 1, 2 and 4).
     start, stop: force the window [s].
     fmin, fmax: band of the constant search; by default 1 to 2500 Hz.
@@ -55,23 +59,27 @@ def search(
     """
     keywords = {name: value for name, value in locals().items() if name != "burst"}
     span, warnings = _prepare(burst, checked_options(keywords))
-    selection = Selection(span)
-    attempt = selection.settle()
-    plan = attempt.plan
-    warnings += [*_resolution_warnings(burst, span.options, plan), *selection.warnings, *selection.failures]
-    if attempt.modulation and plan.trend.duration < SHORTEST_LASTING:
+    if span.options.power_law_only:
+        plan, judged, discount = Outcome(make_plan(burst, span.power_law(), span.options), [], Discount())
+    else:
+        plan, judged, discount = settle(span)
+    candidates = ranked_candidates(plan, judged, discount)
+    notes, failures = record_checks(burst, span, plan, candidates[0])
+    warnings += [*_resolution_warnings(burst, span.options, plan), *notes, *failures]
+    if plan.analytic_far(candidates[0].rarity) < _HINT and plan.trend.duration < SHORTEST_LASTING:
         warnings.append(f"the window lasts only {plan.trend.duration:.3g} s, too short to show a lasting rotation")
     found = Search(
         burst=burst,
         options=span.options,
         trend=plan.trend,
-        candidates=distinct_candidates(plan),
+        candidates=candidates,
         n_events=events_in(burst, plan.trend.start, plan.trend.stop),
         alpha=plan.noise.alpha,
-        reason=selection.reason(attempt),
+        reason=_reason(span, plan),
         cost=cost_of(plan),
         warnings=tuple(warnings),
-        failed_checks=tuple(selection.failures),
+        failed_checks=tuple(failures),
+        noise_dof=discount.dof,
     )
     return with_plan(found, plan)
 
@@ -80,7 +88,7 @@ def search(
 def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> Cost:
     """What `search` with these options would need for the whole span, worked out without searching."""
     span, _ = _prepare(burst, checked_options(options))
-    return cost_of(make_plan(burst, span.trend(span.whole(span.degrees[:2][-1])), span.options))
+    return cost_of(make_plan(burst, span.power_law(), span.options))
 
 
 def _prepare(burst: Burst, options: Options) -> tuple[Span, list[str]]:
@@ -97,13 +105,25 @@ def _prepare(burst: Burst, options: Options) -> tuple[Span, list[str]]:
     return make_span(burst, options, noise, start, stop), warnings
 
 
+def _reason(span: Span, plan: Plan) -> str:
+    """Why this window and this trend."""
+    parts = ["the window was forced" if span.options.forced_window else "all of the data"]
+    if span.start > span.burst.start and not span.options.forced_window:
+        parts = ["all of the burst", f"the burst begins at {seconds(span.start)} s"]
+    if plan.trend.degree > 1 or plan.trend.features:
+        parts.append("a power law does not fit")
+    return "; ".join(parts)
+
+
 def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str]:
     duration, notes = plan.trend.duration, []
     asked = max(kind.initial_band(ranges_of(kind, options, duration))[1] for kind in kinds_of(options)) / TURN
     top = nyquist(burst, options, duration)
     coarsest = max(burst.detectors, key=lambda detector: detector.time_step)
     step = coarsest.time_step
-    cause = "bins of" if coarsest.binned else "float32 times rounded to" if coarsest.resolution else "times rounded to"
+    cause = (
+        "bins of" if coarsest.binned else "frames or float32 steps of" if coarsest.resolution else "times rounded to"
+    )
     if top < asked * max(scan.harmonics for scan in plan.scans):
         cause = f"{cause} {1e3 * step:.3g} ms" if step and top == 0.5 / step else f"{options.bins} bins"
         notes.append(f"{cause} limit the search, harmonics included, to the Nyquist frequency, {top:.5g} Hz")

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 from jaxtyping import Float
 
+from pnsjax.base.arrays import merge_bins
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 
@@ -22,9 +23,15 @@ class AnalysisBins:
     exposure: Float[np.ndarray, "detectors bins"]  # live seconds
     tau: Float[np.ndarray, "detectors bins"]  # middle of the exposure
 
-    def cut(self, first: int, last: int) -> "AnalysisBins":
-        part = (array[:, first:last] for array in (self.counts, self.exposure, self.tau))
-        return AnalysisBins(self.t0, self.edges[first : last + 1], *part)
+    def merged(self, factor: int) -> "AnalysisBins":
+        """`factor` must divide their number."""
+        if factor == 1:
+            return self
+        counts, exposure, moment = (
+            merge_bins(rows, factor) for rows in (self.counts, self.exposure, self.exposure * self.tau)
+        )
+        tau = np.divide(moment, exposure, out=merge_bins(self.tau, factor) / factor, where=exposure > 0)
+        return AnalysisBins(self.t0, self.edges[::factor], counts, exposure, tau)
 
     @property
     def span(self) -> tuple[float, float]:
@@ -40,18 +47,22 @@ def gather(burst: Burst, t0: float, edges: np.ndarray) -> AnalysisBins:
 
 
 def survey(burst: Burst, start: float, stop: float, count: int = 240) -> AnalysisBins:
-    """Up to 3·count bins that resolve a light curve: even in time, in log time, and in events."""
+    """Bins that resolve each detector's light curve: `count` each that are even in time, log time and events."""
     duration = stop - start
     edges = [np.linspace(0, duration, count + 1), duration * (np.geomspace(0.01, 1.01, count) - 0.01)]
-    busiest = max(burst.detectors, key=lambda d: d.n_events)
-    times = busiest.times_or_edges[slice(*np.searchsorted(busiest.times_or_edges, [start, stop]))]
-    if not busiest.binned and times.size > 20 * count:
-        ranks = np.linspace(0, times.size - 2, count // 4).astype(int)
-        knots = (times[ranks] + times[ranks + 1]) / 2 - start
-        edges.append(np.interp(np.linspace(0, 1, count), np.linspace(0, 1, knots.size), knots))
+    for detector in burst.detectors:
+        times = detector.times_or_edges[slice(*np.searchsorted(detector.times_or_edges, [start, stop]))]
+        if not detector.binned and times.size > 20 * count:
+            ranks = np.linspace(0, times.size - 2, count // 4).astype(int)
+            knots = (times[ranks] + times[ranks + 1]) / 2 - start
+            edges.append(np.interp(np.linspace(0, 1, count), np.linspace(0, 1, knots.size), knots))
     inner = np.concatenate(edges)
-    if busiest.binned and times.size:
-        inner = times[np.minimum(np.searchsorted(times - start, inner), times.size - 1)] - start
+    busiest = max(burst.detectors, key=lambda d: d.n_events)
+    own = busiest.times_or_edges - start
+    if busiest.binned:  # on its own edges, for as long as it records
+        covered = (inner > own[0]) & (inner < own[-1])
+        inner[covered] = own[np.searchsorted(own, inner[covered])]
+    inner = np.r_[inner, *(d.live.ravel()[[0, -1]] - start for d in burst.detectors)]
     inner = inner[(inner > 1e-6 * duration) & (inner < (1 - 1e-6) * duration)]
     return gather(burst, start, np.unique(np.r_[0, inner, duration]))
 
@@ -77,7 +88,7 @@ def _from_events(detector: Detector, t0: float, edges: np.ndarray) -> tuple[np.n
     ranks = np.searchsorted(tau, edges)
     ranks[-1] = np.searchsorted(tau, edges[-1] + 2 * np.spacing(abs(t0) + edges[-1]), side="right")
     counts = np.diff(ranks if weights is None else np.r_[0, np.cumsum(weights)][ranks]).astype(float)
-    exposure = np.diff(detector.live_time(edges, t0))
+    exposure = np.maximum(np.diff(detector.live_time(edges, t0)), 0)
     return counts * (exposure > 0), exposure, (edges[1:] + edges[:-1]) / 2
 
 

@@ -10,6 +10,9 @@ from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.noise.bins import gather
+from pnsjax.noise.dead_time import measure_dead_time
+
+_OUTBURST = 5.0  # times the usual variance, over some 20 bins; noise alone stays under 4
 
 
 @dataclass(frozen=True)
@@ -20,12 +23,14 @@ class DetectorNoise:
     dispersion: variance/mean of its counts, the Fano factor.
     jump_size: that of the compound Poisson process with the counts' variance and kurtosis; 1 for plain events.
     onset: when the burst rose out of a steady stretch [s], or None if there is no such stretch.
+    dead_time: for how long it records nothing after each event [s].
     """
 
     background: float = 0.0
     dispersion: float = 1.0
     jump_size: float = 1.0
     onset: float | None = None
+    dead_time: float = 0.0
 
     @property
     def grain(self) -> float:
@@ -41,11 +46,16 @@ def measure_noise(burst: Burst) -> tuple[tuple[DetectorNoise, ...], list[str]]:
         dispersion, jump_size = _scatter(detector)
         if detector.binned and detector.dispersion is None and dispersion != 1:
             notes.append(f"{label}variance/mean measured as {dispersion:.3g}")
+        dead_time = measure_dead_time(detector)
+        if dead_time and detector.dead_time is None:
+            notes.append(
+                f"{label}a dead time of {dead_time:.4g} s shows in the gaps between events, and is allowed for"
+            )
         onset, level = _quiet_start(detector, dispersion)
         if detector.background is None and onset is not None and level:
             notes.append(f"{label}background measured as {level:.6g} Hz before {seconds(onset)} s")
         background = level if detector.background is None else detector.background
-        noises.append(DetectorNoise(background, dispersion, jump_size, onset))
+        noises.append(DetectorNoise(background, dispersion, jump_size, onset, dead_time))
     return tuple(noises), notes
 
 
@@ -72,10 +82,13 @@ def _measure_dispersion(detector: Detector) -> float:
         return 1.0
     # A Gaussian smoother leaves the upper three quarters of the band untouched.
     smooth = ndimage.gaussian_filter1d(counts, 6.0) / ndimage.gaussian_filter1d(exposure, 6.0) * exposure
-    if smooth.mean() < 3:
-        scaled, units = counts - smooth, smooth.sum()
-    else:
-        scaled, units = (counts - smooth) / np.sqrt(smooth + 3), np.sum(smooth / (smooth + 3))
+    scatter = np.sqrt(smooth + 3) if smooth.mean() >= 3 else np.ones_like(smooth)
+    scaled, variance = (counts - smooth) / scatter, smooth / scatter**2
+    # The smoother cannot follow an abrupt end or a spike, and what it leaves there is not noise.
+    local = ndimage.gaussian_filter1d(scaled**2, 6.0) / np.maximum(variance, variance.mean())
+    usual = max(np.quantile(local, 0.5, weights=variance, method="inverted_cdf"), 1)
+    followed = ~ndimage.maximum_filter1d(local > _OUTBURST * usual, 25)
+    scaled, units = scaled * followed, np.sum(variance * followed)
     power = np.abs(fft.rfft(scaled)[counts.size // 8 :]) ** 2 / units
     level = np.median(power) / math.log(2)
     for _ in range(3):

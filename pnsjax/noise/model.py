@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.polynomial.legendre import legvander
 
-from pnsjax.base.arrays import padded
+from pnsjax.base.arrays import merge_bins, padded
 from pnsjax.base.choices import Detrend, Statistic
 from pnsjax.noise.bins import AnalysisBins
 from pnsjax.noise.grid import Grid
@@ -63,6 +63,46 @@ class NoiseModel:
         variance = weight**2 * dispersion * self.expected
         second, fourth = (self.whiten.by_clock(row.sum(1)) for row in (variance, variance * (weight * jump_size) ** 2))
         return float(np.min(second**2 / np.maximum(fourth, 1e-300)))
+
+    @property
+    def flickers(self) -> bool:
+        return any(self.trend.flicker)
+
+    def flattened(self, deviation: Float[np.ndarray, "detectors bins"]) -> Float[np.ndarray, "detectors bins"]:
+        """A deviation from the trend with the flicker divided out, so that its series is at the counting noise."""
+        if not self.flickers:
+            return deviation
+        series, used = np.asarray(self.whiten.linear(deviation)), self.grid.used
+        change = np.zeros_like(series)
+        for clock, flicker in enumerate(self.trend.flicker):
+            if flicker:
+                variance = np.asarray(self.covariance.variance[clock, :used])
+                change[clock, :used] = flicker.recoloured(series[clock, :used], variance, -0.5)
+        return deviation + self.whiten.weight * self._scatter[0] * self.expected * change[list(self.clocks)]
+
+    def variance_ratios(self, detector: int, weights: Float[np.ndarray, "sums bins"]) -> Float[np.ndarray, " sums"]:
+        """For sums of weights × one detector's counts, their variance over that of counting noise alone.
+
+        The bins may be those of the grid merged.
+        """
+        clock = self.clocks[detector]
+        flicker, factor = self.trend.flicker_of(clock), self.grid.size // weights.shape[1]
+        if flicker is None:
+            return np.ones(len(weights))
+        rows = (
+            self.expected[detector] * self._scatter[0, detector],
+            self.star[detector],
+            self.signal[clock],
+            self.covariance.variance[clock],
+        )
+        used = self.grid.merged(factor).used
+        variance, star, signal, clock_variance = (merge_bins(np.asarray(row), factor)[:used] for row in rows)
+        # The clock's whitened series has a relative change of the star's rate times signal/√variance.
+        response = np.divide(star * np.sqrt(clock_variance), signal, out=np.zeros(used), where=signal > 0)
+        added = flicker.tiling.forward(weights[:, :used] * response) ** 2 @ flicker.tiling.by_coefficient(
+            flicker.excess
+        )
+        return 1 + added / np.maximum(weights[:, :used] ** 2 @ variance, 1e-300)
 
     def draw(self, seed: int, mean: Float[np.ndarray, "detectors bins"] | None = None) -> Draw:
         """Nulls, or with another `mean` injections, with each detector's variance and kurtosis."""

@@ -1,19 +1,27 @@
 """The trend: each detector's event rate from the star, without modulation.
 
-Its logarithm is a polynomial in log(t - origin). Degree 1 is the paper's power law.
+Its logarithm is a polynomial in log(t - origin). Degree 1 is the paper's power law. Steps and bumps
+(`features`) may multiply it.
 """
 
+import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy import optimize
 
+from pnsjax.base.arrays import Reals
 from pnsjax.noise.bins import AnalysisBins
 from pnsjax.noise.counting import DetectorNoise
+from pnsjax.noise.features import Feature, combined_factor
+from pnsjax.noise.flicker import Flicker
 
 COEFFICIENT_WIDTH = 30.0  # a weak prior, which keeps the fit finite where there are no events
-_EVENTS_PER_TERM = 12
+DEGREES = (1, 5, 8)
+EVENTS_PER_TERM = 12
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,8 @@ class Trend:
     """A window and the rates in it. Times are on the input's clock.
 
     coefficients: for each detector, Legendre coefficients of ln(rate/Hz), with the window mapped to [-1, 1].
+    features: for each detector, its steps and bumps; or none at all.
+    flicker: for each clock, the star's flicker about the trend, or None if the counts show none; or none at all.
     """
 
     start: float
@@ -28,6 +38,8 @@ class Trend:
     origin: float
     coefficients: tuple[np.ndarray, ...]
     noise: tuple[DetectorNoise, ...]
+    features: tuple[tuple[Feature, ...], ...] = ()
+    flicker: tuple[Flicker | None, ...] = ()
 
     @property
     def duration(self) -> float:
@@ -45,57 +57,67 @@ class Trend:
         """(times, degree + 1) Legendre polynomials."""
         return legvander(2 * self.log_time(tau) / self.log_time(np.array(self.duration)) - 1, degree)
 
-    def rate(self, detector: int, tau: np.ndarray) -> np.ndarray:
-        """The star's rate [Hz] at `tau` seconds into the window."""
-        terms = self.coefficients[detector]
-        return _exp(self.basis(tau, len(terms) - 1) @ terms)
+    def rate(self, detector: int, tau: np.ndarray, bin_width: Reals = 0.0) -> np.ndarray:
+        """The star's rate [Hz] at `tau` seconds into the window, or in bins there."""
+        terms, features = self.coefficients[detector], self.features_of(detector)
+        return _exp(self.basis(tau, len(terms) - 1) @ terms) * combined_factor(features, tau, bin_width)
+
+    def features_of(self, detector: int) -> tuple[Feature, ...]:
+        return self.features[detector] if self.features else ()
+
+    def knots(self, detector: int) -> np.ndarray:
+        """Times in the window between which a detector's features and the flicker's levels are smooth."""
+        reach = np.array([-24, -12, -6, -3, -1, 1, 3, 6, 12, 24])  # widths
+        knots = [own.centre + own.width * reach for own in self.features_of(detector)]
+        return np.clip(np.hstack([[], *knots, *(own.times for own in self.flicker if own)]), 0, self.duration)
+
+    def flicker_of(self, clock: int) -> Flicker | None:
+        return self.flicker[clock] if self.flicker else None
 
     def expected(self, bins: AnalysisBins) -> tuple[np.ndarray, np.ndarray]:
         """Counts expected from the star, and in all; both (detectors, bins)."""
         tau = bins.tau + (bins.t0 - self.start)
-        star = bins.exposure * np.stack([self.rate(d, row) for d, row in enumerate(tau)])
+        star = bins.exposure * np.stack([self.rate(d, row, bins.exposure[d]) for d, row in enumerate(tau)])
         return star, star + bins.exposure * np.array([[noise.background] for noise in self.noise])
 
     def describe(self) -> str:
-        return "power law" if self.degree == 1 else f"degree-{self.degree} polynomial in log time"
+        text = "power law" if self.degree == 1 else f"degree-{self.degree} polynomial in log time"
+        steps = [feature.step for features in set(self.features) for feature in features]
+        counts = ((sum(steps), "step"), (len(steps) - sum(steps), "bump"))
+        listed = " and ".join(f"{count} {name}{'s' * (count > 1)}" for count, name in counts if count)
+        return f"{text} with {listed}" if listed else text
 
 
-@dataclass(frozen=True)
-class TrendFit:
-    """A trend with the counts it predicts, any extra regressors included; arrays are (detectors, bins)."""
-
+class TrendFit(NamedTuple):
     trend: Trend
-    bins: AnalysisBins
-    star: np.ndarray
-    expected: np.ndarray
-    log_likelihood: float
+    log_likelihoods: np.ndarray  # of each detector
+
+    @property
+    def log_likelihood(self) -> float:
+        return sum(self.log_likelihoods.tolist())
 
 
 def fit_trend(
     bins: AnalysisBins,
     noise: tuple[DetectorNoise, ...],
     origin: float,
-    degree: int,
-    regressors: np.ndarray | None = None,
+    degree: int | Sequence[int],
+    features: tuple[tuple[Feature, ...], ...] = (),
 ) -> TrendFit:
-    """The most likely trend over the bins. `regressors` (detectors, bins, k) add to the log rate."""
-    frame = Trend(*bins.span, origin, (), noise)
-    coefficients, star, total = [], [], 0.0
-    for d, own in enumerate(noise):
-        counts, exposure = bins.counts[d], bins.exposure[d]
+    """The most likely polynomials beside these features, of one degree or of one for each detector."""
+    frame = Trend(*bins.span, origin, (), noise, features)
+    coefficients, log_likelihoods = [], []
+    for d, (own, most) in enumerate(zip(noise, np.broadcast_to(degree, len(noise)), strict=True)):
+        counts, exposure, tau = bins.counts[d], bins.exposure[d], bins.tau[d] - bins.edges[0]
         steady = own.background * exposure
         excess = max(counts.sum() - steady.sum(), 0.0)
         events = excess**2 / (own.dispersion * max(counts.sum(), 1e-300))
-        terms = int(np.clip(events // _EVENTS_PER_TERM, 2, degree + 1))
-        design = frame.basis(bins.tau[d] - bins.edges[0], terms - 1)
-        if regressors is not None and events >= _EVENTS_PER_TERM * (terms + regressors.shape[-1]):
-            design = np.hstack([design, regressors[d]])
-        fitted, log_likelihood = _poisson_regression(design, counts, exposure, steady, own.dispersion)
-        coefficients.append(fitted[:terms])
-        star.append(exposure * _exp(design @ fitted))
-        total += log_likelihood
-    expected = np.stack(star) + bins.exposure * np.array([[own.background] for own in noise])
-    return TrendFit(Trend(*bins.span, origin, tuple(coefficients), noise), bins, np.stack(star), expected, total)
+        design = frame.basis(tau, int(np.clip(events // EVENTS_PER_TERM - 1, 1, most)))
+        shaped = exposure * combined_factor(frame.features_of(d), tau, exposure)
+        fitted, log_likelihood = _poisson_regression(design, counts, shaped, steady, own.dispersion)
+        coefficients.append(fitted)
+        log_likelihoods.append(log_likelihood)
+    return TrendFit(dataclasses.replace(frame, coefficients=tuple(coefficients)), np.array(log_likelihoods))
 
 
 def fit_origin(bins: AnalysisBins, noise: tuple[DetectorNoise, ...], degree: int) -> float:

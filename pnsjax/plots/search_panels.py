@@ -11,7 +11,7 @@ from pnsjax.base.arrays import squared
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
-from pnsjax.detect import Candidate, Search, all_peaks, growth, own_law, plan_of
+from pnsjax.detect import Candidate, Search, all_peaks, own_law, plan_of, power_growth
 from pnsjax.noise import gather
 from pnsjax.plots import style
 from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
@@ -51,6 +51,8 @@ def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes
         ax.stairs(rate, burst.start - zero + gathered.edges, baseline=None, color=shades[d % 5], lw=0.9, label=name)
         if found:
             tau = found.trend.duration * np.linspace(0, 1, 300) ** 2
+            tau = np.union1d(tau, found.trend.knots(d))
+            tau = np.where(detector.is_live(found.t0 + tau), tau, np.nan)
             trend = found.trend.rate(d, tau) + found.trend.noise[d].background
             ax.plot(found.t0 - zero + tau, trend, color=MODEL, lw=1.4, label=None if d else found.trend.describe())
     if found:
@@ -76,7 +78,13 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
     for scan in plan_of(found).scans:
         if scan.kind.steady and scan.harmonics == 1:
             for far, name, dashes in ((DETECTION_FAR, "FAR 2%", "--"), (_FIVE_SIGMA, "5σ", ":")):
-                ax.axhline(plan_of(found).threshold(scan, far), color=THRESHOLD, ls=dashes, lw=0.9, label=name)
+                ax.axhline(
+                    found.threshold(far, spin=scan.kind.name, harmonics=1),
+                    color=THRESHOLD,
+                    ls=dashes,
+                    lw=0.9,
+                    label=name,
+                )
     ends = np.sort(own_law(found.best).omega(np.array([0, found.trend.duration]))) / TURN
     ax.axvspan(ends[0] / 1.015, ends[1] * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
     ax.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
@@ -150,7 +158,7 @@ def cumulative_power(result: Any, *, ax: Axes | None = None) -> Axes:
     found = search_of(result)
     zero, label = style.clock(found.t0)
     ax = style.axes(ax, "Cumulative power", label, "power gathered")
-    grown = growth(plan_of(found), found.best)
+    grown = power_growth(plan_of(found), found.best)
     shown = np.unique(np.linspace(0, grown.time.size - 1, 600).astype(int))
     time, steady, part = grown.time[shown] - zero, grown.steady[shown], grown.information[shown]
     spread = 1.645 * np.sqrt(np.maximum(part * (1 - part), 0) / (2 * found.best.power))

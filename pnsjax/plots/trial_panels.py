@@ -16,14 +16,18 @@ from pnsjax.significance import WRONG_FREQUENCY, FalseAlarm, Injections
 def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
     """The share of nulls whose best peak beats a level, with the observed peak at its FAR.
 
-    Peaks of other scans are drawn at the power that is as rare in the best candidate's scan. For the result of
+    Peaks of other scans are drawn at the power that is as rare in the best candidate's scan, and the observed
+    one at what its power is worth on noise that is known exactly. For the result of
     `bayes_false_alarm` the level is the quick ln B.
     """
     far: FalseAlarm = result if isinstance(result, FalseAlarm) else result.far
     plan, best = plan_of(far.search), far.search.best
-    ax = style.axes(ax, "Null maxima", "power" if far.log_bayes is None else "quick ln B", "false alarm rate")
+    ax = style.axes(
+        ax, "Null maxima", "power on known noise" if far.log_bayes is None else "quick ln B", "false alarm rate"
+    )
     if far.log_bayes is None:
-        scan, observed = plan.scan_of(best.spin, best.harmonics), best.power
+        scan = plan.scan_of(best.spin, best.harmonics)
+        observed = scan.tail.power_at(-best.rarity)
         power = np.linspace(0, max(1.08 * observed, plan.threshold(scan, 1e-4)), 600)
         rarity = -scan.tail.log_peaks(power)
         ax.plot(power, np.maximum(plan.analytic_far(rarity), 1e-300), color=MODEL, lw=1, label="analytic")

@@ -101,8 +101,8 @@ def false_alarm(
         identity = {"data": found.burst.digest(), "settings": (found.options, method), "seed": seed}
         saved = Checkpoint(checkpoint, identity | {"release": __version__})
     if method == "simulate":
-        draw = plan.noise.draw(seed)
-        peaks = run_trials(plan, draw, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved)
+        search = plan.drawn_search(plan.noise.draw(seed))
+        peaks = run_trials(plan, search, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved)
         return far_among_nulls(found, int(np.sum(plan.rarities(peaks).max(1) >= rarity)), seed, peaks)
     log_far, error, effective = importance_far(plan, rarity, nulls, seed, memory_mb, saved)
     if effective < _LEAST_EFFECTIVE_DRAWS:

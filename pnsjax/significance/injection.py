@@ -1,26 +1,31 @@
 """Injection campaigns: many bursts of one source, drawn and searched on the device."""
 
+import dataclasses
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
+import jax
 import numpy as np
 
 from pnsjax import __version__
 from pnsjax.base import limits
+from pnsjax.base.arrays import Reals
 from pnsjax.base.errors import InputError, check_count, check_number, check_seed
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.data.simulator import simulate
-from pnsjax.detect import Options, Peaks, Plan, SearchKeywords, checked_options, plan_for_expected, search
+from pnsjax.detect import Discount, ExpectedBurst, Options, Peaks, Plan, Scan, SearchKeywords, checked_options, search
 from pnsjax.model.source import Source
+from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import DetectorNoise, binned_jump_size
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.falsealarm import false_alarm
 from pnsjax.significance.trials import run_trials
 
 WRONG_FREQUENCY = 0.05  # the paper's rule
+_NEAR = 0.3  # in the same measure; the peaks of the slowest stars can lie this far off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,23 +73,27 @@ class Injections(Result):
 class Campaign:
     """A plan for a light curve and a detector, which sources of any spin and M can share."""
 
+    burst: ExpectedBurst
     plan: Plan
     n: int
-    options: Options
 
     @classmethod
     def design(
         cls, source: Source, n: float, background: float, bin_width: float | None, dispersion: float, options: Options
     ) -> "Campaign":
-        """The window and trend are chosen once, from the counts expected without modulation."""
+        """The noise model is fitted once, to the counts expected without modulation."""
         if not isinstance(source, Source):
             raise InputError(f"injections need a Source, not {source!r}")
         events, steady = check_count("n", n, least=limits.MIN_EVENTS), source.replace(M=0.0)
         noise = DetectorNoise(check_number("background", background, least=0), dispersion, binned_jump_size(dispersion))
         pilot = simulate(steady, n=20_000, bin_width=bin_width, dispersion=dispersion)  # gives the bins their edges
-        return cls(
-            plan_for_expected(pilot, noise, options, lambda edges: events * steady.shares(edges)), events, options
-        )
+        burst = ExpectedBurst(pilot, noise, options)
+        return cls(burst, burst.plan(lambda edges: events * steady.shares(edges)), events)
+
+    def null_rarities(self, count: int, seed: int, memory_mb: float | None) -> np.ndarray:
+        """Of the nulls that `false_alarm` would run. A light curve with M = 0 has only its one pattern of flicker."""
+        search = self.plan.drawn_search(self.plan.noise.draw(seed))
+        return self.plan.rarities(run_trials(self.plan, search, count, "nulls", memory_mb=memory_mb)).max(1)
 
     def run(
         self,
@@ -105,30 +114,54 @@ class Campaign:
                 checkpoint,
                 {
                     "data": data,
-                    "settings": (self.options, trend.noise, trend.degree),
+                    "settings": (self.burst.options, trend.noise, trend.degree),
                     "seed": seed,
                     "release": __version__,
                 },
             )
-        peaks = run_trials(
-            plan, plan.noise.draw(seed, mean), trials, "injections", memory_mb=memory_mb, checkpoint=saved
-        )
-        return _best_of_each(plan, peaks, source)
+        # A light curve's own flicker is part of `mean`, and has to be divided out as it is for data.
+        draw = plan.noise.draw(seed, mean)
+        search = plan.flattened_search(draw) if plan.noise.flickers else plan.drawn_search(draw)
+        peaks = run_trials(plan, search, trials, "injections", memory_mb=memory_mb, checkpoint=saved)
+        law = _Modulation(source, trend.start)
+        discount = self.burst.discount(lambda edges: self.n * source.shares(edges), law) if source.M else Discount()
+        return _best_of_each(plan, peaks, law, discount)
 
 
-def _best_of_each(plan: Plan, peaks: Peaks, source: Source) -> Injections:
-    trend, rarities = plan.trend, plan.rarities(peaks)
-    winner, rarity = rarities.argmax(1), rarities.max(1)
+@dataclass(frozen=True)
+class _Modulation(SpinLaw):
+    """A source's, against the time since `t0`."""
+
+    source: Source
+    t0: float
+
+    def phase(self, tau: Reals) -> np.ndarray:
+        with jax.enable_x64():
+            return self.source.profile.spots * np.asarray(self.source.spin.phase(tau + (self.t0 - self.source.start)))
+
+    def omega(self, tau: Reals) -> np.ndarray:
+        return self.source.omega(self.t0 + np.asarray(tau))
+
+
+def _best_of_each(plan: Plan, peaks: Peaks, law: SpinLaw, discount: Discount) -> Injections:
+    """The `discount` is for peaks that lie near the true track."""
+    trend = plan.trend
     tau = np.linspace(0, trend.duration, 101)
-    truth = source.omega(trend.start + tau)
-    exponential, power, error = np.zeros((3, winner.size)), np.zeros(winner.size), np.zeros(winner.size)
-    for index, scan in enumerate(plan.scans):
-        for rows in np.array_split(np.flatnonzero(winner == index), 1 + winner.size // 10_000):
-            theta = peaks.theta[index][rows, 0]
-            for column, values in zip(exponential, scan.kind.exponential(*theta.T), strict=True):
-                column[rows] = values
-            power[rows] = peaks.power[index][rows, 0]
-            error[rows] = np.abs(scan.kind.laws(theta).omega(tau) / truth - 1).mean(1)
+    truth = law.omega(tau)
+
+    def error_of(scan: Scan, theta: np.ndarray) -> np.ndarray:
+        blocks = np.array_split(theta, 1 + len(theta) // 10_000)
+        return np.concatenate([np.abs(scan.kind.laws(block).omega(tau) / truth - 1).mean(1) for block in blocks])
+
+    errors = [error_of(scan, theta[:, 0]) for scan, theta in zip(plan.scans, peaks.theta, strict=True)]
+    counted = (np.where(e[:, None] <= _NEAR, discount(z), z) for e, z in zip(errors, peaks.power, strict=True))
+    discounted = dataclasses.replace(peaks, power=tuple(counted))
+    rarities = plan.rarities(discounted)
+    winner, rarity = rarities.argmax(1), rarities.max(1)
+    chosen = winner, np.arange(winner.size)
+    tops = (scan.kind.exponential(*theta[:, 0].T) for scan, theta in zip(plan.scans, peaks.theta, strict=True))
+    exponential = np.stack([np.stack(np.broadcast_arrays(*top), 1) for top in tops])[chosen].T
+    power, error = np.stack([z[:, 0] for z in peaks.power])[chosen], np.stack(errors)[chosen]
     return Injections(
         window=(trend.start, trend.stop),
         omega1=exponential[0],
@@ -141,7 +174,7 @@ def _best_of_each(plan: Plan, peaks: Peaks, source: Source) -> Injections:
         alpha=peaks.alpha,
         variance=float(plan.noise.information[0]),
         _plan=plan,
-        _peaks=peaks,
+        _peaks=discounted,
     )
 
 
@@ -164,7 +197,9 @@ def inject(
     memory_mb: float | None = None,
     **options: Unpack[SearchKeywords],
 ) -> Injections:
-    """Draw and search many bursts of a source. Every trial refits the trend, but all share one window.
+    """Draw and search many bursts of a source. Every trial refits the trend's polynomial.
+
+    The rest of the noise model is fitted once, to the counts that are expected.
 
     n: the mean number of events from the star; each burst has a Poisson number.
     trials: the number of bursts.

@@ -9,7 +9,6 @@ import numpy as np
 from pnsjax.base.devices import block_size
 from pnsjax.base.progress import progress_bar
 from pnsjax.detect import Peaks, Plan
-from pnsjax.noise import Draw
 from pnsjax.significance.checkpoint import Checkpoint, Table
 
 KEPT_PEAKS = 4  # of each scan and trial; its Bayes factor needs more than the highest
@@ -55,18 +54,17 @@ def run_blocks(
 
 def run_trials(
     plan: Plan,
-    draw: Draw,
+    search: Callable[[np.ndarray], Peaks],
     count: int,
     label: str,
     *,
     memory_mb: float | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Peaks:
-    """Draw and search `count` trials, keeping each scan's highest few peaks."""
-    scan = plan.drawn_search(draw)
+    """Run `count` trials through a `search` of numbered ones, keeping each scan's highest few peaks."""
 
     def work(trials: np.ndarray) -> Table:
-        peaks = scan(trials)
+        peaks = search(trials)
         table = {"alpha": peaks.alpha}
         for index, (power, theta) in enumerate(zip(peaks.power, peaks.theta, strict=True)):
             order = np.argsort(-power, axis=1, kind="stable")[:, :KEPT_PEAKS]

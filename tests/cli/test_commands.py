@@ -76,6 +76,14 @@ def test_search_of_two_files_with_offsets(run):
     assert [(d["name"], d["offset"]) for d in keys["detectors"]] == [("star", 0), ("other", 0)]
 
 
+def test_a_dead_time_is_taken_or_refused(run):
+    keys = strict(run("search", "star.csv", "--dead-time", 1e-10, *BAND, "--method", "analytic", "--json")[1])
+    assert keys["noise"]["dead_time"] == [1e-10]
+    code, _, err = run("search", "star.csv", "--dead-time", 0.01)
+    assert code == 2
+    assert "two events of" in err
+
+
 def test_info_says_what_was_understood(run):
     run("simulate", "bins.csv", "--bin-width", 0.002)
     assert all(word in run("info", "star.csv")[1] for word in ("table", "time_s", "5,000 events", "no gaps"))

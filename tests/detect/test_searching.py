@@ -33,11 +33,7 @@ def test_spindowns_across_the_box_are_found(theta):
 
 
 @pytest.mark.parametrize("source", [pj.Source.preset("magnetar-400ms", M=0.07, profile=p) for p in ("sin2", "hotspot")])
-@pytest.mark.fails_if(
-    "detect/window/selection.py",
-    "judge = self.span, self._judge(KEEPING, modulation)",
-    "judge = self.span, self._judge(KEEPING)",
-)
+@pytest.mark.fails_if("detect/joint.py", "[] if ideal else _plainer_models(alone)", "[]")
 def test_the_slowest_stars_are_found_on_a_power_law(source):
     found = pj.search(pj.simulate(source, n=50_000))
     assert analytic(found) < 1e-4

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from tests.tolerances import CHANCE
 
 FAST = {"spin": "constant", "method": "analytic", "fit": False}
 
@@ -30,21 +31,43 @@ def test_rounded_times_are_spread_over_their_tick(tick, n):
     ],
     ids=["one stray event", "binary clock in decimals", "two merged clocks", "a few coarse events"],
 )
-@pytest.mark.fails_if("detect/window/guards.py", "second + third > 0.5 * first", "False")
+@pytest.mark.fails_if("detect/guards.py", "second + third > 0.5 * first", "False")
 def test_hidden_clock_ticks_are_not_a_rotation(spoil):
     result = pj.analyze(pj.Burst.from_times(spoil(null(10_000, 1))), **FAST)
     assert result.search.failed_checks or result.far.value > 1e-4
 
 
-@pytest.mark.parametrize(("delay", "fmax"), [(0, 20), (0, 2500), (1e-3, 2500)])
-@pytest.mark.fails_if("detect/window/guards.py", "if high > 1:", "if high > 2:")
-def test_repeated_and_paired_events_are_not_a_rotation(delay, fmax):
+@pytest.mark.parametrize("fmax", [20, 2500])
+@pytest.mark.fails_if("detect/guards.py", "if high > 1:", "if high > 2:")
+def test_repeated_events_are_not_a_rotation(fmax):
     for seed in range(4):
         times = null(10_000, 10 + seed)
-        paired = np.r_[times, times + np.random.default_rng(seed).exponential(delay, times.size)]
-        result = pj.analyze(pj.Burst.from_times(paired), fmax=fmax, **FAST)
+        result = pj.analyze(pj.Burst.from_times(np.r_[times, times]), fmax=fmax, **FAST)
         assert not result.detected
         assert any("floor" in warning for warning in result.warnings)
+
+
+@pytest.mark.fails_if("noise/clock.py", "found if posterior.log_odds > 0 else None", "None")
+def test_paired_events_are_measured_as_noise():
+    """A second event a millisecond after each doubles the noise below 100 Hz."""
+    for seed in range(4):
+        times = null(10_000, 10 + seed)
+        paired = np.r_[times, times + np.random.default_rng(seed).exponential(1e-3, times.size)]
+        result = pj.analyze(pj.Burst.from_times(paired), **FAST)
+        assert result.far.value > CHANCE
+        assert any(1.5 < max(own["level"]) < 2.7 for own in result.to_dict()["noise"]["flicker"][2:3])
+
+
+@pytest.mark.fails_if("detect/guards.py", "if excess.max() < 1:", "if excess.max() < 100:")
+def test_a_trend_that_misses_one_detectors_counts_fails_a_check():
+    """Detectors share their steps, and here the fainter one alone loses most of its events for a while."""
+    faint = null(20_000, 2)
+    faint = faint[(abs(faint - 1) > 0.25) | (np.arange(faint.size) % 10 == 0)]
+    bursts = {"bright": pj.simulate(pj.Source(), n=1_000_000), "faint": pj.Burst.from_times(faint)}
+    result = pj.analyze(pj.Burst.combine(bursts, offsets=[0, 0]), fmax=100, **FAST)
+    assert [check[: check.index(":")] for check in result.failed_checks] == [
+        "the trend of 'faint' does not fit its own counts"
+    ]
 
 
 def test_a_real_signal_survives_a_few_repeats():

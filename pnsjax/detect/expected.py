@@ -1,0 +1,51 @@
+"""The noise model of counts that are expected, and not drawn. Injections share one."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pnsjax.data.burst import Burst
+from pnsjax.detect.discount import Discount
+from pnsjax.detect.layout import lay_out
+from pnsjax.detect.options import Options
+from pnsjax.detect.plan import Plan, make_plan
+from pnsjax.detect.span import Span, span_limits
+from pnsjax.detect.waves import total_evidence, unseen_structure, wave_rows, with_harmonics
+from pnsjax.model.spin import SpinLaw
+from pnsjax.noise import ClockNoise, DetectorNoise
+
+# Gives the star's events that are expected between edges.
+Counts = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class ExpectedBurst:
+    """One detector. The `pilot` burst gives only the span and the bins."""
+
+    pilot: Burst
+    noise: DetectorNoise
+    options: Options
+
+    def plan(self, counts: Counts) -> Plan:
+        """For a star without rotation."""
+        span = self._span(counts)
+        lay_out(self.pilot, self.options, span.start, span.stop)
+        if self.options.power_law_only:
+            return make_plan(self.pilot, span.power_law(), self.options)
+        return make_plan(self.pilot, span.trend([ClockNoise.estimate(span.standardised[0])]), self.options)
+
+    def discount(self, counts: Counts, law: SpinLaw) -> Discount:
+        """What a search would take off the power of a star that rotates on this track."""
+        if self.options.power_law_only:
+            return Discount()
+        data = self._span(counts).standardised[0]
+        joint = with_harmonics(ClockNoise.estimate(data, wave_rows(data, law, 1)), law, 1)
+        alone = ClockNoise.estimate(data).or_better(joint.with_wave(joint.wave[:0]))
+        power, gain = joint.best_power(1), total_evidence([joint], 1) - alone.log_evidence
+        # The errors of the two evidences would rule a wave so faint that no search could find it anyway.
+        return Discount.between(power, min(gain, power) / unseen_structure([joint], law)) if power > 3 else Discount()
+
+    def _span(self, counts: Counts) -> Span:
+        start, stop, _ = span_limits(self.pilot, self.options)
+        return Span(self.pilot, self.options, (self.noise,), start, stop, counts)

@@ -1,0 +1,179 @@
+"""Checks that the noise is what the nulls assume. Faults of a record can make peaks that no null has."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from pnsjax.base.arrays import merge_bins, squared
+from pnsjax.base.phasors import TURN
+from pnsjax.base.result import seconds
+from pnsjax.data.burst import Burst
+from pnsjax.data.detector import Detector
+from pnsjax.detect.candidates import Candidate, own_law
+from pnsjax.detect.growth import matched_wave
+from pnsjax.detect.joint import power_law_misfit
+from pnsjax.detect.kinds import KINDS
+from pnsjax.detect.plan import Plan
+from pnsjax.detect.span import Span
+from pnsjax.noise import lacking_gaps
+
+_NEIGHBOURS = (128, 512, 2048, 8192, math.inf)  # numbers of frequencies around the candidate
+_CLIP = 7.0  # times the mean power; above it lie lines, not noise
+_SURVIVING_FAR = 1e-6  # a peak that is as rare on the worst noise level stands, whatever raised the level
+_QUIET_STAR = 500.0  # Hz
+_MISFIT = 6.0  # in ln evidence; a true power law loses by this much under once in 400
+_STRETCHES = 16
+_MISSED_SHARE, _MISSED_SIGMA = 0.1, 5.0  # a stretch may miss by this share of the star's events, plus this scatter
+
+
+def record_checks(given: Burst, span: Span, plan: Plan, best: Candidate) -> tuple[list[str], list[str]]:
+    """Warnings, and failed checks, for the burst as it was `given`."""
+    warnings, failures = _level_checks(span.burst, plan, best)
+    # No real star follows a spin law exactly, and what a strong signal leaves over cannot have faked it.
+    if span.options.power_law_only and (misfit := power_law_misfit(span, best)) > _MISFIT + 0.01 * best.power:
+        failures.append(
+            f"the trend (power law) does not fit: a curved or flickering one is better by {misfit:.0f} in ln evidence; "
+            "try trend 'auto' with statistic 'score'"
+        )
+    for index, detector in enumerate(span.burst.detectors):
+        if missed := _missed_counts(plan, index, best):
+            failures.append(f"the trend of {detector.name!r} does not fit its own counts: {missed}")
+        if lacking := lacking_gaps(detector):
+            failures.append(f"{detector.name!r} has a dead time that cannot be allowed for: {lacking}")
+        if given.detectors[index].dead_time is None and (doubt := _doubted_dead_time(span, plan, index, best)):
+            failures.append(doubt)
+        if repeats := _unexplained_repeats(detector):
+            warnings.append(f"{repeats} events of {detector.name!r} share a time, more than its clock's tick explains")
+        if _is_comb(detector, plan, best, suspect=bool(repeats) or _fits_ticks(detector, plan, best)):
+            failures.append(f"the best peak looks like the ticks of the clock of {detector.name!r}, not like a star")
+    return warnings, failures
+
+
+def _missed_counts(plan: Plan, detector: int, best: Candidate) -> str | None:
+    """The worst of a few stretches, if it is farther from the trend than the noise and the wave can take it."""
+    noise = plan.noise
+    factor = math.gcd(noise.grid.size, max(noise.grid.size // 1024, 1))
+    star, expected, deviation = (
+        merge_bins(rows[detector], factor) for rows in (noise.star, noise.expected, plan.deviation)
+    )
+    tau = np.minimum(noise.grid.merged(factor).tau, plan.trend.duration)
+    place = (np.cumsum(star) / star.sum() + tau / tau[-1]) / 2
+    stretches = 1.0 * (np.minimum(place * _STRETCHES, _STRETCHES - 1).astype(int) == np.arange(_STRETCHES)[:, None])
+    dispersion = plan.trend.noise[detector].dispersion
+    variance = dispersion * (stretches @ expected + dispersion) * noise.variance_ratios(detector, stretches)
+    amplitude = 2 * math.sqrt(best.power / np.sum(noise.signal.sum(1) ** 2))
+    wave = 2 * amplitude * np.abs(stretches @ (star * np.exp(1j * own_law(best).phase(tau))))
+    harmless = math.sqrt(dispersion * expected.sum())  # a smaller miss gives no template a power of 1
+    excess = np.abs(stretches @ deviation) / (
+        harmless + _MISSED_SHARE * stretches @ star + wave + _MISSED_SIGMA * np.sqrt(variance)
+    )
+    if excess.max() < 1:
+        return None
+    worst = stretches[excess.argmax()]
+    first, last = (seconds(plan.trend.start + time) for time in tau[worst > 0][[0, -1]])
+    predicted, seen = worst @ expected, worst @ (expected + deviation)
+    return f"from {first} to {last} s it predicts {predicted:.0f} events, and there are {seen:.0f}"
+
+
+def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -> str | None:
+    """The gaps show a dead time's length, but not whether lost events prolong it, which bends the noise level too.
+
+    The level may then be off by up to the share of the time that is dead.
+    """
+    own, counts = span.burst.detectors[detector], span.bins.counts[detector]
+    if not own.dead_time:
+        return None
+    rate = span.noise[detector].background + plan.trend.rate(detector, span.bins.tau[detector])
+    share = np.average(1 - 1 / (1 + rate * own.dead_time), weights=counts)
+    far, doubted = (_far_at_level(plan, best, level) for level in (1, 1 + share))
+    if doubted < max(_SURVIVING_FAR, 10 * far):
+        return None
+    return (
+        f"{own.name!r} is dead for {share:.0%} of the time, to judge by its gaps, and the FAR depends on the kind of "
+        "dead time; give dead_time if it is fixed and lost events do not prolong it"
+    )
+
+
+def _far_at_level(plan: Plan, best: Candidate, level: float) -> float:
+    return float(plan.analytic_far(-plan.scan_of(best.spin, best.harmonics).tail.log_peaks(best.power / level)))
+
+
+def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str], list[str]]:
+    warnings: list[str] = []
+    failures: list[str] = []
+    high, wide = _noise_level(plan, best)
+    if high > 1:
+        survives = _far_at_level(plan, best, high) < _SURVIVING_FAR
+        text = (
+            f"the spectrum's floor is {high:.2f} times that of the noise assumed, so the FAR is too low; "
+            "look for repeated or paired events, or give the dispersion"
+        )
+        # A strong signal's own skirts raise the floor close to it.
+        if not survives or wide > 1:
+            (warnings if survives else failures).append(text)
+    elif wide < 0.7 and burst.binned:
+        warnings.append(
+            f"the counts have only {wide:.2g} of the variance assumed, which hides signals; "
+            "if they were scaled or smoothed, give the dispersion"
+        )
+    white = max(
+        (own.table[-2:].mean() for own in plan.trend.flicker if own and own.tiling.top > _QUIET_STAR), default=1
+    )
+    if white > 1.3:
+        warnings.append(
+            f"the spectrum's floor is {white:.2f} times the counting noise even above {_QUIET_STAR:g} Hz, where a star "
+            "hardly flickers; look for repeated or paired events, or give the dispersion"
+        )
+    return warnings, failures
+
+
+def _noise_level(plan: Plan, best: Candidate) -> tuple[float, float]:
+    """The noise level, at its highest around the candidate and over all frequencies; 1 unless it clearly is not."""
+    scan = plan.scan_of(best.spin, best.harmonics)
+    values, _, explained = matched_wave(plan, best)
+    power = squared(fft.rfft(values - explained))[:, 4:].mean(0)
+    place = own_law(best).omega(scan.metric.mean_time) * scan.grid.width * scan.grid.size / TURN - 4
+    # Neighbouring frequencies are not independent where the weight is uneven in time.
+    redundancy = scan.grid.size * np.sum(scan.weights**2) / len(values)
+    levels = []
+    for count in (int(min(count, power.size)) for count in _NEIGHBOURS):
+        first = int(np.clip(place - count / 2, 0, power.size - count))
+        near = power[first : first + count]
+        level = float(near[near <= _CLIP * near.mean()].mean())
+        error = math.sqrt(redundancy / count + 2 / plan.noise.effective_counts)
+        levels.append(level if abs(math.log(level + 1e-300)) > max(4 * error, 0.05) else 1.0)
+    return max(levels), levels[-1]
+
+
+def _unexplained_repeats(detector: Detector) -> int:
+    if detector.binned or detector.times_or_edges.size < 20:
+        return 0
+    times = detector.times_or_edges
+    repeats = np.count_nonzero(times[1:] == times[:-1])
+    tick = max(detector.tick, float(np.spacing(np.abs(times[[0, -1]]).max())), 1e-9)
+    # Each event has company with about the chance rate × tick; ten events give the local rate.
+    expected = np.minimum(9 * tick / np.maximum(times[10:] - times[:-10], 1e-300), 1).sum()
+    return int(repeats) if repeats > 5 + 1.5 * expected else 0
+
+
+def _fits_ticks(detector: Detector, plan: Plan, best: Candidate) -> bool:
+    """Whether a few of the peak's cycles last a whole, small number of ticks."""
+    cycles = best.frequency_hz * detector.tick
+    nearest = Fraction(cycles).limit_denominator(100)
+    return bool(nearest and abs(cycles - nearest) < 0.1 * detector.tick / plan.trend.duration)
+
+
+def _is_comb(detector: Detector, plan: Plan, best: Candidate, suspect: bool) -> bool:
+    """Whether the next harmonics are as strong as the first, as they are for times on a grid.
+
+    A narrow pulse has such harmonics too, so the clock must be `suspect`, or nearly all events must lie at one phase.
+    """
+    if detector.binned:
+        return False
+    tau = detector.times_or_edges[:: 1 + detector.n_events // 10**6] - plan.trend.start
+    turn = np.exp(1j * own_law(best).phase(tau[(tau >= 0) & (tau <= plan.trend.duration)]))
+    first, second, third = (abs(np.sum(turn**order)) ** 2 for order in (1, 2, 3))
+    at_one_phase = first > max(0.8 * turn.size, 16) ** 2  # of fewer than 20 events, noise alone can align that many
+    return bool(second + third > 0.5 * first and (at_one_phase or suspect and KINDS[best.spin].steady))

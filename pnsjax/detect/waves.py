@@ -1,0 +1,98 @@
+"""A peak's wave as a term of the noise model."""
+
+import numpy as np
+from jaxtyping import Float
+from scipy import optimize
+
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.scan import Scan
+from pnsjax.model.spin import SpinLaw
+from pnsjax.noise import ClockNoise, Standardised
+
+_HARMONICS = (3, 8)  # enough for a hot spot, and for a narrow pulse
+_ROW_PRICE = 2.0  # in ln Z; noise alone gains a half for each row, and this much for four rows once in 300 times
+_UNSEEN_STEP = 6.0  # c; about that of a step with a third of the power that would repay its Occam factor
+_MOST_STEPS = 4
+_CONVERGED = 1.0  # in ln Z
+_LONGEST_STEP = 0.7  # rad rms; past it the wave is no longer linear in its phase
+
+
+def wave_rows(data: Standardised, law: SpinLaw, harmonics: int) -> Float[np.ndarray, "rows bins"]:
+    """The cosine and the sine of each harmonic, averaged over the bins; zero where they do not resolve it."""
+    orders = np.arange(1, harmonics + 1)[:, None]
+    cycles, phase = orders * np.asarray(law.omega(data.tau)) * data.width / TURN, orders * law.phase(data.tau)
+    amplitude = np.sinc(cycles) * (np.abs(cycles) < 0.5)
+    return np.stack([amplitude * np.cos(phase), amplitude * np.sin(phase)], 1).reshape(2 * harmonics, -1)
+
+
+def total_evidence(models: list[ClockNoise], harmonics: int = 0) -> float:
+    """ln Z of all the clocks, less the price of a wave's rows beyond those of the `harmonics` that were searched."""
+    return sum(own.log_evidence - _ROW_PRICE * max(len(own.wave) - 2 * harmonics, 0) for own in models)
+
+
+def unseen_structure(joint: list[ClockNoise], law: SpinLaw) -> float:
+    """The factor by which steps that are too small to be fitted may raise the noise under a wave: 1 + c/n².
+
+    A trend that departs from a power law may have more. A step's spectrum falls as 1/f², and n is the number of cycles
+    in the time that tells: 1/∫w²dt, for the information's density w.
+    """
+    noise = max(joint, key=lambda own: own.data.events)
+    if noise.degree == 1 and not noise.features:
+        return 1.0
+    data, share = noise.data, noise.data.information / noise.data.information.sum()
+    cycles = share @ np.abs(law.omega(data.tau)) / TURN * data.width / (share @ share)
+    return float(1 + _UNSEEN_STEP / cycles**2)
+
+
+def with_harmonics(noise: ClockNoise, law: SpinLaw, searched: int) -> ClockNoise:
+    """With the wave's higher harmonics too, if they show, so that they are not taken for flicker."""
+    if noise.ideal:
+        return noise
+    richer = (noise.with_wave(wave_rows(noise.data, law, count)) for count in _HARMONICS if 2 * count > len(noise.wave))
+    best = max([noise, *richer], key=lambda own: total_evidence([own], searched))
+    return best if best is noise else best.simplified()
+
+
+def polished(scan: Scan, theta: np.ndarray, joint: list[ClockNoise]) -> tuple[np.ndarray, list[ClockNoise]]:
+    """A track, and the noise models beside it, after Gauss-Newton steps that move both.
+
+    A scan holds the trend's features and the flicker fixed, so it finds a slow wave off its true track. What is left
+    of a strong one then passes for flicker.
+    """
+    for _ in range(_MOST_STEPS):
+        moved = _stepped(scan, theta, max(joint, key=lambda own: own.data.events))
+        refitted = [own.with_wave(wave_rows(own.data, scan.kind.law(*moved), scan.harmonics)) for own in joint]
+        gain = total_evidence(refitted, scan.harmonics) - total_evidence(joint, scan.harmonics)
+        theta, joint = (moved, refitted) if gain > 0 else (theta, joint)
+        if gain < _CONVERGED:
+            break
+    return theta, joint
+
+
+def _stepped(scan: Scan, theta: np.ndarray, noise: ClockNoise) -> np.ndarray:
+    tau, weight = np.asarray(scan.metric.tau), np.asarray(scan.metric.weight)
+    low, high = np.transpose(scan.ranges)
+
+    def centred_phase(theta: np.ndarray, times: np.ndarray = tau) -> np.ndarray:
+        law = scan.kind.laws(theta)
+        return np.asarray(law.phase(times) - (law.phase(tau) @ weight)[..., None])
+
+    def slopes(times: np.ndarray) -> Float[np.ndarray, "parameters times"]:
+        steps = 1e-4 * np.eye(theta.size)
+        return (centred_phase(theta + steps, times) - centred_phase(theta - steps, times)) / 2e-4
+
+    # The ways in which the phase can bend, each of 1 rad rms, enter the model as further rows of the wave.
+    directions, sizes, _ = np.linalg.svd(slopes(tau) * np.sqrt(weight), full_matrices=False)
+    bends = (directions / sizes).T[sizes > 1e-6 * sizes[0]]
+    of_cos, of_sin = noise.amplitudes.reshape(-1, 2).T * np.arange(1, scan.harmonics + 1)
+    against_phase = of_sin @ noise.wave[0::2] - of_cos @ noise.wave[1::2]
+    bent = noise.with_wave(np.vstack([noise.wave, against_phase * (bends @ slopes(noise.data.tau))]))
+    step = bent.amplitudes[len(noise.wave) :]
+    target = centred_phase(theta) + step / max(np.linalg.norm(step) / _LONGEST_STEP, 1) @ bends @ slopes(tau)
+    nearest = optimize.least_squares(
+        lambda own: np.sqrt(weight) * (centred_phase(own) - target),
+        np.clip(theta, low, high),
+        bounds=(low, high + 1e-9),
+        max_nfev=20,
+    )
+    return np.minimum(nearest.x, high)

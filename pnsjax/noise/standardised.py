@@ -1,0 +1,75 @@
+"""One clock's counts in units of their counting noise: the fixed data against which noise models are compared.
+
+Their variance is fixed beforehand. So every model meets the same Gaussian likelihood, and their evidences can be
+compared.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from jaxtyping import Float
+from scipy import ndimage
+
+from pnsjax.noise.flicker import smoothed_variance
+from pnsjax.noise.spectrum import LevelModel
+from pnsjax.noise.tiles import Tiling
+
+_LEAST_VARIANCE = 0.25  # that a stretch is taken to have, so that its few events cannot rule the fit
+GAUSSIAN_EVENTS = 10  # the fewest whose sum is about Gaussian
+
+
+@dataclass(frozen=True, eq=False)
+class Standardised:
+    """The detectors of a clock are added with the weights of the score. Arrays are on even bins over the window."""
+
+    tiling: Tiling
+    lead: int  # the detector that tells most
+    tau: Float[np.ndarray, " bins"]
+    values: Float[np.ndarray, " bins"]  # the counts less the background, over their scatter
+    response: Float[np.ndarray, " bins"]  # what a rate of 1 Hz in the leading detector adds to them
+    reference: Float[np.ndarray, " bins"]  # that rate, smoothed [Hz]
+    variance: Float[np.ndarray, " bins"]  # of the values under counting noise: 1, but less in gaps and faint stretches
+    polynomials: Float[np.ndarray, "terms bins"]  # the trend's
+    events: float  # the number of plain events that would tell as much
+    smoothing: float  # as in `Flicker`
+    noiseless: bool  # whether the counts are expected ones, which stand for drawn ones
+
+    @cached_property
+    def tile_variance(self) -> Float[np.ndarray, " tiles"]:
+        return np.maximum(self.tiling.tile_means(self.variance), _LEAST_VARIANCE)
+
+    @cached_property
+    def levels(self) -> LevelModel:
+        return LevelModel(self.tiling, self.tiling.tile_means(self.information) / self.tile_variance)
+
+    @cached_property
+    def information(self) -> Float[np.ndarray, " bins"]:
+        """About a relative change of the star's rate: for plain events, their number."""
+        return (self.response * self.reference) ** 2
+
+    @cached_property
+    def tiled_modes(self) -> Float[np.ndarray, "terms coefficients"]:
+        """The polynomials' effects on the values, made orthonormal in the order of their degrees."""
+        return self.tiling.forward(np.linalg.qr((self.polynomials * np.sqrt(self.information)).T).Q.T)
+
+    @cached_property
+    def bin_precision(self) -> Float[np.ndarray, " bins"]:
+        return 1 / np.maximum(smoothed_variance(self.variance, self.smoothing / self.tiling.duration), _LEAST_VARIANCE)
+
+    def narrowest(self, step: bool, centre: float | np.ndarray) -> np.ndarray:
+        """The least width of a feature [s]: enough events for its sum to be Gaussian, and a part of a bin.
+
+        A step has events far beyond its width, and must be able to fall from one bin to the next.
+        """
+        events, bins = (GAUSSIAN_EVENTS / 4, 1 / 12) if step else (GAUSSIAN_EVENTS, 1 / 3)
+        return self.width * np.maximum(events / np.interp(centre, self.tau, self._nearby_information), bins)
+
+    @cached_property
+    def _nearby_information(self) -> Float[np.ndarray, " bins"]:
+        """The most within a fiftieth of the window, so that an end counts by its bright side."""
+        return ndimage.maximum_filter1d(self.information, 1 + self.tau.size // 25) + 1e-9
+
+    @property
+    def width(self) -> float:
+        return self.tiling.duration / self.tau.size

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+import pnsjax as pj
+from pnsjax.detect import plan_of
+from pnsjax.detect.candidates import overlap
+from pnsjax.detect.waves import polished, wave_rows
+from pnsjax.noise import ClockNoise
+from tests.noise.fixtures import standardised
+
+
+@pytest.fixture(scope="module")
+def plan(burst):
+    return plan_of(pj.search(burst, spin="spindown", trend="powerlaw"))
+
+
+@pytest.fixture(scope="module")
+def truth(magnetar):
+    return np.array([2 * magnetar.spin.omega1, 2 * magnetar.spin.omega2, magnetar.spin.f3])
+
+
+def test_on_known_noise_a_wave_raises_the_evidence_by_its_power(burst, truth):
+    data = standardised(burst)
+    alone, joint = (
+        ClockNoise.power_law(data),
+        ClockNoise.power_law(data, wave_rows(data, pj.ExponentialSpin(*truth), 1)),
+    )
+    power = pj.search(burst, spin="spindown", trend="powerlaw").power(*truth)
+    # The variance behind the evidence is a smoothed count, and is good to 5%.
+    assert joint.log_evidence - alone.log_evidence == pytest.approx(power, rel=0.05)
+    assert joint.best_power(1) == pytest.approx(power, rel=0.05)
+
+
+def test_a_track_that_is_off_is_polished_on_to_the_peak(burst, plan, truth):
+    data, scan, off = standardised(burst), plan.scans[0], truth + [0.6, 0.3, 0.0]
+    start = ClockNoise.power_law(data, wave_rows(data, pj.ExponentialSpin(*off), 1))
+    theta, _ = polished(scan, off, [start])
+    peak = pj.ExponentialSpin(*plan.peaks.theta[0][0, 0])
+    assert overlap(plan, pj.ExponentialSpin(*off), peak) < 0.8 < 0.99 < overlap(plan, pj.ExponentialSpin(*theta), peak)
