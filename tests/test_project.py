@@ -27,7 +27,7 @@ STATISTICAL = re.compile(r"assert_(uniform|normal|share|recovered)|CHANCE|(abs|r
 # All that the fit may know of the search. Think twice before you add to it.
 FIT_INTERFACE = {
     *("Search", "Candidate", "TWO_SPOTS", "all_peaks", "plan_of", "score_plan_of", "Plan", "Peaks"),
-    *("KINDS", "TrackKind", "Parameter", "Scan", "TemplateSums", "TransportMap"),
+    *("KINDS", "TrackKind", "Parameter", "Scan", "TemplateSums", "TransportMap", "equivalent_power", "is_same_star"),
 }
 
 

@@ -7,11 +7,12 @@ from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.limits import UpperLimit
 from pnsjax.bayes.mode import likelihood_error
 from pnsjax.bayes.plain_model import numpyro_model
-from pnsjax.bayes.posterior import Fit, LogBayesFactor, Summary
+from pnsjax.bayes.posterior import CONVINCING, Fit, LogBayesFactor, Summary
 from pnsjax.bayes.predictive import PredictiveCheck
 from pnsjax.bayes.priors import Priors
 
 __all__ = [
+    "CONVINCING",
     "Draws",
     "Fit",
     "Likelihood",

@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
-from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, plan_of
+from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, equivalent_power, plan_of
 from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, far_among_nulls, trials_of
 
 
@@ -25,7 +25,7 @@ def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> False
     if not isinstance(far, FalseAlarm) or far.null_peaks is None:
         raise InputError("bayes_false_alarm needs the result of false_alarm with method 'simulate'")
     plan, priors = plan_of(far.search), priors or Priors()
-    observed, nulls = float(_quick(plan, plan.peaks, priors)[0]), _quick(plan, far.null_peaks, priors)
+    observed, nulls = float(quick_log_bayes(far.search, priors=priors)[0]), _quick(plan, far.null_peaks, priors)
     result = far_among_nulls(far.search, int(np.sum(nulls >= observed)), far.seed, far.null_peaks)
     return dataclasses.replace(result, log_bayes=observed, null_log_bayes=nulls)
 
@@ -34,8 +34,11 @@ def quick_log_bayes(result: Search | Injections, *, priors: Priors | None = None
     """The quick ln B of a search (one value), or of each trial of a campaign."""
     if not isinstance(result, Search | Injections):
         raise InputError(f"quick_log_bayes needs the result of search or inject, not {type(result).__name__}")
-    plan, peaks = (plan_of(result), plan_of(result).peaks) if isinstance(result, Search) else trials_of(result)
-    return _quick(plan, peaks, priors or Priors())
+    if isinstance(result, Injections):
+        return _quick(*trials_of(result), priors or Priors())
+    plan = plan_of(result)
+    powers = (equivalent_power(result, scan, power) for scan, power in zip(plan.scans, plan.peaks.power, strict=True))
+    return _quick(plan, dataclasses.replace(plan.peaks, power=tuple(powers)), priors or Priors())
 
 
 def _quick(plan: Plan, peaks: Peaks, priors: Priors) -> np.ndarray:

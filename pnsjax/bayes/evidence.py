@@ -11,7 +11,7 @@ from scipy import special
 
 from pnsjax.bayes.mode import Mode, find_mode
 from pnsjax.bayes.model import SignalModel, StartingPeak
-from pnsjax.bayes.parameters import Samples
+from pnsjax.bayes.parameters import Parameters, Samples, TrendChange
 from pnsjax.bayes.sampler import sample_mode
 from pnsjax.bayes.weak_signal import Integral, WeakSignalEvidence, weak_signal_evidence
 
@@ -38,7 +38,13 @@ class Evidence:
 
     @property
     def log_bayes_factor(self) -> float:
-        return float(special.logsumexp([part.log_evidence for part in self._parts]))
+        """The peaks' part of it is discounted for the uncertainty of the noise; their shares stay as they are."""
+        known_noise = float(special.logsumexp([part.log_evidence for part in self._parts]))
+        discount = self.model.log_discount
+        if discount <= 0:
+            return known_noise
+        quiet = min(self.weak.log_quiet_evidence, known_noise)
+        return float(np.logaddexp(known_noise - discount, quiet + math.log(-math.expm1(-discount))))
 
     @property
     def shares(self) -> np.ndarray:
@@ -68,8 +74,26 @@ class Evidence:
         # The pieces are sorted by part, and this puts each draw back in its place.
         place = np.argsort(np.argsort(part, axis=None, kind="stable")).reshape(part.shape)
         parameters = jax.tree.map(lambda *fields: np.concatenate(fields)[place], *pieces)
+        parameters = _with_flicker_errors(self.model, parameters, rng) if self.model.plan.noise.flickers else parameters
         peak = np.where(part < len(self.modes), part, -1)
         return Samples(parameters, diverging, n_steps, peak), 1 / max(resampled, 1e-12)
+
+
+def _with_flicker_errors(model: SignalModel, draws: Parameters, rng: np.random.Generator) -> Parameters:
+    """Slow flicker moves the trend's terms much more than the noise at the wave's frequency does, and independently."""
+    trends = []
+    for index, (trend, window) in enumerate(zip(draws.trends, model.windows, strict=True)):
+        added = TrendChange(
+            *(rng.normal(0, error, np.shape(own)) for own, error in zip(trend, window.flicker_errors, strict=True))
+        )
+        moved = TrendChange(trend.log_rate + added.log_rate, trend.terms + added.terms)
+        if index == model.plan.noise.lead:  # a narrow prior of α holds it
+            prior, best = model.priors.alpha, model.plan.noise.alpha
+            width = np.ptp(prior.quantile(np.array([0.16, 0.84]))) / 2
+            alpha = trend.alpha + added.alpha * width / math.hypot(width, window.flicker_errors.alpha)
+            moved = moved.with_alpha(np.clip(best + alpha, *prior.ends) - best)
+        trends.append(moved)
+    return draws._replace(trends=tuple(trends))
 
 
 def compute_evidence(model: SignalModel, rng: np.random.Generator) -> Evidence:

@@ -17,7 +17,7 @@ from pnsjax.bayes.posterior import CONVINCING, QUANTILES, Fit, LogBayesFactor, S
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect import Search
+from pnsjax.detect import Search, is_same_star
 from pnsjax.model.profiles import Profile
 
 _SUMMARISED = ("frequency_hz", "M", "alpha", "phase", "rate")  # after the track's own parameters
@@ -97,7 +97,15 @@ def fit(
         checks=checks,
         converged=not _convergence_trouble(posterior, named),
         warnings=tuple(warnings),
+        candidate_share=_candidate_share(favoured.model, samples),
     )
+
+
+def _candidate_share(model: SignalModel, samples: Samples) -> float:
+    """From about 200 of the draws."""
+    theta = samples.parameters.theta.reshape(-1, len(model.kind.parameters))
+    laws = (model.kind.law(*row) for row in theta[:: max(len(theta) // 200, 1)])
+    return float(np.mean([is_same_star(model.plan, model.search.best, law) for law in laws]))
 
 
 def _mean_evidence(evidence: list[Evidence]) -> LogBayesFactor:

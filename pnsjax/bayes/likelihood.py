@@ -61,7 +61,7 @@ class Likelihood:
 
     Call it with plain numbers for a float64 result, or with JAX values inside `jit`, `grad` or a NumPyro
     model. It sums over every event, so it holds anywhere up to `fmax` [Hz], by default the search's top.
-    `profile` is as in `fit`. Binned counts are smeared at the best candidate's frequency.
+    `profile` is as in `fit`. Binned counts are smeared, and flicker is allowed for, along the best candidate's track.
 
     null: the trend's own ln L, which added to the ratio gives the whole.
     alpha, rate: the trend's slope, and its number of events from the star in each detector.
@@ -73,21 +73,18 @@ class Likelihood:
         plan = plan_of(found)
         self.search = found
         self.pulse = Pulse.of(profile)
-        self._windows = [DetectorWindow.of(detector, d, plan) for d, detector in enumerate(found.burst.detectors)]
+        self._windows = DetectorWindow.all_of(found.burst, plan)
         self._reference = found.best.theta.astype(np.float32).astype(float)
         fastest = max(scan.kind.fastest(scan.ranges, plan.trend.duration) for scan in plan.scans)
         fastest = fastest if fmax is None else TURN * check_number("fmax", fmax, above=0)
         self._law = ExponentialSpin(*self._reference)
         self._nodes = [window.direct(self._law, self.pulse.harmonics, fastest) for window in self._windows]
         self.alpha = found.alpha
-        self.rate = np.zeros(len(self._windows))
-        self.null = 0.0
-        for index, (window, nodes) in enumerate(zip(self._windows, self._nodes, strict=True)):
-            self.rate[index] = np.sum(nodes.expected[:, 0] * nodes.star) * plan.trend.noise[index].dispersion
-            self.null += float(
-                (nodes.residual + nodes.expected)[:, 0] @ np.log(window.rate(np.asarray(nodes.tau)))
-                - nodes.expected.sum()
-            )
+        self.rate, self.null = np.zeros(len(self._windows)), 0.0
+        for index, window in enumerate(self._windows):
+            (tau, counts, _), (at, expected) = window.observed, window.integration(fastest * self.pulse.harmonics)
+            self.rate[index] = expected @ (plan.trend.rate(index, at) / window.rate(at))
+            self.null += float(counts @ np.log(window.rate(tau)) - expected.sum()) / plan.trend.noise[index].dispersion
 
     def __call__(
         self,

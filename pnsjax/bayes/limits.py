@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from pnsjax.base.phasors import TURN
-from pnsjax.bayes.weak_signal import WeakSignalEvidence, smearing
+from pnsjax.bayes.weak_signal import WeakSignalEvidence, gain
 
 LEVEL = 0.9
 _BANDS = 24
@@ -48,9 +48,9 @@ def upper_limit(weak: WeakSignalEvidence) -> UpperLimit:
 
     fundamental = templates.sums.at((..., 0))
     power, bands = fundamental.power.sum(1), band_of(templates.theta)
-    amplitude = np.hypot(*model.pulse.fixed[:, 0]) * smearing(model, templates.theta, 1)[:, 0]
+    amplitude = np.hypot(*model.pulse.fixed[:, 0]) * gain(model, templates.theta, 1)[..., 0]
     least_variance = fundamental.variance - np.abs(fundamental.pseudo_variance)  # at the least favourable phase
-    information = amplitude**2 * (least_variance @ model.plan.noise.information) / 2
+    information = (amplitude**2 * least_variance) @ model.plan.noise.information / 2
     if not model.on_grid:
         # Random templates miss the tops of peaks, which the search has found down to its faintest.
         tops = [peak.power for peak in model.searched_peaks]

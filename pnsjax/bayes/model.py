@@ -10,7 +10,17 @@ from scipy import special, stats
 from pnsjax.bayes.nodes import DetectorWindow
 from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect import Candidate, Plan, Scan, Search, TrackKind, TransportMap, all_peaks, score_plan_of
+from pnsjax.detect import (
+    Candidate,
+    Plan,
+    Scan,
+    Search,
+    TrackKind,
+    TransportMap,
+    all_peaks,
+    equivalent_power,
+    score_plan_of,
+)
 
 # A peak owns the tracks within this mismatch [rad²]; peaks are distinct from about four times as much.
 PEAK_REACH = 0.5
@@ -33,6 +43,7 @@ class StartingPeak:
 
 @dataclass(frozen=True)
 class SignalModel:
+    search: Search
     plan: Plan  # with the `score` statistic, whichever was searched
     scan: Scan
     windows: tuple[DetectorWindow, ...]
@@ -65,7 +76,14 @@ class SignalModel:
 
     @cached_property
     def searched_peaks(self) -> list[Candidate]:
-        return [peak for peak in all_peaks(self.plan) if peak.spin == self.kind.name]
+        return [peak for peak in (*all_peaks(self.plan), self.search.best) if peak.spin == self.kind.name]
+
+    @property
+    def log_discount(self) -> float:
+        """What this kind's loudest peak loses in ln B, since the noise under it is not known exactly."""
+        loudest = max(self.searched_peaks, key=lambda peak: peak.rarity)
+        scan = self.plan.scan_of(loudest.spin, loudest.harmonics)
+        return loudest.power - float(equivalent_power(self.search, scan, loudest.power))
 
     def peak_at(self, theta: np.ndarray, width: float) -> StartingPeak:
         """At the track within the prior's ranges that is nearest to `theta`."""
@@ -105,8 +123,10 @@ class SignalModel:
 def build_models(found: Search, pulse: Pulse, priors: Priors) -> list[SignalModel]:
     """One model for each kind of track that was searched, on its scan with the fewest harmonics."""
     plan = score_plan_of(found)
-    windows = tuple(DetectorWindow.of(detector, index, plan) for index, detector in enumerate(found.burst.detectors))
+    windows = DetectorWindow.all_of(found.burst, plan)
     scans: dict[str, Scan] = {}
     for scan in plan.scans:
         scans.setdefault(scan.kind.name, scan)
-    return [SignalModel(plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range)) for scan in scans.values()]
+    return [
+        SignalModel(found, plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range)) for scan in scans.values()
+    ]

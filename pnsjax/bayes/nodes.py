@@ -13,8 +13,12 @@ So a sum over any number of events j is
 
 The moments in the bracket are taken once, and give the weights W. Nothing is binned, and from then on the cost
 depends neither on the number of events nor on the frequency.
+
+Where the star flickers, events and the integral alike get the weight 1/S(t, f(t)) of the noise level along the track.
+The score's variance then equals the curvature again, so the posterior has the width that the flicker demands.
 """
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -28,10 +32,11 @@ from numpy.polynomial.legendre import leggauss, legvander
 from pnsjax.base.arrays import Array, Reals, merge_bins, padded, power_of_two, pytree
 from pnsjax.base.phasors import TURN
 from pnsjax.bayes.parameters import TrendChange
+from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Plan
 from pnsjax.model.spin import SpinLaw
-from pnsjax.noise import Trend
+from pnsjax.noise import Flicker, Trend, with_dead_time
 
 _PANELS = 12
 _ORDER = 8  # times in a panel
@@ -74,7 +79,14 @@ class DetectorWindow:
     index: int
     mixing: Float[np.ndarray, "polynomials terms"]  # from Legendre polynomials to the terms
     errors: TrendChange  # standard errors, without modulation
+    flicker_errors: TrendChange  # what the flicker adds to those, in quadrature
     star_events: float
+    flicker: Flicker | None
+
+    @classmethod
+    def all_of(cls, burst: Burst, plan: Plan) -> "tuple[DetectorWindow, ...]":
+        detectors = with_dead_time(burst, plan.trend.noise).detectors
+        return tuple(cls.of(detector, index, plan) for index, detector in enumerate(detectors))
 
     @classmethod
     def of(cls, detector: Detector, index: int, plan: Plan) -> "DetectorWindow":
@@ -90,14 +102,25 @@ class DetectorWindow:
         lever = abs(triangle[1, 1]) * float(trend.log_time(np.array(trend.duration))) / 2  # the spread of log time
         mixing[:, 0] *= -lever
         errors = TrendChange.of(np.r_[1, 1 / lever, np.ones(mixing.shape[1] - 1)] / math.sqrt(weights.sum()))
-        return cls(detector, trend, index, mixing, errors, float(star.sum()))
+        share = merge_bins(star, factor) / merge_bins(expected, factor)
+        ratios = noise.variance_ratios(index, np.vstack([share, (design @ mixing).T * share]))
+        return cls(
+            detector=detector,
+            trend=trend,
+            index=index,
+            mixing=mixing,
+            errors=errors,
+            flicker_errors=TrendChange.of(np.hstack(errors) * np.sqrt(ratios - 1)),
+            star_events=float(star.sum()),
+            flicker=trend.flicker_of(noise.clocks[index]),
+        )
 
     def basis(self, tau: np.ndarray) -> np.ndarray:
         return self.trend.basis(tau, len(self.mixing) - 1) @ self.mixing
 
-    def rate(self, tau: np.ndarray) -> np.ndarray:
+    def rate(self, tau: np.ndarray, bin_width: Reals = 0.0) -> np.ndarray:
         """The trend's rate with the background [Hz]."""
-        return self.trend.rate(self.index, tau) + self.trend.noise[self.index].background
+        return self.trend.rate(self.index, tau, bin_width) + self.trend.noise[self.index].background
 
     @cached_property
     def observed(self) -> Observed:
@@ -119,21 +142,40 @@ class DetectorWindow:
         """Edges that are evenly spaced in a mean of time and log time."""
         tau = self.trend.duration * np.r_[0, np.geomspace(1e-6, 1, 2000)]
         log_time = self.trend.log_time(tau)
-        return np.interp(np.linspace(0, 2, _PANELS + 1), tau / tau[-1] + log_time / log_time[-1], tau)
+        edges = np.interp(np.linspace(0, 2, _PANELS + 1), tau / tau[-1] + log_time / log_time[-1], tau)
+        if self.trend.noise[self.index].background:  # the star's share of the rate then jumps at a step
+            for step in sorted(
+                (own for own in self.trend.features_of(self.index) if own.step), key=lambda own: abs(own.height)
+            ):
+                if 0 < step.centre < edges[-1]:
+                    edges[1 + np.abs(edges[1:-1] - step.centre).argmin()] = step.centre
+        return edges
+
+    def weight(self, reference: SpinLaw, tau: np.ndarray) -> np.ndarray | float:
+        """1/S along a track."""
+        return self.flicker.level(tau, reference.omega(tau) / TURN, -1) if self.flicker else 1.0
 
     def integration(self, fastest: float) -> tuple[np.ndarray, np.ndarray]:
         """Times and expected counts that integrate the trend times any wave of up to `fastest` rad/s."""
         if self.detector.binned:
             tau, _, exposure = self.observed
-            return tau, exposure * self.rate(tau)
+            return tau, exposure * self.rate(tau, exposure)
         even = np.linspace(0, self.trend.duration, 2 + int(fastest * self.trend.duration / 16))
         live = np.clip(self.detector.live.ravel() - self.trend.start, 0, self.trend.duration)
-        edges = np.unique(np.r_[even, self.panels, live])
+        edges = np.unique(np.r_[even, self.panels, live, self.trend.knots(self.index)])
         middle, half = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
         kept = self.detector.is_live(self.trend.start + middle)
         nodes, weights = leggauss(16)
         tau = (middle[kept, None] + half[kept, None] * nodes).ravel()
-        return tau, np.outer(half[kept], weights).ravel() * self.rate(tau)
+        seconds = np.outer(half[kept], weights).ravel()
+        if self.detector.dead_time:  # each event's is taken off again
+            dead = np.clip(self.detector.dead_intervals - self.trend.start, 0, self.trend.duration)
+            nodes, weights = leggauss(1 + math.ceil(fastest * self.detector.dead_time / 2))
+            tau = np.r_[tau, (dead.mean(1, keepdims=True) + np.diff(dead) / 2 * nodes).ravel()]
+            seconds = np.r_[seconds, -(np.diff(dead) / 2 * weights).ravel()]
+            order = np.argsort(tau)
+            tau, seconds = tau[order], seconds[order]
+        return tau, seconds * self.rate(tau)
 
     def direct(self, reference: SpinLaw, harmonics: int, fastest: float) -> Nodes:
         tau, counts, exposure = self.observed
@@ -141,6 +183,7 @@ class DetectorWindow:
         if not self.detector.binned:
             counts, expected = np.r_[counts, 0 * at], np.r_[0 * tau, expected]
             tau, exposure = np.r_[tau, at], np.zeros(tau.size + at.size)
+        counts, expected = (column * self.weight(reference, tau) for column in (counts, expected))
         # Padded to a whole number of eighths of a power of two, so that similar bursts share a compiled program.
         size = power_of_two(tau.size / 8) * 8
         size -= (size - tau.size) // (size // 8) * (size // 8)
@@ -162,9 +205,10 @@ class DetectorWindow:
         if phases > _MOST_PHASES or np.ptp(exposure) > 0.01 * exposure.max():
             return self.direct(reference, harmonics, fastest)
         at, expected = self.integration(fastest * harmonics)
-        observed = self._fold(reference, tau, counts, orders, phases)
-        # The integral of λ holds the pulse's own harmonics alone.
-        expected = self._fold(reference, at, expected, harmonics, phases)
+        observed = self._fold(reference, tau, counts * self.weight(reference, tau), orders, phases)
+        # The integral of λ holds the pulse's own harmonics alone. But bins are a comb, with more that have to cancel.
+        orders = orders if self.detector.binned else harmonics
+        expected = self._fold(reference, at, expected * self.weight(reference, at), orders, phases)
         times = (self.panels[:-1, None] + np.diff(self.panels)[:, None] * (leggauss(_ORDER)[0] + 1) / 2).ravel()
         turns = np.tile(np.arange(phases) / phases, (times.size, 1))
         return self._nodes(reference, harmonics, times, turns, observed, expected, np.full(times.size, exposure.max()))
@@ -203,8 +247,8 @@ class DetectorWindow:
         width: np.ndarray,
     ) -> Nodes:
         dispersion = self.trend.noise[self.index].dispersion
-        star = self.trend.rate(self.index, tau) / self.rate(tau)
-        return Nodes(
+        star = 1 - self.trend.noise[self.index].background / self.rate(tau, width)
+        nodes = Nodes(
             tau=tau,
             turns=turns,
             residual=(observed - expected) / dispersion,
@@ -213,6 +257,26 @@ class DetectorWindow:
             basis=self.basis(tau),
             smear=smear(reference, tau, width, harmonics),
         )
+        return _centred(nodes) if self.flicker else nodes
+
+    def log_widening(self, nodes: Nodes) -> float:
+        """ln of the volume of the trend's terms under the nodes' weights, over that under counting noise."""
+        if self.flicker is None:
+            return 0.0
+        return float(-0.5 * np.linalg.slogdet(_trend_curvature(nodes)[1])[1] - np.log(np.hstack(self.errors)).sum())
+
+
+def _trend_curvature(nodes: Nodes) -> tuple[np.ndarray, np.ndarray]:
+    """The change of the log rate at each time with each of the trend's parameters, and their Fisher information."""
+    slopes = np.asarray(nodes.star)[:, None] * np.c_[np.ones(len(nodes.tau)), nodes.basis]
+    return slopes, slopes.T @ (slopes * np.sum(nodes.expected, 1, keepdims=True))
+
+
+def _centred(nodes: Nodes) -> Nodes:
+    """With the residual's smooth part taken out, so that the search's trend is still the best without modulation."""
+    slopes, curvature = _trend_curvature(nodes)
+    smooth = slopes @ np.linalg.solve(curvature, slopes.T @ np.sum(nodes.residual, 1))
+    return dataclasses.replace(nodes, residual=nodes.residual - nodes.expected * smooth[:, None])
 
 
 def smear(law: SpinLaw, tau: np.ndarray, width: Reals, harmonics: int) -> Float[np.ndarray, "times harmonics"]:

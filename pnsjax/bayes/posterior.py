@@ -53,6 +53,7 @@ class Fit(Result):
     log_bayes_factor: modulation against none; with both laws searched, each has half of the prior.
     log_bayes_factor_spindown: spindown against constant spin, or None unless both were searched.
     peak_shares: the posterior's share in each rival peak; what is missing from 1 is spread over the prior.
+    candidate_share: the posterior's share on the search's best candidate, or on a harmonic of it.
     upper_limits: for each law searched. checks: posterior predictive, "light_curve" and "profile".
     """
 
@@ -71,6 +72,7 @@ class Fit(Result):
     checks: dict[str, PredictiveCheck]
     converged: bool
     warnings: tuple[str, ...]
+    candidate_share: float = 1.0
 
     @property
     def t0(self) -> float:
@@ -173,6 +175,7 @@ class Fit(Result):
                 **{name: asdict(own) for name, own in factors.items() if own},
                 "divergences": self.divergences,
                 "converged": self.converged,
+                "candidate_share": self.candidate_share,
                 "peak_shares": self.peak_shares,
                 "rotation": {"spots": self.spots, **self.rotation()},
                 "upper_limit": {"M": overall.overall, "level": overall.level, **limits},

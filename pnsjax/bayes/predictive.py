@@ -82,9 +82,10 @@ def predictive_checks(model: SignalModel, samples: Samples, rng: np.random.Gener
         by_time.append(np.bincount(time_bin, counts, _TIME_BINS))
         by_phase.append(np.bincount(phase_bin, counts, _PHASE_BINS))
 
-    dispersion = model.plan.trend.noise[lead].dispersion
-
     def check(edges: np.ndarray, bins: np.ndarray, predicted: list[np.ndarray]) -> PredictiveCheck:
+        members = 1.0 * (bins == np.arange(edges.size - 1)[:, None])
+        ratios = noise.variance_ratios(lead, members - members.mean(1, keepdims=True))  # the total is fitted
+        dispersion = model.plan.trend.noise[lead].dispersion * ratios
         base, counts = (np.bincount(bins, values, edges.size - 1) / dispersion for values in (trend, trend + deviation))
         expected = np.maximum(np.array(predicted) / dispersion, 1e-12)
         deviance = 2 * special.kl_div(np.maximum(counts, 0), expected).sum(1)  # a χ², if the draw is the truth

@@ -6,8 +6,8 @@ To second order in M, and with the trend marginalised, a track with the phase ψ
     x = Σ_h Re(a_h·conj(S_h)·exp(ihψ)),
     I = Σ_h [|a_h|²·V_h + Re(a_h²·conj(C_h)·exp(2ihψ))] / 2.
 
-S, V and C are the template's sums (`detect.power`). a_h is the pulse's harmonic h, times what the bins leave of it,
-times the root of the clock's information. Each clock has its own ψ, so the Bayes factor is
+S, V and C are the template's sums (`detect.power`). a_h is the pulse's harmonic h, times what the bins and the
+whitening leave of it, times the root of the clock's information. Each clock has its own ψ, so the Bayes factor is
 
     B = Σ_templates weight · ∫dM π(M) · Π_clocks <exp(ln L)>_ψ,
 
@@ -23,7 +23,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 from scipy import special
 
-from pnsjax.base.arrays import single
+from pnsjax.base.arrays import merge_bins, single
 from pnsjax.base.phasors import TURN
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
 from pnsjax.bayes.nodes import smear
@@ -34,6 +34,7 @@ from pnsjax.bayes.templates import Templates, cover_prior
 PHASES = np.linspace(0, TURN, 32, endpoint=False)
 _AMPLITUDES = 40
 _QUIET = 5.0  # templates below this power are many and alike, so a random few thousand stand for them
+_QUIET_PER_CLOCK = 1.5  # more for each further clock
 _QUIET_KEPT = 4000
 _OWNED = 0.92 * PEAK_REACH  # the mismatch at which an exact peak's soft wall, exp(-(d²/reach)⁴), has fallen by half
 
@@ -44,11 +45,18 @@ class Integral(NamedTuple):
     effective_draws: float
 
 
-def smearing(model: SignalModel, theta: np.ndarray, harmonics: int) -> Float[np.ndarray, "templates harmonics"]:
-    """The amplitude that the scan's or the input's bins leave, at each template's frequency at the mean time."""
+def gain(model: SignalModel, theta: np.ndarray, harmonics: int) -> Float[np.ndarray, "templates clocks harmonics"]:
+    """The share of a wave's amplitude that reaches the series: the bins smear it, and whitening divides it by √S."""
+    metric, laws = model.scan.metric, model.kind.laws(theta)
     input_widths = (np.median(window.observed.exposure) for window in model.windows if window.detector.binned)
-    width = max([model.scan.grid.width, *input_widths])
-    return smear(model.kind.laws(theta), np.array([model.scan.metric.mean_time]), width, harmonics)
+    smeared = smear(laws, np.array([metric.mean_time]), max([model.scan.grid.width, *input_widths]), harmonics)
+    shares = np.repeat(smeared[:, None], len(model.plan.noise.information), 1)
+    tau, weights = metric.tau[1::3], merge_bins(metric.weight, 3)
+    for clock, flicker in enumerate(model.plan.trend.flicker):
+        if flicker:
+            hertz = np.multiply.outer(np.arange(1, harmonics + 1), laws.omega(tau) / TURN)
+            shares[:, clock] *= (flicker.level(tau, hertz, -0.5) @ weights).T
+    return shares
 
 
 def response(
@@ -58,8 +66,8 @@ def response(
     sums, variance, pseudo_variance = templates.sums
     harmonics = sums.shape[-1]
     parts = model.pulse.series(shapes)[..., :harmonics]
-    pulse = (parts[..., 0, :] + 1j * parts[..., 1, :]) * smearing(model, templates.theta, harmonics)
-    amplitude = pulse[:, None] * np.sqrt(model.plan.noise.information)[:, None]
+    pulse = (parts[..., 0, :] + 1j * parts[..., 1, :])[..., None, :] * gain(model, templates.theta, harmonics)
+    amplitude = pulse * np.sqrt(model.plan.noise.information)[:, None]
     turn = np.exp(1j * np.outer(np.arange(1, harmonics + 1), PHASES))
     isotropic = (np.abs(amplitude) ** 2 * variance).sum(-1, keepdims=True)
     information = (isotropic + ((amplitude**2 * pseudo_variance.conj()) @ turn**2).real) / 2
@@ -121,6 +129,13 @@ class WeakSignalEvidence:
     def _mean_frequency(self) -> np.ndarray:
         return self.model.scan.mean_frequency(self.templates.theta)
 
+    @property
+    def log_quiet_evidence(self) -> float:
+        """ln of the part of B that no peak has a share in."""
+        return self.total(
+            self.templates.power < _QUIET + _QUIET_PER_CLOCK * (self.templates.sums.sums.shape[1] - 1)
+        ).log_evidence
+
     def total(self, rows: Bool[np.ndarray, " templates"]) -> Integral:
         """The part of B in some of the templates."""
         if not rows.any():
@@ -150,7 +165,7 @@ class WeakSignalEvidence:
 def weak_signal_evidence(model: SignalModel, rng: np.random.Generator) -> WeakSignalEvidence:
     everything, peaks = cover_prior(model, rng)
     power, weight, clocks = everything.power, everything.weight, len(model.plan.noise.information)
-    quiet = power < _QUIET + 1.5 * (clocks - 1)
+    quiet = power < _QUIET + _QUIET_PER_CLOCK * (clocks - 1)
     # Quiet templates are kept in proportion to their prior weight, and loud ones always.
     chance = np.where(quiet, np.minimum(_QUIET_KEPT * weight / weight.sum(), 1), 1)
     if (loud := np.count_nonzero(~quiet)) > 5 * _QUIET_KEPT:  # the skirts of a very strong signal are thinned too

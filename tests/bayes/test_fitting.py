@@ -27,7 +27,10 @@ def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
     for name, truth in {"omega1": 18.25, "omega2": 44.59, "f3": 0.644, "M": 0.07, "alpha": 0.56, "rate": 5e4}.items():
         assert_recovered(fit.posterior[name], truth)
     assert fit.log_bayes_factor_spindown.value > 10
-    assert result.bayes_far.log_bayes == pytest.approx(fit.log_bayes_factor.value, abs=1)
+    # The quick ln B is that of a null with the equivalent power, whose peak is wider in its three parameters and phase.
+    power, dof = result.search.best.power, min(result.search.noise_dof, 1e9)
+    wider = 2 * np.log(power / (dof * np.log1p(power / dof)))
+    assert result.bayes_far.log_bayes - wider == pytest.approx(fit.log_bayes_factor.value, abs=1)
     assert fit.idata["posterior"]["M"].shape == (4, 1000)
     quoted = {name: own["median"] for name, own in fit.rotation(spots=2).items()}
     assert quoted == pytest.approx({"period_start": 0.2, "period_end": 0.5, "spindown_time": 2.19}, rel=0.15)

@@ -2,18 +2,17 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from pnsjax.noise import measure_noise
 from tests.tolerances import assert_recovered
 
 BAND = {"spin": "constant", "fmax": 100}
 FIT = {"chains": 2, "draws": 500}
+FAST = {"spin": "constant", "method": "analytic", "fit": False}
+COLLAPSE = pj.TabulatedCurve.from_table([0, 1.0, 1.0001, 3], [1, 1.5, 0, 0])
 
 
 @pytest.mark.fails_if("noise/counting.py", "bins.edges[rise] - 0.05", "bins.edges[rise] + 0.05")
-@pytest.mark.fails_if(
-    "bayes/nodes.py",
-    "star = self.trend.rate(self.index, tau) / self.rate(tau)",
-    "star = 2 * self.trend.rate(self.index, tau) / self.rate(tau)",
-)
+@pytest.mark.fails_if("bayes/nodes.py", "star = 1 - self.trend.noise", "star = 2 - 2 * self.trend.noise")
 def test_a_background_is_measured_before_the_burst_and_m_is_the_stars():
     rng = np.random.default_rng(0)
     edges = np.linspace(-2, 3, 2501)
@@ -31,3 +30,29 @@ def test_a_background_is_measured_before_the_burst_and_m_is_the_stars():
 def test_a_background_above_the_data_is_refused(burst):
     with pytest.raises(pj.InputError, match="leaves nothing for the star"):
         pj.search(burst.with_noise(background=1e6))
+
+
+@pytest.mark.parametrize("dispersion", [1.0, 2.4])
+@pytest.mark.parametrize(("n", "background"), [(2e5, 0), (1e6, 1.5e6)])
+@pytest.mark.fails_if("noise/counting.py", "_OUTBURST = 5.0", "_OUTBURST = 5e9")
+def test_the_dispersion_is_measured_beside_an_abrupt_end(n, background, dispersion):
+    source = pj.Source(light_curve=COLLAPSE, stop=2)
+    burst = pj.simulate(source, n=n, background=background, bin_width=0.002, dispersion=dispersion)
+    # Only the 450 bins before the end need have counts, and three quarters of their 225 frequencies are used.
+    assert measure_noise(burst)[0][0].dispersion == pytest.approx(dispersion, rel=4 * 1.1 / np.sqrt(170))
+
+
+def test_a_wave_is_found_before_an_abrupt_end():
+    source = pj.Source(spin=pj.ConstantSpin(80 * np.pi), M=0.03, light_curve=COLLAPSE, stop=2)
+    result = pj.analyze(pj.simulate(source, n=2e5, bin_width=0.002), **FAST)
+    assert result.detected
+    assert result.search.best.frequency_hz == pytest.approx(80, abs=0.3)
+
+
+@pytest.mark.parametrize("name", ["cutoff", "cutoff_background"])
+def test_the_shared_cut_off_files_show_their_wave(shared_data, name):
+    result = pj.analyze(pj.read(shared_data / f"faults/{name}.csv"), **FAST)
+    assert result.detected
+    assert result.search.trend.noise[0].dispersion == 1
+    assert result.search.best.frequency_hz == pytest.approx(80, abs=0.3)
+    assert result.search.best.power > 18
