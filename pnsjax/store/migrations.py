@@ -25,6 +25,13 @@ def _from_1(document: Document, arrays: Arrays) -> Document:
     run["burst"] = run["search"].pop("burst")
     for noise in run["search"]["trend"]["noise"]:
         noise["jump_size"] = noise.pop("grain")
+    # It knew no dead time, steps, bumps or flicker, and took the noise as known.
+    for detector, noise in zip(run["burst"]["detectors"], run["search"]["trend"]["noise"], strict=True):
+        detector["dead_time"], noise["dead_time"] = None, 0.0
+    run["search"]["trend"] |= {"features": [], "flicker": []}
+    run["search"]["noise_dof"] = "inf"
+    if run["fit"]:  # its verdict took the fit to describe the search's candidate
+        run["fit"]["candidate_share"] = 1.0
     # It also gave a constant spin the three parameters of a spindown, two of them zero.
     sizes = {"constant": 1, "spindown": 3}
     for peak in run["search"]["candidates"]:

@@ -12,7 +12,7 @@ from pnsjax.bayes import Draws, Fit, LogBayesFactor, PredictiveCheck, Summary, U
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Candidate, Cost, Options, Peaks, Search
-from pnsjax.noise import DetectorNoise, Trend
+from pnsjax.noise import DetectorNoise, Feature, Flicker, Trend
 from pnsjax.significance import FalseAlarm
 from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record
 
@@ -39,6 +39,7 @@ DETECTOR = Record(
     dispersion=OrNull(NUMBER),
     offset=OrNull(NUMBER),
     resolution=NUMBER,
+    dead_time=OrNull(NUMBER),
 )
 BURST = Record(
     Burst, detectors=ListOf(DETECTOR), reference=OrNull(TEXT), provenance=ByName(TEXT), warnings=ListOf(TEXT)
@@ -61,9 +62,20 @@ OPTIONS = Record(
     bins=OrNull(WHOLE),
     detrend=OrNull(Plain(int, str)),
 )
-DETECTOR_NOISE = Record(DetectorNoise, background=NUMBER, dispersion=NUMBER, jump_size=NUMBER, onset=OrNull(NUMBER))
+DETECTOR_NOISE = Record(
+    DetectorNoise, background=NUMBER, dispersion=NUMBER, jump_size=NUMBER, onset=OrNull(NUMBER), dead_time=NUMBER
+)
+FEATURE = Record(Feature, step=FLAG, height=NUMBER, centre=NUMBER, width=NUMBER)
+FLICKER = Record(Flicker, duration=NUMBER, size=WHOLE, excess=ARRAY, smoothing=NUMBER)
 TREND = Record(
-    Trend, start=NUMBER, stop=NUMBER, origin=NUMBER, coefficients=ListOf(ARRAY), noise=ListOf(DETECTOR_NOISE)
+    Trend,
+    start=NUMBER,
+    stop=NUMBER,
+    origin=NUMBER,
+    coefficients=ListOf(ARRAY),
+    noise=ListOf(DETECTOR_NOISE),
+    features=ListOf(ListOf(FEATURE)),
+    flicker=ListOf(OrNull(FLICKER)),
 )
 CANDIDATE = Record(
     Candidate,
@@ -89,6 +101,7 @@ SEARCH = Record(
     cost=COST,
     warnings=ListOf(TEXT),
     failed_checks=ListOf(TEXT),
+    noise_dof=NUMBER,
 )
 
 PEAKS = Record(Peaks, power=ListOf(ARRAY), parameters=("theta", ListOf(ARRAY)), alpha=ARRAY)
@@ -125,6 +138,7 @@ FIT = Record(
     upper_limits=ByName(UPPER_LIMIT),
     checks=ByName(CHECK),
     converged=FLAG,
+    candidate_share=NUMBER,
     warnings=ListOf(TEXT),
 )
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from inference.curves import flickering_curve
 from pnsjax.bayes.arviz_bridge import arviz
 from pnsjax.plots import report
 from pnsjax.store import schema
@@ -87,6 +88,19 @@ def test_a_new_result_comes_back_whole(result, tmp_path, bare_report):
     assert values_of(pj.load(tmp_path)) == values_of(result)
     alone = arviz().from_netcdf(str(tmp_path / "posterior.nc"))
     assert np.array_equal(alone["posterior"]["M"], result.fit.draws["M"])
+
+
+def test_a_run_with_flicker_steps_and_dead_time_comes_back_whole(tmp_path):
+    t = np.linspace(0.1, 3, 6000)
+    curve = pj.TabulatedCurve.from_table(t, flickering_curve(0)(t) * np.where(t < 2, 1, 0.2))
+    burst = pj.simulate(pj.Source(M=0.2, light_curve=curve), n=200_000).with_noise(dead_time=1e-12)
+    result = pj.analyze(burst, spin="constant", fmax=100, nulls=20, chains=2, draws=50)
+    assert all(map(any, (result.search.trend.flicker, result.search.trend.features)))
+    assert np.isfinite(result.search.noise_dof)
+    result.save(tmp_path)
+    loaded = pj.load(tmp_path)
+    assert values_of(loaded) == values_of(result)
+    assert loaded.search.power(*result.search.best.theta) == pytest.approx(result.search.best.power, rel=1e-3)
 
 
 def test_the_manual_gives_the_schema_key_for_key():
