@@ -10,7 +10,7 @@ from pnsjax.base.choices import Method, PulseName
 from pnsjax.base.errors import check_choice, check_count, check_seed
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import Result, Rows
-from pnsjax.bayes import Fit, Priors, bayes_false_alarm, check_fit_options
+from pnsjax.bayes import CONVINCING, Fit, Priors, bayes_false_alarm, check_fit_options
 from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
 from pnsjax.detect import KINDS, SHORTEST_LASTING, TWO_SPOTS, Search, SearchKeywords, checked_options, search
@@ -19,6 +19,8 @@ from pnsjax.significance import DETECTION_FAR, FalseAlarm, false_alarm, far_text
 from pnsjax.store import read_run, versions, write_run
 
 _IMPORTANCE_DRAWS = 512
+_SOME_SHARE = 0.05  # of the posterior; with less on the candidate, the fit has ruled it out
+_SURE_FAR = 1e-5  # from which the Bayes factor should see the peak too, under any prior that allows it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,31 +47,54 @@ class Analysis(Result):
     @property
     def detected(self) -> bool:
         """The FAR is at most 2%, and no check failed."""
-        return self.far.value <= DETECTION_FAR and not self.search.failed_checks
+        return self.far.value <= DETECTION_FAR and not self.failed_checks
+
+    @property
+    def failed_checks(self) -> tuple[str, ...]:
+        """Reasons not to claim a detection: the search's own, and a fit that contradicts the search."""
+        return (*self.search.failed_checks, *self._disagreement())
+
+    def _disagreement(self) -> tuple[str, ...]:
+        """A fit of a marginal peak is mostly noise, so the two disagree only where one of them is sure."""
+        if not self.fit or self.far.value > DETECTION_FAR or self.fit.candidate_share >= _SOME_SHARE:
+            return ()
+        sure = self.fit.log_bayes_factor.value > CONVINCING
+        if not sure and self.far.value > _SURE_FAR:
+            return ()
+        rival = f"prefers {self.fit.posterior['frequency_hz'].median:.4g} Hz" if sure else "finds nothing there"
+        peak = f"{self.search.best.frequency_hz:.4g} Hz"
+        return (f"the search and the fit disagree: the search's peak is at {peak}, and the fit {rival}",)
+
+    @property
+    def _fit_describes_candidate(self) -> bool:
+        """Whether the posterior's medians are those of the peak that the FAR belongs to."""
+        return self.fit is not None and self.fit.candidate_share > 0.5
 
     @property
     def warnings(self) -> tuple[str, ...]:
         later = (*self.far.warnings, *(self.fit.warnings if self.fit else ()))
-        return (*self.search.warnings, *(w for w in later if not w.endswith(self.search.failed_checks)))
+        kept = (w for w in later if not w.endswith(self.search.failed_checks))
+        return (*self.search.warnings, *self._disagreement(), *kept)
 
     def title(self) -> str:
         """The verdict, in one sentence."""
         best, far = self.search.best, f"a false alarm rate of {far_text(self.far.value)}"
         if self.detected:
-            steady = KINDS[self.fit.spin if self.fit else best.spin].steady
+            fit = self.fit if self._fit_describes_candidate else None
+            steady = KINDS[fit.spin if fit else best.spin].steady
             kind = "A steady modulation at" if steady else "A changing modulation, starting at"
             if self.search.trend.duration < SHORTEST_LASTING:
                 brief = f"A brief oscillation near {best.frequency_hz:.3g} Hz"
                 return f"{brief} is detected with {far}; it need not be a rotation."
             comma = "" if steady else ","
-            hertz = self.fit.posterior["frequency_hz"].median if self.fit else best.frequency_hz
+            hertz = fit.posterior["frequency_hz"].median if fit else best.frequency_hz
             return f"{kind} {hertz:.5g} Hz{comma} is detected with {far} ({self.far.sigma:.1f}σ)."
         if self.far.value <= DETECTION_FAR:
             return f"No detection is claimed: the best peak has {far}, but a check failed (see the warnings)."
         return f"No rotation is detected: the best peak has {far}."
 
     def rows(self) -> Rows:
-        rows = [*self.search.rows()[:4], ("FAR of the power", self.far.summary())]
+        rows = [*self.search.rows()[:5], ("FAR of the power", self.far.summary())]
         if self.bayes_far:
             rows.append(("FAR of ln B", self.bayes_far.summary()))
         if self.fit:
@@ -84,6 +109,7 @@ class Analysis(Result):
             merged["bayes_far"] = self.bayes_far.to_dict()["far"]
         if self.fit:
             merged |= self.fit.to_dict()
+        merged["failed_checks"] = list(self.failed_checks)
         return merged | {"detected": self.detected, "verdict": self.title(), "warnings": list(self.warnings)}
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
