@@ -96,7 +96,7 @@ class ClockNoise:
     def simplified(self) -> "ClockNoise":
         """Without the terms that the evidence does not need."""
         simpler = ClockNoise(stepwise.simplified(self._fit))
-        if self.features and self._fit.posterior.log_odds > -np.inf:  # they may be needless only all together
+        if self.features and self._fit.may_flicker:  # they may be needless only all together
             return simpler.or_better(ClockNoise.power_law(self.data, self.wave).with_flicker())
         return simpler
 

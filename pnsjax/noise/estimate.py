@@ -36,8 +36,8 @@ class Mean(NamedTuple):
     """The parameters of the mean."""
 
     coefficients: np.ndarray  # of the polynomial
-    features: tuple[Feature, ...] = ()
-    amplitudes: np.ndarray = np.zeros(0)  # of the wave's rows
+    features: tuple[Feature, ...]
+    amplitudes: np.ndarray  # of the wave's rows
 
     @property
     def degree(self) -> int:
@@ -68,6 +68,11 @@ class Estimate:
         return self.data.values - self.trend * (1 + self.mean.amplitudes @ self.wave)
 
     @property
+    def may_flicker(self) -> bool:
+        """Whether flicker was allowed for, whatever the counts then said of it."""
+        return math.isfinite(self.posterior.log_odds)
+
+    @property
     def misfit(self) -> float:
         """Half of what the residual's χ² has beyond that of counting noise."""
         data = self.data
@@ -83,8 +88,6 @@ def fit_model(
     """
     metric = _White(data) if precision is None else _Tiled(data)
     weight = metric.weights(precision)
-    if mean.amplitudes.size != len(wave):
-        mean = mean._replace(amplitudes=np.zeros(len(wave)))
     size, prior = mean.coefficients.size + 3 * len(mean.features), _prior_precisions(mean)
     residual, slopes = _linearised(metric, mean, wave)
     best, closest = None, math.inf

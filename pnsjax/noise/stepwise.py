@@ -43,7 +43,7 @@ def without_flicker(data: Standardised) -> Estimate:
 def power_law(data: Standardised, wave: np.ndarray | None = None) -> Estimate:
     """With counting noise alone."""
     wave = np.zeros((0, data.tau.size)) if wave is None else wave
-    return fit_model(data, Mean(_nearest_polynomial(data, data.reference, 1)), wave, None)
+    return fit_model(data, Mean(_nearest_polynomial(data, data.reference, 1), (), np.zeros(len(wave))), wave, None)
 
 
 def with_flicker(estimate: Estimate) -> Estimate:
@@ -59,7 +59,8 @@ def truncated(estimate: Estimate, count: int) -> Estimate:
     data, features = estimate.data, estimate.mean.features[:count]
     rate = _polynomial(estimate) * combined_factor(estimate.mean.features[count:], data.tau)
     degree = DEGREES[1] if data.events >= EVENTS_PER_TERM * (DEGREES[1] + 1) else 1
-    return fit_model(data, Mean(_nearest_polynomial(data, rate, degree), features), estimate.wave, None)
+    mean = Mean(_nearest_polynomial(data, rate, degree), features, np.zeros(len(estimate.wave)))
+    return fit_model(data, mean, estimate.wave, None)
 
 
 def simplified(estimate: Estimate) -> Estimate:
@@ -96,12 +97,12 @@ def grown(estimate: Estimate, bumps: bool = True) -> Estimate:
             break
         # A matched filter tells a step from a bump poorly. Without flicker it costs little to fit the best of each.
         feature, other = proposals[0], [own for own in proposals if own.step != proposals[0].step][:1]
-        tried = [feature, *other] if _start(estimate) is None else [feature]
+        tried = [feature] if estimate.may_flicker else [feature, *other]
         trials = (_tried(estimate, estimate.mean._replace(features=(*estimate.mean.features, own))) for own in tried)
         richer = max(trials, key=lambda own: own.log_evidence)
         gain, estimate = richer.log_evidence - estimate.log_evidence, richer
         # Without flicker, a term that mends only a small part of the misfit is one of very many: that is flicker.
-        if gain <= (estimate.misfit / _MOST_FEATURES if _start(estimate) is None else 0):
+        if gain <= (0 if estimate.may_flicker else estimate.misfit / _MOST_FEATURES):
             refused.append(feature)
     return estimate
 
@@ -137,8 +138,7 @@ def _band_precision(estimate: Estimate) -> np.ndarray:
 
 def _start(estimate: Estimate) -> np.ndarray | None:
     """Each band's typical 1/S, as a new term may explain what was taken for a loud tile."""
-    flickers = math.isfinite(estimate.posterior.log_odds)
-    return _band_precision(estimate)[estimate.data.tiling.tile_band] if flickers else None
+    return _band_precision(estimate)[estimate.data.tiling.tile_band] if estimate.may_flicker else None
 
 
 def alike(one: Feature, other: Feature) -> bool:
