@@ -11,7 +11,7 @@ from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.span import Span, span_limits
-from pnsjax.detect.waves import total_evidence, unseen_structure, wave_rows, with_harmonics
+from pnsjax.detect.waves import rival, wave_powers, wave_rows, with_harmonics
 from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import ClockNoise, DetectorNoise
 
@@ -41,10 +41,9 @@ class ExpectedBurst:
             return Discount()
         data = self._span(counts).standardised[0]
         joint = with_harmonics(ClockNoise.estimate(data, wave_rows(data, law, 1)), law, 1)
-        alone = ClockNoise.estimate(data).or_better(joint.with_wave(joint.wave[:0]))
-        power, gain = joint.best_power(1), total_evidence([joint], 1) - alone.log_evidence
+        power, equivalent = wave_powers([rival(ClockNoise.estimate(data), joint)], [joint], law, 1)
         # The errors of the two evidences would rule a wave so faint that no search could find it anyway.
-        return Discount.between(power, min(gain, power) / unseen_structure([joint], law)) if power > 3 else Discount()
+        return Discount.between(power, equivalent) if power > 3 else Discount()
 
     def _span(self, counts: Counts) -> Span:
         start, stop, _ = span_limits(self.pilot, self.options)

@@ -14,6 +14,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,8 +23,9 @@ from pnsjax.base.phasors import TURN
 from pnsjax.detect.candidates import Candidate, all_peaks, candidate_at, distinct_peaks, overlap, own_law
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.plan import Plan, make_plan
+from pnsjax.detect.scan import Scan
 from pnsjax.detect.span import Span
-from pnsjax.detect.waves import polished, total_evidence, unseen_structure, wave_rows, with_harmonics
+from pnsjax.detect.waves import polished, rival, total_evidence, wave_powers, wave_rows, with_harmonics
 from pnsjax.noise import ClockNoise
 
 _CONTENDERS = 4  # peaks that are judged; a lower one seldom gains enough to win
@@ -40,35 +42,40 @@ class Outcome(NamedTuple):
     discount: Discount
 
 
+class Powers(NamedTuple):
+    scanned: float  # in the plan's whitened series
+    best: float  # with the best weights
+    equivalent: float
+
+
 @dataclass(frozen=True)
 class Comparison:
-    """The noise models of each clock, without and with one peak's wave."""
+    """The noise models of each clock, without and with the wave of one of a plan's peaks."""
 
+    plan: Plan
     peak: Candidate
     alone: list[ClockNoise]
     joint: list[ClockNoise]
+
+    @property
+    def scan(self) -> Scan:
+        return self.plan.scan_of(self.peak.spin, self.peak.harmonics)
 
     @property
     def evidence(self) -> float:
         """ln Z with the wave."""
         return total_evidence(self.joint, self.peak.harmonics)
 
-    def powers(self, plan: Plan) -> tuple[float, float, float]:
-        """The peak's power in a plan; what it would be with the best weights; and its equivalent power.
+    @cached_property
+    def powers(self) -> Powers:
+        """The last two are measured on the noise model's coarser bins.
 
-        The last two are measured on the noise model's coarser bins. They are carried over to the first by a ratio or
-        by a difference, whichever gives less.
+        They are carried over to the first by a ratio or by a difference, whichever gives less.
         """
-        scan = plan.scan_of(self.peak.spin, self.peak.harmonics)
+        plan, scan = self.plan, self.scan
         theta = np.array([self.peak.parameters])
         power = float(scan.direct_sums(scan.merged(plan.values), theta, scan.harmonics).power.sum())
         found = sum(own.power_under(scan.harmonics, plan.trend, clock) for clock, own in enumerate(self.joint))
-        best = sum(own.best_power(scan.harmonics) for own in self.joint)
-        # Without the wave, the model could keep the same noise and lose only the wave's power. A larger gain would
-        # mean that its climb had gone astray.
-        gain = min(max(self.evidence - total_evidence(self.alone), 0), best)
-        gain /= unseen_structure(self.joint, own_law(self.peak))
-
         resolved = min(own.resolved(scan.harmonics) for own in self.joint) + 1e-6
         most = (1 + 3 * math.sqrt(abs(1 - resolved))) / resolved  # the rest of the wave has noise of its own
 
@@ -76,27 +83,38 @@ class Comparison:
             ratio = min((power + 1) / (found + 1), most)
             return max(min(ratio * (value + 1) - 1, power + value - found), 0.0)
 
-        return power, carried(best), carried(gain)
+        best, equivalent = wave_powers(self.alone, self.joint, own_law(self.peak), scan.harmonics)
+        return Powers(power, carried(best), carried(equivalent))
 
-    def judged(self, plan: Plan) -> Candidate:
-        power, _, equivalent = self.powers(plan)
-        rarity = -float(plan.scan_of(self.peak.spin, self.peak.harmonics).tail.log_peaks(equivalent))
-        return dataclasses.replace(self.peak, power=power, rarity=rarity, relation=None)
+    @cached_property
+    def rarity(self) -> float:
+        """That of the equivalent power."""
+        return -float(self.scan.tail.log_peaks(self.powers.equivalent))
+
+    @property
+    def judged(self) -> Candidate:
+        return dataclasses.replace(self.peak, power=self.powers.scanned, rarity=self.rarity, relation=None)
+
+    @property
+    def is_promising(self) -> bool:
+        """Whether the wave is significant, or is all that the counts have beside a power law."""
+        return self.plan.analytic_far(self.rarity) < _SIGNIFICANT or all(model.ideal for model in self.joint)
+
+    def with_joint(self, joint: list[ClockNoise]) -> "Comparison":
+        return _balanced(self.plan, self.peak, self.alone, joint)
 
 
 def settle(span: Span) -> Outcome:
     """For the automatic trend."""
     alone = [ClockNoise.estimate(data) for data in span.standardised]
-    plan = make_plan(span.burst, span.trend(alone), span.options)
-    comparisons = _contenders(span, plan, alone)
-    if not all(own.ideal for own in alone) and _is_promising(plan, _best(plan, comparisons)):
-        cleaner, later = _about_the_wave(span, plan, comparisons)
-        if _is_promising(cleaner, _best(cleaner, later)):
-            plan, comparisons = cleaner, later
-        else:  # the wave did not last, so the noise is best known without it
-            comparisons = _on_equal_terms([*comparisons, later[0]])[:-1]
-    ranked = sorted(((own.judged(plan), own) for own in comparisons), key=lambda pair: -pair[0].rarity)
-    return Outcome(plan, [peak for peak, _ in ranked], Discount.between(*ranked[0][1].powers(plan)[1:]))
+    comparisons = _contenders(span, make_plan(span.burst, span.trend(alone), span.options), alone)
+    if not all(own.ideal for own in alone) and _best(comparisons).is_promising:
+        later = _about_the_wave(span, comparisons)
+        # If the wave did not last, the noise is best known without it.
+        comparisons = later if _best(later).is_promising else _on_equal_terms([*comparisons, later[0]])[:-1]
+    ranked = sorted(comparisons, key=lambda own: -own.rarity)
+    discount = Discount.between(ranked[0].powers.best, ranked[0].powers.equivalent)
+    return Outcome(ranked[0].plan, [own.judged for own in ranked], discount)
 
 
 def _contenders(span: Span, plan: Plan, alone: list[ClockNoise]) -> list[Comparison]:
@@ -105,15 +123,15 @@ def _contenders(span: Span, plan: Plan, alone: list[ClockNoise]) -> list[Compari
     ideal = all(own.ideal for own in alone)
     for peak in distinct_peaks(plan, all_peaks(plan), _CONTENDERS):
         # On an ideal star a peak can only lose, so a lower one than the best so far need not be judged.
-        if ideal and any(own.judged(plan).rarity > peak.rarity for own in comparisons):
+        if ideal and any(own.rarity > peak.rarity for own in comparisons):
             break
-        comparisons.append(_compare(peak, alone, alone))
+        comparisons.append(_compare(plan, peak, alone, alone))
     for plainer in [] if ideal else _plainer_models(alone):
         top = all_peaks(plan, plan.peaks_about(span.trend(plainer)))[0]
         if _is_new(plan, top, comparisons):
             regrown = [_regrown(plan, top, alone, plainer)] if _is_slow(top, plan.trend.duration) else []
-            comparisons.append(max([_compare(top, alone, alone), *regrown], key=lambda own: own.evidence))
-    return _completed(plan, comparisons)
+            comparisons.append(max([_compare(plan, top, alone, alone), *regrown], key=lambda own: own.evidence))
+    return _completed(comparisons)
 
 
 def _plainer_models(alone: list[ClockNoise]) -> Iterator[list[ClockNoise]]:
@@ -126,43 +144,39 @@ def _plainer_models(alone: list[ClockNoise]) -> Iterator[list[ClockNoise]]:
     yield [ClockNoise.power_law(own.data) for own in alone]
 
 
-def _about_the_wave(span: Span, plan: Plan, comparisons: list[Comparison]) -> tuple[Plan, list[Comparison]]:
+def _about_the_wave(span: Span, comparisons: list[Comparison]) -> list[Comparison]:
     """Search again in noise that is fitted beside the best wave. That finds a truer peak, and so cleaner noise."""
     reached = -math.inf
     for _ in range(_ROUNDS):
-        best = _best(plan, comparisons)
-        if best.evidence < reached + _WORTH_A_ROUND or not _is_promising(plan, best):
+        best = _best(comparisons)
+        if best.evidence < reached + _WORTH_A_ROUND or not best.is_promising:
             break
-        best = _refitted(best)
+        best = best.with_joint([own.or_better(ClockNoise.estimate(own.data, own.wave)) for own in best.joint])
         plan, reached = make_plan(span.burst, span.trend(best.joint), span.options), best.evidence
-        comparisons = [_compare(peak, best.alone, best.joint) for peak in distinct_peaks(plan, all_peaks(plan), 2)]
+        peaks = distinct_peaks(plan, all_peaks(plan), 2)
+        comparisons = [_compare(plan, peak, best.alone, best.joint) for peak in peaks]
         if _is_new(plan, best.peak, comparisons):  # or else this search has polished it
-            comparisons.append(best)
-        comparisons = _completed(plan, comparisons)
+            comparisons.append(dataclasses.replace(best, plan=plan))
+        comparisons = _completed(comparisons)
         if all(own.ideal for own in best.joint):
             break
-    return plan, comparisons
+    return comparisons
 
 
-def _completed(plan: Plan, comparisons: list[Comparison]) -> list[Comparison]:
+def _completed(comparisons: list[Comparison]) -> list[Comparison]:
+    return _on_equal_terms([_with_harmonics(own) for own in comparisons])
+
+
+def _with_harmonics(own: Comparison) -> Comparison:
     """A wave that stands out of its own noise is given its harmonics, which may be all that looks like flicker."""
-
-    def stands_out(own: Comparison) -> bool:
-        return float(own.powers(plan)[1]) > plan.threshold(
-            plan.scan_of(own.peak.spin, own.peak.harmonics), _SIGNIFICANT
-        )
-
-    return _on_equal_terms([_with_harmonics(own) if stands_out(own) else own for own in comparisons])
+    if own.powers.best <= own.plan.threshold(own.scan, _SIGNIFICANT):
+        return own
+    joint = [with_harmonics(model, own_law(own.peak), own.peak.harmonics) for model in own.joint]
+    return own if all(a is b for a, b in zip(joint, own.joint, strict=True)) else own.with_joint(joint)
 
 
-def _best(plan: Plan, comparisons: list[Comparison]) -> Comparison:
-    return max(comparisons, key=lambda own: own.judged(plan).rarity)
-
-
-def _is_promising(plan: Plan, own: Comparison) -> bool:
-    """Whether a wave is significant, or is all that the counts have beside a power law."""
-    far = float(plan.analytic_far(own.judged(plan).rarity))
-    return far < _SIGNIFICANT or all(model.ideal for model in own.joint)
+def _best(comparisons: list[Comparison]) -> Comparison:
+    return max(comparisons, key=lambda own: own.rarity)
 
 
 def _on_equal_terms(comparisons: list[Comparison]) -> list[Comparison]:
@@ -171,8 +185,11 @@ def _on_equal_terms(comparisons: list[Comparison]) -> list[Comparison]:
     best = [max(column, key=lambda own: own.log_evidence) for column in columns]
 
     def rebased(own: Comparison) -> Comparison:
+        if all(b is a for b, a in zip(best, own.alone, strict=True)):
+            return own
         triples = zip(best, own.alone, own.joint, strict=True)
-        return Comparison(own.peak, best, [j if b is a else j.or_better(b.with_wave(j.wave)) for b, a, j in triples])
+        joint = [j if b is a else j.or_better(b.with_wave(j.wave)) for b, a, j in triples]
+        return dataclasses.replace(own, alone=best, joint=joint)
 
     return [rebased(own) for own in comparisons]
 
@@ -196,11 +213,11 @@ def _is_slow(peak: Candidate, duration: float) -> bool:
     return abs(float(own_law(peak).phase(duration))) < _SLOW * TURN
 
 
-def _compare(peak: Candidate, alone: list[ClockNoise], starts: list[ClockNoise]) -> Comparison:
+def _compare(plan: Plan, peak: Candidate, alone: list[ClockNoise], starts: list[ClockNoise]) -> Comparison:
     joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)) for own in starts]
     if _is_slow(peak, joint[0].data.tiling.duration):
         joint = [own.simplified() for own in joint]
-    return _balanced(peak, alone, joint)
+    return _balanced(plan, peak, alone, joint)
 
 
 def _regrown(plan: Plan, peak: Candidate, alone: list[ClockNoise], plainer: list[ClockNoise]) -> Comparison:
@@ -208,23 +225,8 @@ def _regrown(plan: Plan, peak: Candidate, alone: list[ClockNoise], plainer: list
     scan = plan.scan_of(peak.spin, peak.harmonics)
     joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)).with_flicker() for own in plainer]
     theta, joint = polished(scan, np.array(peak.parameters), joint)
-    return _balanced(candidate_at(scan, theta, peak.power), alone, [own.grown() for own in joint])
+    return _balanced(plan, candidate_at(scan, theta, peak.power), alone, [own.grown() for own in joint])
 
 
-def _refitted(comparison: Comparison) -> Comparison:
-    """With the noise model built afresh around the wave."""
-    joint = [own.or_better(ClockNoise.estimate(own.data, own.wave)) for own in comparison.joint]
-    return _balanced(comparison.peak, comparison.alone, joint)
-
-
-def _balanced(peak: Candidate, alone: list[ClockNoise], joint: list[ClockNoise]) -> Comparison:
-    """A trend that was found with the wave is tried without it too, so that luck in finding one favours neither."""
-    pairs = zip(alone, joint, strict=True)
-    return Comparison(
-        peak, [a if a.same_terms(j) else a.or_better(j.with_wave(j.wave[:0]).grown()) for a, j in pairs], joint
-    )
-
-
-def _with_harmonics(own: Comparison) -> Comparison:
-    joint = [with_harmonics(model, own_law(own.peak), own.peak.harmonics) for model in own.joint]
-    return own if all(a is b for a, b in zip(joint, own.joint, strict=True)) else _balanced(own.peak, own.alone, joint)
+def _balanced(plan: Plan, peak: Candidate, alone: list[ClockNoise], joint: list[ClockNoise]) -> Comparison:
+    return Comparison(plan, peak, [rival(a, j) for a, j in zip(alone, joint, strict=True)], joint)

@@ -30,7 +30,21 @@ def total_evidence(models: list[ClockNoise], harmonics: int = 0) -> float:
     return sum(own.log_evidence - _ROW_PRICE * max(len(own.wave) - 2 * harmonics, 0) for own in models)
 
 
-def unseen_structure(joint: list[ClockNoise], law: SpinLaw) -> float:
+def rival(alone: ClockNoise, joint: ClockNoise) -> ClockNoise:
+    """The model without rotation. It may use the trend that was found with the wave, so that luck favours neither."""
+    return alone if alone.same_terms(joint) else alone.or_better(joint.with_wave(joint.wave[:0]).grown())
+
+
+def wave_powers(alone: list[ClockNoise], joint: list[ClockNoise], law: SpinLaw, harmonics: int) -> tuple[float, float]:
+    """A wave's power if the noise beside it were known, and its equivalent power."""
+    best = sum(own.best_power(harmonics) for own in joint)
+    # Without the wave, the model could keep the same noise and lose only the wave's power. A larger gain would mean
+    # that its climb had gone astray.
+    gain = min(max(total_evidence(joint, harmonics) - total_evidence(alone), 0), best)
+    return best, gain / _unseen_structure(joint, law)
+
+
+def _unseen_structure(joint: list[ClockNoise], law: SpinLaw) -> float:
     """The factor by which steps that are too small to be fitted may raise the noise under a wave: 1 + c/n².
 
     A trend that departs from a power law may have more. A step's spectrum falls as 1/f², and n is the number of cycles
