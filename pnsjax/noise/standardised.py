@@ -41,7 +41,7 @@ class Standardised:
 
     @cached_property
     def levels(self) -> LevelModel:
-        return LevelModel(self.tiling, self.tiling.tile_means(self.information) / self.tile_variance)
+        return LevelModel(self.tiling, self.tiling.tile_means(self.information) / self.tile_variance / self.width)
 
     @cached_property
     def information(self) -> Float[np.ndarray, " bins"]:
