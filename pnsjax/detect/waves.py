@@ -4,6 +4,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import optimize
 
+from pnsjax.base.arrays import Reals
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.scan import Scan
 from pnsjax.model.spin import SpinLaw
@@ -11,7 +12,7 @@ from pnsjax.noise import ClockNoise, Standardised
 
 _HARMONICS = (3, 8)  # enough for a hot spot, and for a narrow pulse
 _ROW_PRICE = 2.0  # in ln Z; noise alone gains a half for each row, and this much for four rows once in 300 times
-_UNSEEN_STEP = 6.0  # c; about that of a step with a third of the power that would repay its Occam factor
+_UNSEEN_STEP = 12.0  # c; the power at which a step repays its Occam factor, and is fitted
 _MOST_STEPS = 4
 _CONVERGED = 1.0  # in ln Z
 _LONGEST_STEP = 0.7  # rad rms; past it the wave is no longer linear in its phase
@@ -38,24 +39,26 @@ def rival(alone: ClockNoise, joint: ClockNoise) -> ClockNoise:
 def wave_powers(alone: list[ClockNoise], joint: list[ClockNoise], law: SpinLaw, harmonics: int) -> tuple[float, float]:
     """A wave's power if the noise beside it were known, and its equivalent power."""
     best = sum(own.best_power(harmonics) for own in joint)
+    safe = sum(own.best_power(harmonics, _unseen_steps(own, law)) for own in joint)
     # Without the wave, the model could keep the same noise and lose only the wave's power. A larger gain would mean
     # that its climb had gone astray.
-    gain = min(max(total_evidence(joint, harmonics) - total_evidence(alone), 0), best)
-    return best, gain / _unseen_structure(joint, law)
+    gain = total_evidence(joint, harmonics) - total_evidence(alone)
+    return best, max(min(gain, best, safe), 0.0)
 
 
-def _unseen_structure(joint: list[ClockNoise], law: SpinLaw) -> float:
-    """The factor by which steps that are too small to be fitted may raise the noise under a wave: 1 + c/n².
+def _unseen_steps(noise: ClockNoise, law: SpinLaw) -> Reals:
+    """The factor by which steps that are too small to be fitted may raise the noise under a wave, at each time.
 
-    A trend that departs from a power law may have more. A step's spectrum falls as 1/f², and n is the number of cycles
-    in the time that tells: 1/∫w²dt, for the information's density w.
+    A trend that departs from a power law may have more of them. Let s be the share of the burst's information that lies
+    within one cycle. The chance of a step in that cycle goes as s, and so does the share of the step's own power that
+    the wave takes up. So the factor is 1 + c·s².
     """
-    noise = max(joint, key=lambda own: own.data.events)
     if noise.degree == 1 and not noise.features:
         return 1.0
-    data, share = noise.data, noise.data.information / noise.data.information.sum()
-    cycles = share @ np.abs(law.omega(data.tau)) / TURN * data.width / (share @ share)
-    return float(1 + _UNSEEN_STEP / cycles**2)
+    data = noise.data
+    cycles = np.cumsum(np.abs(law.omega(data.tau))) * data.width / TURN
+    before, after = np.interp([cycles - 0.5, cycles + 0.5], cycles, np.cumsum(data.information))
+    return 1 + _UNSEEN_STEP * ((after - before) / data.information.sum()) ** 2
 
 
 def with_harmonics(noise: ClockNoise, law: SpinLaw, searched: int) -> ClockNoise:

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import linalg
 
+from pnsjax.base.arrays import Reals
 from pnsjax.noise import stepwise
 from pnsjax.noise.estimate import Estimate
 from pnsjax.noise.features import Feature
@@ -103,10 +104,10 @@ class ClockNoise:
     def or_better(self, other: "ClockNoise") -> "ClockNoise":
         return other if other.log_evidence > self.log_evidence else self
 
-    def best_power(self, harmonics: int) -> float:
-        """That of the wave's first harmonics, if this noise model were known to be true."""
+    def best_power(self, harmonics: int, louder: Reals = 1.0) -> float:
+        """That of the wave's first harmonics, if the noise were known: this model's, times `louder` in each bin."""
         precision = self._fit.posterior.precision if self.flicker else np.ones_like(self.data.tile_variance)
-        return self._power(harmonics, self._fit.trend, self.degree, precision, weighted=True)
+        return self._power(harmonics, self._fit.trend, self.degree, precision, weighted=True, louder=louder)
 
     def power_under(self, harmonics: int, trend: Trend, clock: int) -> float:
         """Their power as a scan finds it, in the series whitened for another model."""
@@ -117,14 +118,21 @@ class ClockNoise:
         return self._power(harmonics, model, len(trend.coefficients[lead]) - 1, precision, weighted=False)
 
     def _power(
-        self, harmonics: int, model: Float[np.ndarray, " bins"], degree: int, precision: np.ndarray, weighted: bool
+        self,
+        harmonics: int,
+        model: Float[np.ndarray, " bins"],
+        degree: int,
+        precision: np.ndarray,
+        *,
+        weighted: bool,
+        louder: Reals = 1.0,
     ) -> float:
         """Half the χ² that the wave takes from the whitened residual. A scan whitens no template."""
         data, terms = self.data, degree + 1
         rows = np.vstack(
             [data.values - model, model * np.vstack([data.polynomials[:terms], self.wave[: 2 * harmonics]])]
         )
-        rows = data.tiling.forward(rows) / np.sqrt(data.tiling.by_coefficient(data.tile_variance))
+        rows = data.tiling.forward(rows / np.sqrt(louder)) / np.sqrt(data.tiling.by_coefficient(data.tile_variance))
         whitened = rows * np.sqrt(data.tiling.by_coefficient(precision))
         if weighted:  # the trend is held to the counts, as it is in the fit
             whitened = np.hstack([whitened, rows @ data.tiled_modes[:terms].T])

@@ -85,6 +85,7 @@ def test_a_strong_slow_wave_is_not_taken_for_a_row_of_bumps(name, M):
     source = pj.Source.preset("magnetar-400ms", light_curve=CURVES[name], M=M)
     result = pj.analyze(pj.simulate(source, n=50_000), **FAST)
     assert result.detected
+    assert result.far.value < 1e-6
     assert track_error(result.search.best, source, result.search.window) < 0.1
 
 

@@ -4,7 +4,7 @@ import pytest
 import pnsjax as pj
 from pnsjax.detect import plan_of
 from pnsjax.detect.candidates import overlap
-from pnsjax.detect.waves import polished, wave_rows
+from pnsjax.detect.waves import polished, wave_powers, wave_rows
 from pnsjax.noise import ClockNoise
 from tests.noise.fixtures import standardised
 
@@ -37,3 +37,24 @@ def test_a_track_that_is_off_is_polished_on_to_the_peak(burst, plan, truth):
     theta, _ = polished(scan, off, [start])
     peak = pj.ExponentialSpin(*plan.peaks.theta[0][0, 0])
     assert overlap(plan, pj.ExponentialSpin(*off), peak) < 0.8 < 0.99 < overlap(plan, pj.ExponentialSpin(*theta), peak)
+
+
+def slow_powers(rate, hertz):
+    """The best and the equivalent power of a wave, in noiseless counts that a curved trend alone is fitted to."""
+    edges = np.linspace(0.1, 3, 2**12 + 1)
+    time = (edges[1:] + edges[:-1]) / 2
+    trend = time**-1.2 + 0.3
+    data = standardised(pj.Burst.from_counts(edges, 5e4 * trend / trend.sum() * rate(time), dispersion=1))
+    law = pj.ConstantSpin(2 * np.pi * hertz)
+    alone = ClockNoise.power_law(data).truncated(0)
+    return wave_powers([alone], [alone.with_wave(wave_rows(data, law, 1))], law, 1)
+
+
+@pytest.mark.fails_if("detect/waves.py", "_UNSEEN_STEP = 12.0", "_UNSEEN_STEP = 0.0")
+def test_a_slow_peak_counts_less_if_it_lies_in_the_first_bright_cycle():
+    def wave(time):
+        return np.sin(2 * np.pi * 4 * time)
+
+    best, equivalent = slow_powers(lambda time: 1 + 0.04 * wave(time), 4)
+    early_best, early_equivalent = slow_powers(lambda time: 1 + 0.2 * wave(time) * (time < 0.375), 4)
+    assert equivalent / best > 0.7 > 0.4 > early_equivalent / early_best
