@@ -12,7 +12,7 @@ from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.span import Span, span_limits
 from pnsjax.detect.waves import rival, wave_powers, wave_rows, with_harmonics
-from pnsjax.model.spin import SpinLaw
+from pnsjax.model.spin import ConstantSpin, SpinLaw
 from pnsjax.noise import ClockNoise, DetectorNoise
 
 # Gives the star's events that are expected between edges.
@@ -30,16 +30,18 @@ class ExpectedBurst:
     def plan(self, counts: Counts) -> Plan:
         """For a star without rotation."""
         span = self._span(counts)
-        lay_out(self.pilot, self.options, span.start, span.stop)
+        _, scans = lay_out(self.pilot, self.options, span.start, span.stop)
         if self.options.power_law_only:
             return make_plan(self.pilot, span.power_law(), self.options)
+        fastest = max(scan.harmonics * scan.kind.initial_band(scan.ranges)[1] for scan in scans)
+        span = span.resolving(ConstantSpin(fastest), 1)
         return make_plan(self.pilot, span.trend([ClockNoise.estimate(span.standardised[0])]), self.options)
 
     def discount(self, counts: Counts, law: SpinLaw) -> Discount:
         """What a search would take off the power of a star that rotates on this track."""
         if self.options.power_law_only:
             return Discount()
-        data = self._span(counts).standardised[0]
+        data = self._span(counts).resolving(law, 1).standardised[0]
         joint = with_harmonics(ClockNoise.estimate(data, wave_rows(data, law, 1)), law, 1)
         power, equivalent = wave_powers([rival(ClockNoise.estimate(data), joint)], [joint], law, 1)
         # The errors of the two evidences would rule a wave so faint that no search could find it anyway.

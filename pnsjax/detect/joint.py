@@ -96,25 +96,42 @@ class Comparison:
         return dataclasses.replace(self.peak, power=self.powers.scanned, rarity=self.rarity, relation=None)
 
     @property
+    def is_significant(self) -> bool:
+        return bool(self.plan.analytic_far(self.rarity) < _SIGNIFICANT)
+
+    @property
     def is_promising(self) -> bool:
         """Whether the wave is significant, or is all that the counts have beside a power law."""
-        return self.plan.analytic_far(self.rarity) < _SIGNIFICANT or all(model.ideal for model in self.joint)
+        return self.is_significant or all(model.ideal for model in self.joint)
 
     def with_joint(self, joint: list[ClockNoise]) -> "Comparison":
         return _balanced(self.plan, self.peak, self.alone, joint)
 
 
 def settle(span: Span) -> Outcome:
-    """For the automatic trend."""
+    """For the automatic trend.
+
+    Stars seldom flicker above a few hundred hertz, and measuring the noise takes time in proportion to its band. So
+    that band is widened only when a significant peak lies beyond it.
+    """
+    while True:
+        ranked = _ranked(span)
+        best = ranked[0]
+        finer = span.resolving(own_law(best.peak), best.peak.harmonics) if best.is_significant else span
+        if finer is span:
+            discount = Discount.between(best.powers.best, best.powers.equivalent)
+            return Outcome(best.plan, [own.judged for own in ranked], discount)
+        span = finer
+
+
+def _ranked(span: Span) -> list[Comparison]:
     alone = [ClockNoise.estimate(data) for data in span.standardised]
     comparisons = _contenders(span, make_plan(span.burst, span.trend(alone), span.options), alone)
     if not all(own.ideal for own in alone) and _best(comparisons).is_promising:
         later = _about_the_wave(span, comparisons)
         # If the wave did not last, the noise is best known without it.
         comparisons = later if _best(later).is_promising else _on_equal_terms([*comparisons, later[0]])[:-1]
-    ranked = sorted(comparisons, key=lambda own: -own.rarity)
-    discount = Discount.between(ranked[0].powers.best, ranked[0].powers.equivalent)
-    return Outcome(ranked[0].plan, [own.judged for own in ranked], discount)
+    return sorted(comparisons, key=lambda own: -own.rarity)
 
 
 def _contenders(span: Span, plan: Plan, alone: list[ClockNoise]) -> list[Comparison]:

@@ -9,9 +9,11 @@ import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
+from pnsjax.base.phasors import TURN
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect.options import Options
+from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import (
     DEGREES,
     AnalysisBins,
@@ -42,6 +44,7 @@ class Span:
     stop: float
     # For a forecast, the star's events that are expected between edges. The burst then gives only its bins.
     expected: Callable[[np.ndarray], np.ndarray] | None = None
+    fastest: float = 0.0  # the frequency [Hz] of a peak around which the noise must be measured too
 
     @cached_property
     def bins(self) -> AnalysisBins:
@@ -50,7 +53,7 @@ class Span:
 
     @cached_property
     def fine_bins(self) -> AnalysisBins:
-        return self._filled(even_bins(self.burst, self.start, self.stop))
+        return self._filled(even_bins(self.burst, self.start, self.stop, self.fastest))
 
     @cached_property
     def standardised(self) -> list[Standardised]:
@@ -68,6 +71,12 @@ class Span:
         # Where a power law is hopeless, its origin means nothing.
         hopeless = not self.options.power_law_only and self._curvature(origin).sum() > _CURVED
         return fit_origin(self.bins, self.noise, DEGREES[1]) if hopeless else origin
+
+    def resolving(self, law: SpinLaw, harmonics: int) -> "Span":
+        """With the noise measured as far up as this track goes; the same span if it is, or cannot be."""
+        hertz = harmonics * np.abs(law.omega(np.linspace(0, self.stop - self.start, 65))).max() / TURN
+        finer = dataclasses.replace(self, fastest=float(hertz))
+        return finer if finer.fine_bins.edges.size > self.fine_bins.edges.size else self
 
     def power_law(self) -> Trend:
         return fit_trend(self.bins, self.noise, self.origin, 1).trend

@@ -21,14 +21,20 @@ from pnsjax.noise.trend import DEGREES, Trend, fit_trend
 
 _BIN_WIDTH = 7.2e-4  # s, at most. It resolves 700 Hz, where the flicker of simulations is down by 1e5 from 10 Hz.
 _BINS = (512, 2**16)  # the fewest and the most
+_MOST_FINER_BINS = 2**18  # for a fast peak; proposing steps and bumps then takes under a gigabyte
+_HEADROOM = 1.26  # of the highest frequency over such a peak's: one band of the tiling
 _SMOOTHED_EVENTS = 400  # behind each value of the first pass's variance, which is then good to 5%
 _LEAST_COMPANY = 0.25  # events expected in the bin of a typical one
 
 
-def even_bins(burst: Burst, start: float, stop: float) -> AnalysisBins:
-    """Those on which the noise is measured: whole numbers of the input's bins, if they are not far finer."""
+def even_bins(burst: Burst, start: float, stop: float, hertz: float = 0.0) -> AnalysisBins:
+    """Those on which the noise is measured, and finer ones if a peak at `hertz` needs them.
+
+    They are whole numbers of the input's bins, if those are not far finer.
+    """
     duration, step = stop - start, min(d.time_step if d.binned else 0.0 for d in burst.detectors)
-    count = int(np.clip(2 ** np.ceil(np.log2(duration / _BIN_WIDTH)), *_BINS))
+    usual, finer = np.clip(duration / _BIN_WIDTH, *_BINS), min(2 * _HEADROOM * hertz * duration, _MOST_FINER_BINS)
+    count = int(2 ** np.ceil(np.log2(max(usual, finer))))
     if step > duration / count / 8:
         count = max(round(duration / step / max(round(duration / count / step), 1)), 1)
     return gather(burst, start, np.linspace(0, duration, count + 1))

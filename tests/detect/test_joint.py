@@ -130,6 +130,32 @@ def test_a_loud_stretch_costs_only_its_own_time_and_frequencies():
     assert any("too short to show a lasting rotation" in warning for warning in forced.warnings)
 
 
+def ringing_star(hertz, **spot):
+    """It rings for 40 ms, as after a second collapse."""
+    t = np.linspace(0.1, 1.1, 40_000)
+    rate = t**-0.56 * (1 + 0.7 * np.sin(2 * np.pi * hertz * t) * (abs(t - 0.3) < 0.02))
+    return pj.Source(light_curve=pj.TabulatedCurve.from_table(t, rate), stop=1.1, **spot)
+
+
+@pytest.mark.parametrize("hertz", [1200, 2300])
+@pytest.mark.fails_if("detect/joint.py", "if best.is_significant else span", "if False else span")
+def test_a_brief_fast_ringing_is_noise_and_hides_no_rotation(hertz):
+    options = {"spin": "constant", "method": "analytic", "fit": False}
+    alone = pj.analyze(pj.simulate(ringing_star(hertz), n=200_000), **options)
+    assert alone.far.value > CHANCE
+    assert not alone.failed_checks
+    rotating = ringing_star(hertz, spin=pj.ConstantSpin(np.pi * 1600), M=0.03)
+    beside = pj.analyze(pj.simulate(rotating, n=200_000), **options)
+    assert beside.detected
+    assert beside.search.best.frequency_hz == pytest.approx(1600, abs=0.5)
+
+
+@pytest.mark.fails_if("detect/expected.py", "span = span.resolving(ConstantSpin(fastest), 1)", "pass")
+def test_a_forecast_takes_a_brief_fast_ringing_for_noise_too():
+    nulls = pj.inject(ringing_star(1200), n=200_000, trials=32, spin="constant")
+    assert_share_at_most(nulls.analytic_far < 0.01, 0.01)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("offsets", [[0, 0], None], ids=["aligned", "two clocks"])
 @pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
