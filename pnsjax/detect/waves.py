@@ -39,11 +39,11 @@ def rival(alone: ClockNoise, joint: ClockNoise) -> ClockNoise:
 def wave_powers(alone: list[ClockNoise], joint: list[ClockNoise], law: SpinLaw, harmonics: int) -> tuple[float, float]:
     """A wave's power if the noise beside it were known, and its equivalent power."""
     best = sum(own.best_power(harmonics) for own in joint)
-    safe = sum(own.best_power(harmonics, _unseen_steps(own, law)) for own in joint)
     # Without the wave, the model could keep the same noise and lose only the wave's power. A larger gain would mean
-    # that its climb had gone astray.
+    # that its climb had gone astray, as it may where the light curve is very rough.
+    guarded = sum(own.guarded_power(harmonics, _unseen_steps(own, law)) for own in joint)
     gain = total_evidence(joint, harmonics) - total_evidence(alone)
-    return best, max(min(gain, best, safe), 0.0)
+    return best, max(min(gain, best, guarded), 0.0)
 
 
 def _unseen_steps(noise: ClockNoise, law: SpinLaw) -> Reals:

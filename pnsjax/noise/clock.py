@@ -1,5 +1,6 @@
 """One clock's fitted noise model, as the search uses it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -104,10 +105,19 @@ class ClockNoise:
     def or_better(self, other: "ClockNoise") -> "ClockNoise":
         return other if other.log_evidence > self.log_evidence else self
 
-    def best_power(self, harmonics: int, louder: Reals = 1.0) -> float:
-        """That of the wave's first harmonics, if the noise were known: this model's, times `louder` in each bin."""
-        precision = self._fit.posterior.precision if self.flicker else np.ones_like(self.data.tile_variance)
-        return self._power(harmonics, self._fit.trend, self.degree, precision, weighted=True, louder=louder)
+    def best_power(self, harmonics: int) -> float:
+        """That of the wave's first harmonics, if this noise model were known to be true."""
+        return self._power(harmonics, self._fit.trend, self.degree, self._precision, weighted=True)
+
+    def guarded_power(self, harmonics: int, louder: Reals) -> float:
+        """The same if the noise is `louder` in each bin, and features and higher harmonics may take their place."""
+        data = self.data
+        rivals = [*(own.slopes(data.tau, data.width) for own in self.features), self.wave[2 * harmonics :]]
+        return self._power(harmonics, self._fit.trend, self.degree, self._precision, True, rivals, louder)
+
+    @property
+    def _precision(self) -> np.ndarray:
+        return self._fit.posterior.precision if self.flicker else np.ones_like(self.data.tile_variance)
 
     def power_under(self, harmonics: int, trend: Trend, clock: int) -> float:
         """Their power as a scan finds it, in the series whitened for another model."""
@@ -123,20 +133,19 @@ class ClockNoise:
         model: Float[np.ndarray, " bins"],
         degree: int,
         precision: np.ndarray,
-        *,
         weighted: bool,
+        rivals: Sequence[np.ndarray] = (),
         louder: Reals = 1.0,
     ) -> float:
         """Half the χ² that the wave takes from the whitened residual. A scan whitens no template."""
-        data, terms = self.data, degree + 1
-        rows = np.vstack(
-            [data.values - model, model * np.vstack([data.polynomials[:terms], self.wave[: 2 * harmonics]])]
-        )
+        data = self.data
+        terms = np.vstack([data.polynomials[: degree + 1], *rivals])
+        rows = np.vstack([data.values - model, model * np.vstack([terms, self.wave[: 2 * harmonics]])])
         rows = data.tiling.forward(rows / np.sqrt(louder)) / np.sqrt(data.tiling.by_coefficient(data.tile_variance))
         whitened = rows * np.sqrt(data.tiling.by_coefficient(precision))
         if weighted:  # the trend is held to the counts, as it is in the fit
-            whitened = np.hstack([whitened, rows @ data.tiled_modes[:terms].T])
+            whitened = np.hstack([whitened, rows @ data.tiled_modes[: degree + 1].T])
         design = whitened[1:] if weighted else rows[1:]
         gram = design @ design.T
         root = np.linalg.cholesky(gram + np.diag(1e-9 * np.diag(gram) + 1e-6))
-        return float(np.sum(linalg.solve_triangular(root, design @ whitened[0], lower=True)[terms:] ** 2) / 2)
+        return float(np.sum(linalg.solve_triangular(root, design @ whitened[0], lower=True)[len(terms) :] ** 2) / 2)

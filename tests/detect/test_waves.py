@@ -58,3 +58,15 @@ def test_a_slow_peak_counts_less_if_it_lies_in_the_first_bright_cycle():
     best, equivalent = slow_powers(lambda time: 1 + 0.04 * wave(time), 4)
     early_best, early_equivalent = slow_powers(lambda time: 1 + 0.2 * wave(time) * (time < 0.375), 4)
     assert equivalent / best > 0.7 > 0.4 > early_equivalent / early_best
+
+
+@pytest.mark.fails_if("noise/clock.py", "True, rivals, louder)", "True, rivals[:-1], louder)")
+def test_a_wave_of_one_cycle_gets_no_credit_for_what_its_harmonics_explain():
+    edges = np.linspace(0.1, 3, 2**12 + 1)
+    tau = (edges[1:] + edges[:-1]) / 2 - 0.1
+    law = pj.ConstantSpin(2 * np.pi * 0.25)
+    counts = 1e3 * (tau + 0.1) ** -0.56 * (1 + 0.03 * np.cos(2 * law.phase(tau)))
+    data = standardised(pj.Burst.from_counts(edges, counts, dispersion=1))
+    joint = ClockNoise.power_law(data, wave_rows(data, law, 3))
+    assert joint.best_power(1) > 20
+    assert joint.guarded_power(1, 1.0) < 1
