@@ -8,7 +8,7 @@ from scipy import stats
 
 import pnsjax as pj
 from inference.curves import RANDOM, curve_files, curve_of, groups, label
-from inference.study import Study, seed_of
+from inference.study import FIRST_TRIAL, Study, seed_of
 
 RECORDS: dict[str, dict[str, Any]] = {
     "5e3": {"n": 5_000},
@@ -23,7 +23,7 @@ WORTH_SIMULATING = 0.15  # the analytic FAR is within a factor of 2 of the simul
 
 
 def null_burst(curve: str, record: str, trial: int) -> pj.Burst:
-    seed = seed_of(("null", label(curve), record, trial))
+    seed = seed_of(("null", label(curve), record, FIRST_TRIAL + trial))
     table = curve_of(curve, seed)
     if record == "whole":  # from before the rise, and as a bare list of times
         source = pj.Source(light_curve=table, start=table.times[0], stop=min(table.times[-1], 5.0))
@@ -52,7 +52,7 @@ def null(curve: str, record: str, trial: int, fitted: bool) -> list[float]:
 
 def shortcut(record: str, trial: int) -> float:
     """Where a null with fresh flicker, whose noise is measured, ranks among the plain nulls of its own search."""
-    found = pj.search(null_burst(RANDOM, record, -1 - trial), spin="constant", fmax=240)
+    found = pj.search(null_burst(RANDOM, record, 1000 + trial), spin="constant", fmax=240)
     return pj.false_alarm(found, nulls=499, seed=trial).value
 
 
@@ -71,8 +71,7 @@ def cell(runs: np.ndarray) -> str:
 def main() -> None:
     study = Study("flicker_nulls", __doc__, curves={"type": Path, "help": "a folder of light curve files"})
     kinds = groups(curve_files(study.flags.curves)) | {"random": [RANDOM]}
-    # The noise model was adjusted on the first trials of the smooth curves, so later ones are reported.
-    records, trials = list(RECORDS), {"smooth": range(10, 15), "random": range(12)}
+    records, trials = list(RECORDS), {"smooth": range(5), "random": range(12)}
     if study.quick:
         kinds, records, trials = {"random": [RANDOM]}, ["5e4"], {"random": range(2)}
     runs = {

@@ -8,7 +8,7 @@ from scipy import optimize, special
 
 import pnsjax as pj
 from inference.curves import curve_files, curve_of, groups, label
-from inference.study import Study, seed_of
+from inference.study import FIRST_TRIAL, Study, seed_of
 
 # For each (events, Hz), the M about which the trials lie.
 FORNAX = {(50_000, 30): 0.037, (50_000, 100): 0.033, (500_000, 30): 0.024, (500_000, 100): 0.013}
@@ -16,6 +16,7 @@ SMOOTH = {(50_000, 10): 0.034, (50_000, 100): 0.032}
 LADDER = np.geomspace(0.65, 1.55, 20)  # times that M
 WIDTH = 0.19  # in ln M, of the rise of the detection probability: 1/√(2·power) at the threshold
 CYCLES = (3, 4, 6, 8, 12)
+HERTZ = (3, 10, 100)  # of the waves on a power law
 
 
 def is_found(source: pj.Source, n: int, seed: int, tolerance: float, **options: object) -> bool:
@@ -49,10 +50,10 @@ def magnetar(curve: str, star: str, trial: int) -> bool:
     return is_found(pj.Source.preset(star, M=0.08, phase=phase, light_curve=curve_of(curve, seed)), 50_000, seed, 0.1)
 
 
-def power_law_pair(hertz: float, trial: int) -> list[float]:
+def power_law_pair(n: int, hertz: float, trial: int) -> list[float]:
     """The rarity of a signal at its threshold, with the automatic noise model and with the true one."""
-    seed = seed_of((hertz, trial))
-    burst = pj.simulate(steady_source(pj.PowerLaw(), hertz, 0.031, seed), n=50_000, seed=seed)
+    seed = seed_of((n, hertz, trial))
+    burst = pj.simulate(steady_source(pj.PowerLaw(), hertz, 0.031 * math.sqrt(5e4 / n), seed), n=n, seed=seed)
     return [pj.search(burst, spin="constant", fmax=240, trend=trend).best.rarity for trend in ("auto", "powerlaw")]
 
 
@@ -78,6 +79,14 @@ def thresholds(study: Study, kinds: dict[str, list[str]], cases: dict[tuple[int,
     study.table("M found half the time [%]", ["curve", *(f"{n:.0e} events, {hertz} Hz" for n, hertz in cases)], rows)
 
 
+def threshold_rise(study: Study, n: int, hertz: float) -> str:
+    auto, true = np.array(study.steps(power_law_pair, [(n, hertz, k) for k in range(80)])).T
+    # By default a FAR of 2% needs the power 13.6, which in this narrower band is a rarity of 6.3.
+    near = np.abs(true - 6.3) < 4
+    loss = (true - auto)[near] / 13.6 / 2  # the rarity follows the power, which goes as M²
+    return f"{loss.mean():.1%} ± {loss.std() / math.sqrt(loss.size):.1%}"
+
+
 def main() -> None:
     study = Study(
         "flicker_signals",
@@ -94,7 +103,10 @@ def main() -> None:
 
     stars, rows = {"magnetar-200ms": 1} if study.quick else {"magnetar-200ms": 2, "magnetar-400ms": 6}, []
     for curve in (curve for curves in (smooth | kinds).values() for curve in curves):
-        runs = (study.steps(magnetar, [(curve, star, k) for k in range(count)]) for star, count in stars.items())
+        runs = (
+            study.steps(magnetar, [(curve, star, FIRST_TRIAL + k) for k in range(count)])
+            for star, count in stars.items()
+        )
         rows.append([label(curve), *(f"{sum(found)} of {len(found)}" for found in runs)])
     study.table("Found at M = 8% in 5e4 events", ["curve", *stars], rows)
     if study.flags.smooth or study.quick:
@@ -107,15 +119,9 @@ def main() -> None:
             rows.append([kind, f"{M:.0%}", *(f"{sum(found)} of {len(found)}" for found in runs)])
     study.table("Slow, steady waves found in 5e4 events", ["curves", "M", *(f"{n} cycles" for n in CYCLES)], rows)
 
-    for hertz in (3, 10, 100):
-        auto, true = np.array(study.steps(power_law_pair, [(hertz, k) for k in range(120)])).T
-        # By default a FAR of 2% needs the power 13.6, which in this narrower band is a rarity of 6.3.
-        near = np.abs(true - 6.3) < 4
-        loss = (true - auto)[near] / 13.6 / 2  # the rarity follows the power, which goes as M²
-        study.say(
-            f"On a power law, at {hertz} Hz, the automatic noise model raises the threshold M by {loss.mean():.1%} ± "
-            f"{loss.std() / math.sqrt(loss.size):.1%} ({loss.size} bursts near it)."
-        )
+    rows = [[f"{n:,}", *(threshold_rise(study, n, hertz) for hertz in HERTZ)] for n in (5_000, 50_000)]
+    header = ["events", *(f"{hertz} Hz" for hertz in HERTZ)]
+    study.table("On a power law, the automatic noise model raises the threshold M by", header, rows)
 
 
 if __name__ == "__main__":

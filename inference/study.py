@@ -17,6 +17,8 @@ from tqdm import tqdm
 
 matplotlib.use("Agg")
 
+FIRST_TRIAL = 100  # that a study of the noise model reports; those below are for developing it
+
 
 def seed_of(key: Any) -> int:
     """A seed that follows from what is being simulated, and so is never picked."""
