@@ -1,6 +1,7 @@
 """Saves the runs in this folder, one of each sort, with whichever release is installed.
 
-Run it once for a new format, as `python tests/saved_runs/make.py FOLDER`. Runs that were released are never made again.
+Run it once for a new format, as `python tests/saved_runs/make.py FOLDER [SORT ...]`. Runs that were released are never
+made again.
 """
 
 import json
@@ -49,8 +50,22 @@ def cut_window():
     return pj.analyze(burst, method="importance", **BAND, **SMALL)
 
 
+def flicker():
+    time = np.linspace(0.1, 3, 300)
+    rough = 1 + 0.1 * np.random.default_rng(0).normal(size=time.size)
+    curve = pj.TabulatedCurve.from_table(time, time**-0.56 * rough * np.where(time < 2, 1, 0.2))
+    source = pj.Source(spin=pj.ConstantSpin(100.0), light_curve=curve, M=0.15)
+    return pj.analyze(pj.simulate(source, n=200_000, bin_width=0.002), **BAND, **SMALL)
+
+
+def dead_time():
+    times = 0.1 + np.cumsum(1e-3 + np.random.default_rng(0).exponential(2e-3, 900))
+    return pj.analyze(pj.Burst.from_times(times, dead_time=1e-3), **BAND, **SMALL)
+
+
 if __name__ == "__main__":
-    for analysis in (binned, two_detectors, paper, no_fit, cut_window):
+    sorts = {own.__name__: own for own in (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time)}
+    for analysis in (sorts[name] for name in sys.argv[2:] or sorts):
         scratch = Path(sys.argv[1]) / "scratch"
         analysis().save(scratch)
         (scratch / "report.html").unlink()

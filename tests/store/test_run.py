@@ -44,7 +44,7 @@ def values_of(part):
 
 
 def test_a_run_of_every_format_is_kept():
-    assert {json.loads((folder / "run.json").read_text())["format"] for folder in RELEASED} >= set(range(1, FORMAT))
+    assert {json.loads((folder / "run.json").read_text())["format"] for folder in RELEASED} >= set(range(1, FORMAT + 1))
 
 
 @every_run
