@@ -24,12 +24,14 @@ from pnsjax.noise import (
     even_bins,
     fit_origin,
     fit_trend,
+    gather,
     standardise,
     survey,
     with_dead_time,
 )
 
 _LATEST_ONSET = 0.25  # s; a burst that is seen to begin later than this did not bounce at 0
+_LOG_STEP = 0.25  # the most of ln(t - origin) in one bin, for a curved trend
 _CURVED = 12.0  # in ln L; four more terms gain this by chance once in ten thousand
 
 
@@ -90,6 +92,7 @@ class Span:
             degrees = np.maximum(degrees, DEGREES[1] * (shared & (self._curvature(self.origin) > _CURVED)))
         features = tuple(models[clock].features for clock in clocks)
         bins, features = (self.fine_bins, features) if any(features) else (self.bins, ())
+        bins = self._resolving_start(bins) if degrees.max() > 1 else bins
         trend = fit_trend(bins, self.noise, self.origin, degrees.tolist(), features).trend
 
         found = [model.flicker for model in models]
@@ -97,6 +100,17 @@ class Span:
             own and own.shared_with([other for other in found if other and other is not own]) for own in found
         )
         return dataclasses.replace(trend, flicker=flicker if any(found) else ())
+
+    def _resolving_start(self, bins: AnalysisBins) -> AnalysisBins:
+        """With the first bins split, if the origin is so near that they span much of log time.
+
+        A polynomial that is held only at their middles could soar between them.
+        """
+        lead, reach = self.start - self.origin, bins.edges[1] / _LOG_STEP
+        if lead >= reach or all(detector.binned for detector in self.burst.detectors):
+            return bins
+        early = lead * np.expm1(np.arange(0, np.log(reach / lead), _LOG_STEP))
+        return self._filled(gather(self.burst, self.start, np.union1d(early, bins.edges)))
 
     def _curvature(self, origin: float) -> np.ndarray:
         """How much better than a power law the next degree fits each detector, in ln L."""

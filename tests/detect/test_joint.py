@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import integrate
 
 import pnsjax as pj
 from inference.curves import flickering_curve, made_up_curves
@@ -184,3 +185,14 @@ def test_alpha_counts_from_the_origin_given():
     times = pj.simulate(pj.Source(light_curve=pj.PowerLaw(1.0)), n=50_000).times
     found = pj.search(pj.Burst.from_times(times + 2), origin=2, spin="constant", fmax=100)
     assert found.alpha == pytest.approx(1.0, abs=0.02)
+
+
+@pytest.mark.parametrize("origin", [None, 0.0], ids=["the clock's zero", "given"])
+@pytest.mark.fails_if("detect/span.py", "if lead >= reach or", "if True or")
+def test_a_curved_trend_does_not_soar_when_the_record_starts_at_its_origin(origin):
+    times = pj.simulate(pj.Source(light_curve=CURVES["steps"], start=0, stop=1), n=50_000).times
+    found = pj.search(pj.Burst.from_times(np.r_[1e-7, times]), origin=origin, spin="constant", fmax=100)
+    early = np.geomspace(1e-10, 0.01, 4000)
+    predicted, seen = integrate.trapezoid(found.trend.rate(0, early), early), np.sum(times < 0.01)
+    assert found.trend.degree > 1
+    assert predicted == pytest.approx(seen, abs=4 * np.sqrt(seen))
