@@ -38,13 +38,20 @@ def test_hidden_clock_ticks_are_not_a_rotation(spoil):
 
 
 @pytest.mark.parametrize("fmax", [20, 2500])
-@pytest.mark.fails_if("detect/guards.py", "if high > 1:", "if high > 2:")
+@pytest.mark.fails_if("detect/guards.py", "if white > 1.3:", "if white > 3:")
 def test_repeated_events_are_not_a_rotation(fmax):
     for seed in range(4):
         times = null(10_000, 10 + seed)
         result = pj.analyze(pj.Burst.from_times(np.r_[times, times]), fmax=fmax, **FAST)
         assert not result.detected
         assert any("floor" in warning for warning in result.warnings)
+
+
+@pytest.mark.fails_if("detect/guards.py", "if high > 1:", "if high > 3:")
+def test_repeated_events_fail_a_check_if_the_noise_is_not_measured():
+    times = null(10_000, 10)
+    found = pj.search(pj.Burst.from_times(np.r_[times, times]), spin="constant", trend="powerlaw")
+    assert any("floor" in check for check in found.failed_checks)
 
 
 @pytest.mark.fails_if("noise/clock.py", "found if posterior.log_odds > 0 else None", "None")
