@@ -87,7 +87,12 @@ class Search(Result):
     def threshold(self, far: float, *, spin: TrackName | None = None, harmonics: int | None = None) -> float:
         """The power that has this analytic FAR in the whole search; by default for the best candidate's kind."""
         scan = self._plan.scan_of(spin or self.best.spin, harmonics or self.best.harmonics)
-        return Discount(self.noise_dof).inverse(self._plan.threshold(scan, check_fraction("far", far)))
+        needed, best = self._plan.threshold(scan, check_fraction("far", far)), self.best
+        if math.isinf(self.noise_dof):
+            return needed
+        # `noise_dof` is for the power with the best weights, which a scan's power falls short of under flicker.
+        equivalent = self._plan.scan_of(best.spin, best.harmonics).tail.power_at(-best.rarity)
+        return Discount.between(best.power, equivalent).inverse(needed)
 
     def title(self) -> str:
         return f"Search (spin {self.options.spin}, statistic {self.options.statistic})"

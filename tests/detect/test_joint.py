@@ -70,6 +70,13 @@ def test_every_method_finds_a_wave_in_flicker(method):
     assert result.search.best.frequency_hz == pytest.approx(60, abs=0.1)
 
 
+def test_under_flicker_the_threshold_of_a_peaks_own_far_is_its_power():
+    source = pj.Source(spin=pj.ConstantSpin(np.pi * 30), M=0.05, light_curve=flickering_curve(1))
+    result = pj.analyze(pj.simulate(source, n=500_000), **STEADY)
+    assert result.search.trend.flicker
+    assert result.search.threshold(result.far.value) == pytest.approx(result.search.best.power, rel=1e-4)
+
+
 @pytest.mark.parametrize(("name", "M"), [("steps", 0.08), ("plateau", 0.08), ("black hole", 0.08), ("black hole", 0.4)])
 @pytest.mark.fails_if("detect/joint.py", "[] if ideal else _plainer_models(alone)", "[]")
 def test_rotation_is_found_on_hard_curves(magnetar, name, M):
