@@ -47,11 +47,6 @@ def assert_nothing_is_found(burst):
     assert star == pytest.approx([pj.Burst((own,)).n_events for own in burst.detectors], rel=0.2)
 
 
-@pytest.mark.fails_if(
-    "noise/bins.py",
-    "covered = (inner > own[0]) & (inner < own[-1])",
-    "inner = inner[inner < own[-1]]; covered = inner > own[0]",
-)
 def test_detectors_that_stop_at_different_times_show_nothing():
     source = pj.Source(light_curve=made_up_curves()["steps"], start=0.02, stop=10)
     counts = pj.simulate(source.replace(stop=4), n=400_000, background=1e5, bin_width=0.002)

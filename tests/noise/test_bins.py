@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pnsjax as pj
-from pnsjax.noise.bins import gather
+from pnsjax.noise.bins import gather, survey
 
 TIMES = np.sort(np.random.default_rng(0).uniform(0, 3, 500))
 
@@ -15,3 +15,14 @@ def test_bins_conserve_events_and_live_time(inner, epoch):
     cells = gather(burst, epoch, np.r_[0, sorted(inner), 3])
     assert cells.counts.sum() == np.sum((TIMES < 1) | (TIMES > 2))
     assert cells.exposure.sum() == pytest.approx(2)
+
+
+@pytest.mark.fails_if(
+    "noise/bins.py",
+    "covered = (inner > own[0]) & (inner < own[-1])",
+    "inner = inner[inner < own[-1]]; covered = inner > own[0]",
+)
+def test_the_survey_resolves_what_is_left_after_the_busiest_detector_stops():
+    counts = pj.Burst.from_counts(np.linspace(0, 1, 101), np.full(100, 1000))
+    burst = pj.Burst.combine({"bins": counts, "events": pj.Burst.from_times(TIMES)}, offsets=[0, 0])
+    assert np.diff(survey(burst, 0, 3).edges).max() < 2 * 3 / 240
