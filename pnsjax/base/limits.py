@@ -11,4 +11,5 @@ MAX_HARMONICS = 8
 MAX_TRIALS = 100_000_000
 MIN_EVENTS = 10
 MIN_BINS = 16
+SHORTEST_LASTING = 0.5  # s; a briefer oscillation may be the shock's, and is not taken for a rotation
 MAX_GRID_POINTS = 500_000_000
