@@ -64,13 +64,15 @@ def template_sums(
     covariance: Covariance,
     turns: Float[Array, "... templates bins"],
     harmonics: int,
+    envelope: Float[Array, "... templates bins"] | None = None,
 ) -> TemplateSums:
-    """By direct sums over the bins, for phases given in turns."""
+    """By direct sums over the bins, for phases given in turns. An `envelope` multiplies exp(-iφ)."""
     xp = namespace(series, turns)
     clocks, terms, bins = covariance.trend.shape
-    total = covariance.variance.sum(-1)
+    total = covariance.variance.sum(-1) if envelope is None else matmul(envelope**2, covariance.variance.T)
     rows = []
     for cos, sin in harmonic_phasors(turns, harmonics):
+        cos, sin = (cos, sin) if envelope is None else (cos * envelope, sin * envelope)
         by_bin = xp.swapaxes(series, -1, -2)
         sums = matmul(cos, by_bin) - 1j * matmul(sin, by_bin)
         if not covariance.whiten:
