@@ -12,6 +12,7 @@ from pnsjax.noise import stepwise
 from pnsjax.noise.estimate import Estimate
 from pnsjax.noise.features import Feature
 from pnsjax.noise.flicker import Flicker
+from pnsjax.noise.loudness import brief_power, usual_flicker
 from pnsjax.noise.standardised import Standardised
 from pnsjax.noise.trend import Trend
 
@@ -88,6 +89,25 @@ class ClockNoise:
         """With only the features that were found first, and without flicker."""
         return ClockNoise(stepwise.truncated(self._fit, count))
 
+    def without_bumps(self) -> "ClockNoise":
+        """A row of them can stand in for a few cycles of an oscillation."""
+        return ClockNoise(stepwise.without_bumps(self._fit))
+
+    def subtracted(self) -> "ClockNoise":
+        """The model without rotation of the counts less this one's wave."""
+        return ClockNoise(stepwise.subtracted(self._fit))
+
+    def even_series(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residual's score, and its variance in each bin, with each band divided by its usual level.
+
+        A loud tile stays loud, which the `flicker`'s own levels would divide out.
+        """
+        data, residual, tiling = self.data, self._fit.residual, self.data.tiling
+        if self.flicker:
+            level = 1 + usual_flicker(self._fit)
+            residual = tiling.inverse(tiling.forward(residual) / np.sqrt(tiling.by_coefficient(level)), residual.size)
+        return self._fit.trend * residual, self._fit.trend**2 * data.variance
+
     def with_flicker(self) -> "ClockNoise":
         return ClockNoise(stepwise.with_flicker(self._fit))
 
@@ -108,6 +128,11 @@ class ClockNoise:
     def best_power(self, harmonics: int) -> float:
         """That of the wave's first harmonics, if this noise model were known to be true."""
         return self._power(harmonics, self._fit.trend, self.degree, self._precision, weighted=True)
+
+    def brief_power(self) -> float:
+        """What a brief wave's power is worth, if the flicker may be louder than usual while it lasts."""
+        plain = np.ones_like(self.data.tile_variance)
+        return brief_power(self._fit, self._power(1, self._fit.trend, self.degree, plain, weighted=True))
 
     def guarded_power(self, harmonics: int, louder: Reals) -> float:
         """The same if the noise is `louder` in each bin, and features and higher harmonics may take their place."""

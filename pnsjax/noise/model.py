@@ -40,7 +40,7 @@ class NoiseModel:
         """For each detector, the number of its clock."""
         return self.whiten.clocks
 
-    @property
+    @cached_property
     def time_weights(self) -> Float[np.ndarray, " bins"]:
         """How much each bin tells about the phase; sums to 1."""
         return self.information @ np.asarray(self.covariance.variance) / self.information.sum()

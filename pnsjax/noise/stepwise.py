@@ -1,5 +1,6 @@
 """Choosing the trend's degree, steps and bumps. A change is kept if it raises the evidence, and for no other reason."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Iterator, Sequence
@@ -61,6 +62,16 @@ def truncated(estimate: Estimate, count: int) -> Estimate:
     degree = DEGREES[1] if data.events >= EVENTS_PER_TERM * (DEGREES[1] + 1) else 1
     mean = Mean(_nearest_polynomial(data, rate, degree), features, np.zeros(len(estimate.wave)))
     return fit_model(data, mean, estimate.wave, None)
+
+
+def without_bumps(estimate: Estimate) -> Estimate:
+    steps = tuple(own for own in estimate.mean.features if own.step)
+    return fit_model(estimate.data, estimate.mean._replace(features=steps), estimate.wave, _start(estimate))
+
+
+def subtracted(estimate: Estimate) -> Estimate:
+    data = dataclasses.replace(estimate.data, values=estimate.trend + estimate.residual)
+    return fit_model(data, estimate.mean._replace(amplitudes=np.zeros(0)), estimate.wave[:0], _start(estimate))
 
 
 def simplified(estimate: Estimate) -> Estimate:
