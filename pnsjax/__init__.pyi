@@ -20,6 +20,7 @@ from .detect import estimate_cost as estimate_cost
 from .detect import search as search
 from .forecast import Sensitivity as Sensitivity
 from .forecast import sensitivity as sensitivity
+from .model.family import SpinFamily as SpinFamily
 from .model.lightcurves import LightCurve as LightCurve
 from .model.lightcurves import PowerLaw as PowerLaw
 from .model.lightcurves import TabulatedCurve as TabulatedCurve
@@ -30,6 +31,7 @@ from .model.profiles import SineSquared as SineSquared
 from .model.profiles import SquareWave as SquareWave
 from .model.source import Source as Source
 from .model.spin import ConstantSpin as ConstantSpin
+from .model.spin import ContractingSpin as ContractingSpin
 from .model.spin import ExponentialSpin as ExponentialSpin
 from .model.spin import SpinLaw as SpinLaw
 from .selfcheck import check_devices as check_devices

@@ -13,7 +13,7 @@ from pnsjax.base.result import Result, Rows
 from pnsjax.bayes import CONVINCING, Fit, Priors, bayes_false_alarm, check_fit_options
 from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
-from pnsjax.detect import KINDS, SHORTEST_LASTING, TWO_SPOTS, Search, SearchKeywords, checked_options, search
+from pnsjax.detect import TWO_SPOTS, Search, SearchKeywords, Transient, checked_options, is_steady, search
 from pnsjax.model.profiles import Profile
 from pnsjax.significance import DETECTION_FAR, FalseAlarm, false_alarm, far_text
 from pnsjax.store import read_run, versions, write_run
@@ -43,6 +43,11 @@ class Analysis(Result):
     @property
     def burst(self) -> Burst:
         return self.search.burst
+
+    @property
+    def transients(self) -> tuple[Transient, ...]:
+        """Brief oscillations, which have their own FARs and no part in `detected`."""
+        return self.search.transients
 
     @property
     def detected(self) -> bool:
@@ -77,13 +82,18 @@ class Analysis(Result):
         return (*self.search.warnings, *self._disagreement(), *kept)
 
     def title(self) -> str:
-        """The verdict, in one sentence."""
+        """The verdict on rotation, and then any brief oscillations."""
+        listed = " and ".join(f"near {own.frequency_hz:.3g} Hz (FAR {own.far:.2g})" for own in self.transients)
+        briefs = "A brief oscillation shows" if len(self.transients) == 1 else "Brief oscillations show"
+        return self._verdict() + (f" {briefs} {listed}." if listed else "")
+
+    def _verdict(self) -> str:
         best, far = self.search.best, f"a false alarm rate of {far_text(self.far.value)}"
         if self.detected:
             fit = self.fit if self._fit_describes_candidate else None
-            steady = KINDS[fit.spin if fit else best.spin].steady
+            steady = is_steady(fit.spin if fit else best.spin)
             kind = "A steady modulation at" if steady else "A changing modulation, starting at"
-            if self.search.trend.duration < SHORTEST_LASTING:
+            if self.search.trend.duration < limits.SHORTEST_LASTING:
                 brief = f"A brief oscillation near {best.frequency_hz:.3g} Hz"
                 return f"{brief} is detected with {far}; it need not be a rotation."
             comma = "" if steady else ","
@@ -101,7 +111,7 @@ class Analysis(Result):
             rows += self.fit.evidence_rows() + (self.fit.parameter_rows() if self.detected else self.fit.limit_rows())
         elif self.detected:
             rows.append(("spots", TWO_SPOTS))
-        return rows
+        return rows + self.search.transient_rows()
 
     def to_dict(self) -> dict[str, Any]:
         merged = self.burst.to_dict() | self.search.to_dict() | self.far.to_dict()

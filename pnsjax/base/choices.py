@@ -3,8 +3,8 @@
 from typing import Literal
 
 # Each kind of track is the package of that name in `detect/`.
-TrackName = Literal["constant", "spindown"]
-Spin = Literal[TrackName, "both"]
+TrackName = Literal["constant", "spindown", "spinup", "free"]
+Spin = Literal[TrackName, "both", "any"]
 Statistic = Literal["score", "paper"]
 TrendName = Literal["auto", "powerlaw"]
 Harmonics = int | Literal["auto"]

@@ -2,6 +2,7 @@
 
 from pnsjax.bayes.arviz_bridge import Draws, arviz, read_netcdf, write_netcdf
 from pnsjax.bayes.calibration import bayes_false_alarm, quick_log_bayes
+from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.fitting import check_fit_options, fit
 from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.limits import UpperLimit
@@ -13,6 +14,7 @@ from pnsjax.bayes.priors import Priors
 
 __all__ = [
     "CONVINCING",
+    "DrawnTracks",
     "Draws",
     "Fit",
     "Likelihood",

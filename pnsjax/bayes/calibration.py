@@ -13,7 +13,7 @@ from scipy import special, stats
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
-from pnsjax.detect import Peaks, Plan, Scan, Search, TransportMap, equivalent_power, plan_of
+from pnsjax.detect import FlexibleScan, Peaks, Plan, Scan, Search, TransportMap, equivalent_power, plan_of
 from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, far_among_nulls, trials_of
 
 
@@ -37,7 +37,8 @@ def quick_log_bayes(result: Search | Injections, *, priors: Priors | None = None
     if isinstance(result, Injections):
         return _quick(*trials_of(result), priors or Priors())
     plan = plan_of(result)
-    powers = (equivalent_power(result, scan, power) for scan, power in zip(plan.scans, plan.peaks.power, strict=True))
+    scans = zip(plan.scans, plan.peaks.power, plan.peaks.theta, strict=True)
+    powers = (equivalent_power(result, scan, power[0], theta[0])[None] for scan, power, theta in scans)
     return _quick(plan, dataclasses.replace(plan.peaks, power=tuple(powers)), priors or Priors())
 
 
@@ -62,10 +63,14 @@ def _log_likelihood_ratio(scan: Scan, priors: Marginals, power: np.ndarray) -> n
 def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarray) -> np.ndarray:
     cut = scan.tail.power_at(math.log(KEPT_PEAKS / 2))  # nulls have few peaks above this
     below = cut * (np.arange(200) + 0.5) / 200
-    log_noise = stats.gamma.logpdf(below, scan.tail.sums) + math.log(cut / 200)
+    log_noise = stats.gamma.logpdf(below, scan.sums) + math.log(cut / 200)
     totals = np.full(len(power), special.logsumexp(_log_likelihood_ratio(scan, priors, below) + log_noise))
     heights = np.linspace(math.sqrt(cut), math.sqrt(max(power.max(), cut) + 1), 200) ** 2
     log_ratio = _log_likelihood_ratio(scan, priors, heights)
+    if isinstance(scan, FlexibleScan):  # its best peak alone, as its others are mostly that one again
+        best = np.arange(len(power)), scan.rarity(power, theta).argmax(1)
+        log_peak = np.interp(power[best], heights, log_ratio) + scan.log_peak_mass(power[best], theta[best])
+        return np.where(power[best] > cut, np.logaddexp(totals, log_peak), totals)
     for trial in np.flatnonzero(power.max(1) > cut):
         seen: list[TransportMap] = []
         for k in np.argsort(-power[trial], kind="stable")[:KEPT_PEAKS]:

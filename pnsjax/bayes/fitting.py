@@ -5,22 +5,23 @@ import math
 import numpy as np
 from scipy import special
 
-from pnsjax.base.choices import PulseName
+from pnsjax.base.choices import PulseName, TrackName
 from pnsjax.base.errors import InputError, check_count, check_seed
 from pnsjax.base.progress import progress_bar
 from pnsjax.bayes.arviz_bridge import Draws, diagnostics
+from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.evidence import Evidence, compute_evidence
 from pnsjax.bayes.limits import upper_limit
 from pnsjax.bayes.model import SignalModel, build_models
 from pnsjax.bayes.parameters import Samples
-from pnsjax.bayes.posterior import CONVINCING, QUANTILES, Fit, LogBayesFactor, Summary
+from pnsjax.bayes.posterior import COMMON, CONVINCING, QUANTILES, Fit, LogBayesFactor, Summary
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect import Search, is_same_star
+from pnsjax.detect import KINDS, PAPER_KINDS, Search, is_same_star
+from pnsjax.model.family import SpinFamily
 from pnsjax.model.profiles import Profile
 
-_SUMMARISED = ("frequency_hz", "M", "alpha", "phase", "rate")  # after the track's own parameters
 _LEAST_ESS = 400  # this and the next are the usual limits for trusting an interval
 _MOST_R_HAT = 1.01
 
@@ -37,6 +38,7 @@ def check_fit_options(profile: PulseName | Profile, priors: Priors | None, spots
 def fit(
     found: Search,
     *,
+    spin: TrackName | SpinFamily | None = None,
     seed: int = 0,
     profile: PulseName | Profile = "sinusoid",
     priors: Priors | None = None,
@@ -46,6 +48,7 @@ def fit(
 ) -> Fit:
     """Fit the spin laws that were searched, in the search's window and with its trend.
 
+    spin: one of those kinds, to fit it alone; or any `SpinFamily`, which is fitted to the best candidate's track.
     profile: "sinusoid"; "harmonics", which frees harmonics 2 to 4; the lensed "hotspot" or "coldspot"; or a
         `Profile`, of which 8 harmonics are used.
     priors: a `Priors`, in place of the default ones.
@@ -58,7 +61,7 @@ def fit(
     check_fit_options(profile, priors, spots, chains, draws)
     seed, priors = check_seed(seed), priors or Priors()
     rng = np.random.default_rng(seed)
-    models = build_models(found, Pulse.of(profile), priors)
+    models = build_models(found, Pulse.of(profile), priors, spin)
     with progress_bar(len(models) + 1, "fit") as bar:
         evidence = []
         for model in models:
@@ -67,14 +70,15 @@ def fit(
         favoured = max(evidence, key=lambda own: own.log_bayes_factor)
         samples, most_ess = favoured.sample(int(chains), int(draws), rng)
         bar.update()
-    named = _named(favoured.model, samples)
-    posterior = _summaries(named, (*favoured.model.kind.names, *_SUMMARISED), most_ess)
+    kind, named = favoured.model.kind, _named(favoured.model, samples)
+    posterior = _summaries(named, (*(own.name for own in kind.reported), *COMMON), most_ess)
     overall = _mean_evidence(evidence)
     checks = predictive_checks(favoured.model, samples, rng)
     trouble = _convergence_trouble(posterior, named) if overall.value > 0 else []
     warnings = [*(f"this fit cannot be trusted: {failure}" for failure in found.failed_checks), *trouble]
+    warnings += _unused_priors(priors, models)
     if overall.value > CONVINCING:
-        warnings += _posterior_warnings(favoured, named)
+        warnings += _posterior_warnings(favoured, samples)
         warnings += [
             f"the fitted model misses the {name.replace('_', ' ')} (p = {check.p_value:.1g})"
             + ("; try another profile" if name == "profile" else "")
@@ -83,7 +87,7 @@ def fit(
         ]
     return Fit(
         search=found,
-        spin=favoured.model.kind.name,
+        spin=kind.name,
         profile=profile if isinstance(profile, str) else type(profile).__name__,
         spots=int(spots),
         seed=seed,
@@ -91,14 +95,41 @@ def fit(
         draws=named,
         posterior=posterior,
         log_bayes_factor=overall,
-        log_bayes_factor_spindown=_changing_against_steady(evidence),
+        log_bayes_factor_spindown=_spindown_against_steady(evidence),
         peak_shares=tuple(favoured.shares[:-1].tolist()),
-        upper_limits={own.model.kind.name: upper_limit(own.weak) for own in evidence},
+        upper_limits={own.model.kind.name: upper_limit(own.weak, rng) for own in evidence if not own.model.given_peak},
         checks=checks,
         converged=not _convergence_trouble(posterior, named),
         warnings=tuple(warnings),
         candidate_share=_candidate_share(favoured.model, samples),
+        log_bayes_factors={own.model.kind.name: LogBayesFactor(own.log_bayes_factor, own.error) for own in evidence},
+        tracks=_tracks(favoured.model, samples, evidence, rng),
     )
+
+
+def _tracks(
+    model: SignalModel, samples: Samples, evidence: list[Evidence], rng: np.random.Generator
+) -> DrawnTracks | None:
+    """None if the quoted parameters and a built-in law give the tracks. A stand-in takes the free track's."""
+    kind, theta = model.kind, samples.parameters.theta.reshape(-1, samples.parameters.theta.shape[-1])
+    if kind.name in KINDS and kind.reported == kind.parameters:
+        return None
+    modes = ((own.model.kind, mode) for own in evidence if own.model.flexible and kind.stands_in for mode in own.modes)
+    for free, mode in modes:
+        if is_same_star(model.plan, model.search.best, free.law(*mode.peak.theta)):
+            return DrawnTracks.of(
+                free.laws(mode.parameters(mode.resample(len(theta), rng)).theta), model.plan.trend.duration
+            )
+    return DrawnTracks.of(kind.laws(theta), model.plan.trend.duration)
+
+
+def _unused_priors(priors: Priors, models: list[SignalModel]) -> list[str]:
+    used = {"M", "alpha", *(own.prior for model in models for own in model.kind.parameters)}
+    return [
+        f"the prior of {name} is not used by any kind of track that was fitted"
+        for name in priors.describe()
+        if name not in used
+    ]
 
 
 def _candidate_share(model: SignalModel, samples: Samples) -> float:
@@ -115,11 +146,11 @@ def _mean_evidence(evidence: list[Evidence]) -> LogBayesFactor:
     return LogBayesFactor(float(value), float(np.linalg.norm(special.softmax(logs) * errors)))
 
 
-def _changing_against_steady(evidence: list[Evidence]) -> LogBayesFactor | None:
-    groups = [[own for own in evidence if own.model.kind.steady == steady] for steady in (False, True)]
+def _spindown_against_steady(evidence: list[Evidence]) -> LogBayesFactor | None:
+    groups = [[own for own in evidence if own.model.kind.name == name] for name in PAPER_KINDS]
     if not all(groups):
         return None
-    changing, steady = map(_mean_evidence, groups)
+    steady, changing = map(_mean_evidence, groups)
     return LogBayesFactor(changing.value - steady.value, math.hypot(changing.error, steady.error))
 
 
@@ -132,8 +163,13 @@ def _named(model: SignalModel, samples: Samples) -> Draws:
     # Each phase is unwrapped about its circular mean, so that a cloud across 0 or 2π stays in one piece.
     middle = np.angle(np.exp(1j * draws.phase).mean((0, 1)))
     phase = middle + np.angle(np.exp(1j * (draws.phase - middle)))
+    kind, quoted = model.kind, draws.theta
+    if kind.reported != kind.parameters:
+        quoted = kind.as_exponential(quoted.reshape(-1, quoted.shape[-1]), model.plan.trend.duration).reshape(
+            *draws.M.shape, 3
+        )
     named = {
-        **{name: draws.theta[..., k] for k, name in enumerate(model.kind.names)},
+        **{own.name: quoted[..., k] for k, own in enumerate(kind.reported)},
         "frequency_hz": model.kind.initial_frequency(draws.theta) / (2 * math.pi),
         "M": draws.M,
         "alpha": model.plan.noise.alpha + draws.trends[lead].alpha,
@@ -175,15 +211,18 @@ def _convergence_trouble(posterior: dict[str, Summary], named: Draws) -> list[st
     return trouble
 
 
-def _posterior_warnings(evidence: Evidence, named: Draws) -> list[str]:
+def _posterior_warnings(evidence: Evidence, samples: Samples) -> list[str]:
     notes = []
     if evidence.shares[:-1].max(initial=0) < 0.9:
         notes.append(
             f"the best peak holds only {evidence.shares[:-1].max(initial=0):.0%} of the posterior, "
             "so intervals may span rival peaks"
         )
-    for name, (low, high) in zip(evidence.model.kind.names, evidence.model.priors.ranges, strict=True):
-        first, last = np.quantile(named[name], [0.02, 0.98])
+    model = evidence.model
+    ranges = model.priors.ranges or model.scan.ranges
+    # A free track has no range for each of its terms.
+    for k, (low, high) in enumerate(ranges if len(ranges) == len(model.kind.names) else ()):
+        name, (first, last) = model.kind.names[k], np.quantile(samples.parameters.theta[..., k], [0.02, 0.98])
         if min(first - low, high - last) < 0.02 * (last - first):
             notes.append(f"{name} is cut by the edge of its range, {low:.4g} to {high:.4g}, so the range matters")
     return notes

@@ -7,6 +7,8 @@ It is taken as a ratio to that of the search's trend λ0. With λ = λ0·(1 + ε
 Only differences from the trend and from a reference track reach the device, so float32 is enough.
 """
 
+import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -24,7 +26,9 @@ from pnsjax.bayes.pulse import Pulse
 from pnsjax.detect import Search, plan_of
 from pnsjax.model.profiles import Profile
 from pnsjax.model.rate import modulation
-from pnsjax.model.spin import ExponentialSpin, SpinLaw, decay_integral, exponential_drift
+from pnsjax.model.spin import ExponentialSpin, SpinLaw, decay_integral, exponential_drift, in_float64
+
+_FLOAT32_PHASE = 3e3  # rad; rounding then moves each phase by 1e-4 rad, and ln L by about 0.003
 
 
 def rate_excess(
@@ -101,6 +105,8 @@ class Likelihood:
     ) -> Any:
         """Give the modulation as `omega1`, `omega2` and `f3`, or as `spin`: a law, or a phase function of t - t0.
 
+        A law is evaluated in float64. If JAX traces its parameters in float32 and that costs digits, it warns.
+
         phase: at t0, with the pulse's top at 0; one number, or one for each clock.
         alpha, rate: by default the trend's. A change of `alpha` tilts every detector's trend alike.
         shape: for the "harmonics" profile, the cosine and then the sine terms of harmonics 2 to 4.
@@ -116,7 +122,7 @@ class Likelihood:
         total = 0.0
         for nodes, clock, log_rate in zip(self._nodes, clocks, log_rates, strict=True):
             if spin is not None:
-                drift = (spin.phase if isinstance(spin, SpinLaw) else spin)(nodes.tau) - self._law.phase(nodes.tau)
+                drift = self._drift(spin.phase if isinstance(spin, SpinLaw) else spin, np.asarray(nodes.tau))
             elif omega1 is not None:
                 reference = self._reference[1] * decay_integral(nodes.tau, self._reference[2])
                 drift = exponential_drift(nodes.tau, omega1 - self._reference[0], omega2, f3, reference)
@@ -124,3 +130,19 @@ class Likelihood:
             trend = TrendChange(log_rate, np.zeros(nodes.basis.shape[1])).with_alpha(tilt)
             total += log_ratio(nodes, drift + phases[clock], M, series, trend)
         return total
+
+    def _drift(self, phase: Callable[[Array], Array], tau: np.ndarray) -> Array:
+        """A user's phase minus the reference's: in float64, unless JAX is tracing it."""
+        reference = np.asarray(self._law.phase(tau))
+        try:
+            return (in_float64(phase, tau) - reference + math.pi) % TURN - math.pi
+        except (jax.errors.TracerArrayConversionError, jax.errors.ConcretizationTypeError):
+            traced = phase(tau)
+        if traced.dtype != np.float64 and np.abs(reference).max() > _FLOAT32_PHASE:
+            warnings.warn(
+                f"a phase of {np.abs(reference).max():.3g} rad loses digits in float32, and so does ln L; trace this "
+                "law under jax.enable_x64(), or give omega1, omega2 and f3",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return traced - reference

@@ -3,28 +3,37 @@
 The limit is the M at which the true template would have been louder than that nine times in ten, at the least
 favourable phase. It therefore covers the true M at least 90% of the time, whatever the prior.
 With a signal, twice the power is a noncentral χ² with two degrees of freedom for each clock and the noncentrality M²·I.
+
+Free tracks differ in the power that would have ranked them first. Their limit holds for nine in ten of them.
 """
 
 from dataclasses import dataclass
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import stats
 
 from pnsjax.base.phasors import TURN
+from pnsjax.bayes.model import SignalModel
 from pnsjax.bayes.weak_signal import WeakSignalEvidence, gain
 
 LEVEL = 0.9
 _BANDS = 24
+_SURELY_FOUND = 2.0  # in rarity
 
 
 @dataclass(frozen=True)
 class UpperLimit:
-    """Limits on |M| in bands of the modulation's frequency at t0, whose `edges_hz` are one more than `M`."""
+    """Limits on |M| in bands of the modulation's frequency at t0, whose `edges_hz` are one more than `M`.
+
+    covers: the tracks that it holds for. It says nothing of any other.
+    """
 
     spin: str
     edges_hz: np.ndarray
     M: np.ndarray
     level: float = LEVEL
+    covers: str = ""
 
     @property
     def overall(self) -> float:
@@ -38,19 +47,52 @@ def louder_ratio(power: np.ndarray, clocks: int) -> np.ndarray:
     return np.interp(np.sqrt(2 * power), np.sqrt(stats.ncx2.ppf(1 - LEVEL, 2 * clocks, ratios**2)), ratios)
 
 
-def upper_limit(weak: WeakSignalEvidence) -> UpperLimit:
-    model, templates = weak.model, weak.everything
-    clocks, (lowest, highest) = len(model.plan.noise.information), model.kind.initial_band(model.priors.ranges)
+@runtime_checkable
+class RanksTracks(Protocol):
+    """A scan in which some tracks need more power than others."""
+
+    def needed_powers(self, omega: float, rarity: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]: ...
+
+
+def upper_limit(weak: WeakSignalEvidence, rng: np.random.Generator) -> UpperLimit:
+    model = weak.model
+    ranges = model.priors.ranges or model.scan.ranges
+    lowest, highest = model.kind.initial_band(ranges)
     edges = np.geomspace(max(lowest, 1e-3), highest, _BANDS + 1)
+    scan = model.scan
+    limits = _by_rank(model, scan, edges, rng) if isinstance(scan, RanksTracks) else _by_loudest(weak, edges)
+    limits = np.minimum(limits, np.ptp(model.pulse.m_range))
+    return UpperLimit(model.kind.name, edges / TURN, limits, covers=model.kind.covers(ranges))
+
+
+def _information(model: SignalModel, theta: np.ndarray, least_variance: Any) -> np.ndarray:
+    amplitude = np.hypot(*model.pulse.fixed[:, 0]) * gain(model, theta, 1)[..., 0]
+    return (amplitude**2 * least_variance) @ model.plan.noise.information / 2
+
+
+def _by_rank(model: SignalModel, scan: RanksTracks, edges: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """At each edge of the bands, and for a band the higher of its two."""
+    # A fainter peak than this need not be on one of the best chains.
+    rarest, limits = max(max(peak.rarity for peak in model.searched_peaks), _SURELY_FOUND), []
+    for omega in edges:
+        theta, power = scan.needed_powers(omega, rarest, rng)
+        steady = model.scan.direct_sums(model.values, theta[:1], 1).at((..., 0))
+        information = _information(model, theta, steady.variance - np.abs(steady.pseudo_variance))
+        limits.append(np.quantile(louder_ratio(power, len(model.plan.noise.information)) / np.sqrt(information), LEVEL))
+    return np.maximum(limits[1:], limits[:-1])
+
+
+def _by_loudest(weak: WeakSignalEvidence, edges: np.ndarray) -> np.ndarray:
+    model, templates = weak.model, weak.everything
+    clocks = len(model.plan.noise.information)
 
     def band_of(theta: np.ndarray) -> np.ndarray:
         return np.clip(np.searchsorted(edges, model.kind.initial_frequency(theta)) - 1, 0, _BANDS - 1)
 
     fundamental = templates.sums.at((..., 0))
     power, bands = fundamental.power.sum(1), band_of(templates.theta)
-    amplitude = np.hypot(*model.pulse.fixed[:, 0]) * gain(model, templates.theta, 1)[..., 0]
-    least_variance = fundamental.variance - np.abs(fundamental.pseudo_variance)  # at the least favourable phase
-    information = (amplitude**2 * least_variance) @ model.plan.noise.information / 2
+    # At the least favourable phase.
+    information = _information(model, templates.theta, fundamental.variance - np.abs(fundamental.pseudo_variance))
     if not model.on_grid:
         # Random templates miss the tops of peaks, which the search has found down to its faintest.
         tops = [peak.power for peak in model.searched_peaks]
@@ -62,5 +104,4 @@ def upper_limit(weak: WeakSignalEvidence) -> UpperLimit:
     limits = np.zeros(_BANDS)
     np.maximum.at(limits, bands, louder_ratio(power, clocks) / np.sqrt(information))
     filled = np.isin(np.arange(_BANDS), bands)
-    limits = np.interp(np.arange(_BANDS), np.flatnonzero(filled), limits[filled])
-    return UpperLimit(model.kind.name, edges / TURN, np.minimum(limits, np.ptp(model.pulse.m_range)))
+    return np.interp(np.arange(_BANDS), np.flatnonzero(filled), limits[filled])

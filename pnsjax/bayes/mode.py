@@ -3,7 +3,9 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -11,17 +13,17 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special, stats
 
-from pnsjax.base.arrays import padded
+from pnsjax.base.arrays import T, padded
 from pnsjax.base.devices import map_trials
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak, build_models
 from pnsjax.bayes.parameters import Parameters
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.bayes.target import Target, Unpacked, make_target
+from pnsjax.bayes.target import Target, Unpacked, make_target, summed_log_ratio
 from pnsjax.detect import Search
 
 _BATCH = 32
-_FREEDOM = 7  # of the Student-t proposal
+_FREEDOM = 7  # of the Student-t proposal; in many dimensions more, or its radius would scatter too widely
 
 
 @jax.jit
@@ -29,15 +31,26 @@ def _log_likelihoods(target: Target, points: Unpacked) -> Float[jax.Array, " poi
     return map_trials(target.log_likelihood, points)
 
 
+@partial(jax.jit, static_argnames="clocks")
+def _given_drifts(
+    nodes: Any, pulse: Pulse, clocks: tuple[int, ...], points: tuple[Parameters, Any]
+) -> Float[jax.Array, " points"]:
+    return map_trials(lambda point: summed_log_ratio(nodes, pulse, clocks, *point), points)
+
+
 def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
     """The log posterior of (points, size). The transport map, which is slow to compile, stays on the host."""
-    on_device = device_copy(target)
+    if target.kind.traceable:
+        log_likelihoods = partial(_log_likelihoods, device_copy(target))
+    else:
+        on_device = partial(_given_drifts, *device_copy((target.nodes, target.pulse)), target.clocks)
+        log_likelihoods = partial(lambda batch: on_device((batch.parameters, target.drifts(batch.point))))
 
     def evaluate(points: np.ndarray) -> np.ndarray:
         unpacked = target.unpack(padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge"))
         firsts = range(0, len(unpacked.log_prior), _BATCH)
         batches = (jax.tree.map(itemgetter(slice(first, first + _BATCH)), unpacked) for first in firsts)
-        total = unpacked.log_prior + np.concatenate([_log_likelihoods(on_device, batch) for batch in batches])
+        total = unpacked.log_prior + np.concatenate([log_likelihoods(batch) for batch in batches])
         return np.nan_to_num(total[: len(points)], nan=-1e30, neginf=-1e30)
 
     return evaluate
@@ -70,9 +83,13 @@ class Mode:
         return self.target.unpack(points).parameters
 
 
-def device_copy(target: Target) -> Target:
+def device_copy(target: T) -> T:
     """At JAX's default precision, and strongly typed, so that every copy meets the same compiled program."""
     return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf, float)), target)
+
+
+def student(size: int) -> Any:
+    return stats.multivariate_t(np.zeros(size), df=max(_FREEDOM, size - 2 * _FREEDOM))
 
 
 def find_mode(model: SignalModel, peak: StartingPeak, rng: np.random.Generator) -> Mode:
@@ -87,7 +104,7 @@ def find_mode(model: SignalModel, peak: StartingPeak, rng: np.random.Generator) 
             break
         peak = model.peak_at(top.parameters.theta, 1.5 * width)
     for count in (1024, 1024, 2048):
-        proposal = stats.multivariate_t(np.zeros(centre.size), df=_FREEDOM)
+        proposal = student(centre.size)
         unit = proposal.rvs(count, random_state=rng)
         points = centre + unit @ factor.T
         log_weights = evaluate(points) - proposal.logpdf(unit) + np.linalg.slogdet(factor)[1]
@@ -130,7 +147,7 @@ def _climb(
 
 def likelihood_error(found: Search) -> float:
     """The largest difference in ln L between the device and float64 on the host, around a search's best peak."""
-    model = next(own for own in build_models(found, Pulse.of("sinusoid"), Priors()) if own.kind.name == found.best.spin)
+    (model,) = build_models(found, Pulse.of("sinusoid"), Priors(), found.best.spin)
     target, start, steps = make_target(model, model.starting_peaks[0])
     points = map(target.unpack, start + steps * np.random.default_rng(0).normal(size=(8, start.size)))
     evaluate, copy = jax.jit(Target.log_likelihood), device_copy(target)

@@ -7,11 +7,13 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special, stats
 
+from pnsjax.base.errors import InputError
 from pnsjax.bayes.nodes import DetectorWindow
 from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.detect import (
     Candidate,
+    FlexibleScan,
     Plan,
     Scan,
     Search,
@@ -19,13 +21,19 @@ from pnsjax.detect import (
     TransportMap,
     all_peaks,
     equivalent_power,
+    family_scan,
+    is_same_star,
+    own_law,
+    plan_of,
     score_plan_of,
 )
+from pnsjax.model.family import SpinFamily
 
 # A peak owns the tracks within this mismatch [rad²]; peaks are distinct from about four times as much.
 PEAK_REACH = 0.5
 _DISTINCT = 2.0
 _SUMMED_HARMONICS = 4  # higher ones add too little to steer the fit; the exact likelihood has them all
+_MOST_FLEXIBLE_PEAKS = 3  # each has to be polished again on the host
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,7 @@ class SignalModel:
     windows: tuple[DetectorWindow, ...]
     pulse: Pulse
     priors: Marginals
+    given_peak: Candidate | None = None  # for a kind that was not searched
 
     @property
     def kind(self) -> TrackKind:
@@ -57,7 +66,11 @@ class SignalModel:
     @property
     def on_grid(self) -> bool:
         """Whether an even grid can cover all of its tracks, as it can for one parameter."""
-        return len(self.kind.parameters) == 1
+        return len(self.kind.parameters) == 1 and not self.flexible
+
+    @property
+    def flexible(self) -> bool:
+        return isinstance(self.scan, FlexibleScan)
 
     @property
     def summed_harmonics(self) -> int:
@@ -76,18 +89,33 @@ class SignalModel:
 
     @cached_property
     def searched_peaks(self) -> list[Candidate]:
+        if self.given_peak:
+            return [self.given_peak]
         return [peak for peak in (*all_peaks(self.plan), self.search.best) if peak.spin == self.kind.name]
 
     @property
     def log_discount(self) -> float:
-        """What this kind's loudest peak loses in ln B, since the noise under it is not known exactly."""
-        loudest = max(self.searched_peaks, key=lambda peak: peak.rarity)
-        scan = self.plan.scan_of(loudest.spin, loudest.harmonics)
-        return loudest.power - float(equivalent_power(self.search, scan, loudest.power))
+        """What this kind's loudest peak loses in ln B, since the noise under it is not known exactly.
+
+        Kinds that see the same star lose the same, so that the data's own fit decides between them.
+        """
+        loudest, best = max(self.searched_peaks, key=lambda peak: peak.rarity), self.search.best
+        power, theta = np.array([loudest.power]), np.array([loudest.parameters])
+        if self.search.options.power_law_only:
+            return 0.0
+        if self.given_peak or is_same_star(self.plan, best, own_law(loudest)):
+            scan, power, theta = (
+                plan_of(self.search).scan_of(best.spin, best.harmonics),
+                np.array([best.power]),
+                np.array([best.parameters]),
+            )
+        else:
+            scan = self.plan.scan_of(loudest.spin, loudest.harmonics)
+        return float((power - equivalent_power(self.search, scan, power, theta))[0])
 
     def peak_at(self, theta: np.ndarray, width: float) -> StartingPeak:
         """At the track within the prior's ranges that is nearest to `theta`."""
-        theta = np.clip(theta, *np.transpose(self.priors.ranges))
+        theta = theta if self.flexible else np.clip(theta, *np.transpose(self.priors.ranges))
         return StartingPeak(theta, self.scan.transport(theta, width, self.priors.ranges))
 
     @cached_property
@@ -95,8 +123,17 @@ class SignalModel:
         """The search's distinct peaks. With a pulse of several harmonics, the best may be any one of them."""
         # Each with its curvature 1/σ², which is twice the power for one harmonic.
         starts = [(np.array(peak.parameters), 2 * peak.power * peak.harmonics) for peak in self.searched_peaks]
-        best, curvature = starts[0]
-        starts[1:1] = [(self.kind.subharmonic(best, h), curvature * h**2) for h in range(2, self.summed_harmonics + 1)]
+        if isinstance(self.scan, FlexibleScan):
+            tops = [(theta[None], curvature) for theta, curvature in starts if curvature > 0][:_MOST_FLEXIBLE_PEAKS]
+            best = self.search.best
+            if best.spin != self.kind.name and not self.given_peak:  # its chains may have missed what a law found
+                tops.append((self.scan.nearest(own_law(best)), 2 * best.power * best.harmonics))
+            starts = [(self.scan.polished(self.values, theta), curvature) for theta, curvature in tops]
+        else:
+            top, curvature = starts[0]
+            starts[1:1] = [
+                (self.kind.subharmonic(top, h), curvature * h**2) for h in range(2, self.summed_harmonics + 1)
+            ]
         peaks: list[StartingPeak] = []
         for theta, curvature in starts:
             # A map wider than its peak is safe both as a proposal and as coordinates.
@@ -120,13 +157,23 @@ class SignalModel:
         return float(np.log(np.sqrt(2 * np.pi) * errors).sum() + special.logsumexp(self.null_alpha[1]))
 
 
-def build_models(found: Search, pulse: Pulse, priors: Priors) -> list[SignalModel]:
-    """One model for each kind of track that was searched, on its scan with the fewest harmonics."""
+def build_models(
+    found: Search, pulse: Pulse, priors: Priors, spin: str | SpinFamily | None = None
+) -> list[SignalModel]:
+    """One model for each kind of track that was searched, on its scan with the fewest harmonics; or for one `spin`."""
+    if isinstance(spin, SpinFamily) and spin is not found.options.spin:
+        plan, scan, peak = family_scan(found, spin)
+        windows = DetectorWindow.all_of(found.burst, plan)
+        return [SignalModel(found, plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range), peak)]
     plan = score_plan_of(found)
     windows = DetectorWindow.all_of(found.burst, plan)
     scans: dict[str, Scan] = {}
     for scan in plan.scans:
         scans.setdefault(scan.kind.name, scan)
+    if not (spin is None or spin is found.options.spin):
+        if spin not in scans:
+            raise InputError(f"spin must be a SpinFamily, or one that was searched ({', '.join(scans)}), not {spin!r}")
+        scans = {spin: scans[spin]}
     return [
         SignalModel(found, plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range)) for scan in scans.values()
     ]

@@ -36,6 +36,7 @@ from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Plan
 from pnsjax.model.spin import SpinLaw
+from pnsjax.model.stretches import Stretch, envelope, unwarped
 from pnsjax.noise import Flicker, Trend, with_dead_time
 
 _PANELS = 12
@@ -55,7 +56,7 @@ class Nodes:
     expected: Float[Array, "times phases"]  # counts under the trend, over the dispersion
     star: Float[Array, " times"]  # the star's share of the trend's rate
     basis: Float[Array, "times terms"]  # how each term of the trend changes the log rate
-    smear: Float[Array, "times harmonics"]  # what averaging over a bin leaves of each harmonic
+    smear: Float[Array, "times harmonics"]  # what averaging over a bin leaves of each harmonic; 0 where it is not seen
 
 
 class Observed(NamedTuple):
@@ -82,6 +83,7 @@ class DetectorWindow:
     flicker_errors: TrendChange  # what the flicker adds to those, in quadrature
     star_events: float
     flicker: Flicker | None
+    further_edges: tuple[float, ...] = ()  # of its panels
 
     @classmethod
     def all_of(cls, burst: Burst, plan: Plan) -> "tuple[DetectorWindow, ...]":
@@ -149,7 +151,15 @@ class DetectorWindow:
             ):
                 if 0 < step.centre < edges[-1]:
                     edges[1 + np.abs(edges[1:-1] - step.centre).argmin()] = step.centre
-        return edges
+        return np.union1d(edges, self.further_edges) if self.further_edges else edges
+
+    def following(self, law: SpinLaw) -> "DetectorWindow":
+        """With panels that end where a free track's stretch does, and that resolve its finest wiggles."""
+        if not isinstance(law, Stretch):
+            return self
+        inner = law.start + (law.stop - law.start) * unwarped(-np.cos(np.linspace(0, np.pi, _PANELS + 1)[1:-1]))
+        ends = [end for end in (law.start, law.stop) if np.abs(self.panels - end).min() > 1e-9 * self.trend.duration]
+        return dataclasses.replace(self, further_edges=(*inner, *ends))
 
     def weight(self, reference: SpinLaw, tau: np.ndarray) -> np.ndarray | float:
         """1/S along a track."""
@@ -195,7 +205,7 @@ class DetectorWindow:
     def near(self, reference: SpinLaw, harmonics: int, depth: float) -> Nodes:
         """The cheapest nodes that are exact close to a track, for a rate that dips by up to the fraction `depth`."""
         tau, counts, exposure = self.observed
-        fastest = 1.1 * float(np.abs(reference.omega(np.array([0, self.trend.duration]))).max()) + 20
+        fastest = 1.1 * float(np.abs(reference.omega(np.linspace(0, self.trend.duration, 33))).max()) + 20
         # The harmonics of ln(1 + depth·cos φ) fall by this ratio, and the events' sums of them are of size √N.
         ratio = depth / (1 + math.sqrt(1 - min(depth, 1) ** 2))
         noise = math.sqrt(counts.sum() / self.trend.noise[self.index].dispersion)
@@ -217,7 +227,7 @@ class DetectorWindow:
         self, reference: SpinLaw, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int
     ) -> Float[np.ndarray, "times phases"]:
         """W, for Σ counts·f(tau, phase)."""
-        moments = np.zeros((_PANELS, _ORDER, orders + 1), complex)
+        moments = np.zeros((self.panels.size - 1, _ORDER, orders + 1), complex)
         for panel, part in self._chunks(tau):
             low, high = self.panels[panel : panel + 2]
             polynomials = legvander(2 * (tau[part] - low) / (high - low) - 1, _ORDER - 1).T * counts[part]
@@ -232,7 +242,7 @@ class DetectorWindow:
 
     def _chunks(self, tau: np.ndarray) -> Iterator[tuple[int, slice]]:
         ranks = np.r_[0, np.searchsorted(tau, self.panels[1:-1]), tau.size]
-        for panel in range(_PANELS):
+        for panel in range(self.panels.size - 1):
             for first in range(ranks[panel], ranks[panel + 1], _CHUNK):
                 yield panel, slice(first, min(first + _CHUNK, ranks[panel + 1]))
 
@@ -255,7 +265,7 @@ class DetectorWindow:
             expected=expected / dispersion,
             star=star,
             basis=self.basis(tau),
-            smear=smear(reference, tau, width, harmonics),
+            smear=smear(reference, tau, width, harmonics) * np.reshape(envelope(reference, tau), (-1, 1)),
         )
         return _centred(nodes) if self.flicker else nodes
 

@@ -11,21 +11,23 @@ from pnsjax.base.choices import TrackName
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.priors import ALPHA_WIDTH, SHAPE_WIDTH, Priors
-from pnsjax.detect import plan_of
+from pnsjax.detect import FlexibleScan, plan_of
 
 
 def numpyro_model(likelihood: Likelihood, *, spin: TrackName | None = None, priors: Priors | None = None) -> None:
     """Sample ω1 (and for a spindown ω2 and f3), M, α, the phase and the rate, and add the log-likelihood.
 
-    `spin` is by default the best candidate's. The parameters are the raw ones and the posterior has many peaks,
-    so start a sampler at a candidate. `pnsjax.fit` has far better coordinates; it also cuts priors to the range
-    searched, and frees a curved trend's higher terms.
+    `spin` is by default that of the best candidate that follows a built-in law. The parameters are the raw ones and
+    the posterior has many peaks, so start a sampler at a candidate. `pnsjax.fit` has far better coordinates; it also
+    cuts priors to the range searched, and frees a curved trend's higher terms.
     """
     found, priors, pulse = likelihood.search, priors or Priors(), likelihood.pulse
-    name = spin or found.best.spin
-    scan = next((scan for scan in plan_of(found).scans if scan.kind.name == name), None)
-    if scan is None:
-        raise InputError(f"spin must be one that was searched, not {name!r}")
+    scans = {scan.kind.name: scan for scan in reversed(plan_of(found).scans) if not isinstance(scan, FlexibleScan)}
+    lawful = [*(peak.spin for peak in found.candidates if peak.spin in scans), *scans, found.best.spin]
+    name = spin or lawful[0]
+    if name not in scans:
+        raise InputError(f"spin must be a built-in law that was searched, not {name!r}; give your own to `Likelihood`")
+    scan = scans[name]
 
     def sample(name: str, prior: dist.Distribution | None, default: dist.Distribution) -> jnp.ndarray:
         return jnp.asarray(numpyro.sample(name, default if prior is None else prior))

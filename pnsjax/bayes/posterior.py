@@ -1,7 +1,7 @@
 """The result of a fit, and what physicists quote from it."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -13,12 +13,15 @@ from pnsjax.base.arrays import Array
 from pnsjax.base.errors import check_count
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.bayes.arviz_bridge import inference_data
-from pnsjax.bayes.limits import UpperLimit
+from pnsjax.bayes.drawn_tracks import DrawnTracks
+from pnsjax.bayes.limits import LEVEL, UpperLimit
 from pnsjax.bayes.predictive import PredictiveCheck
-from pnsjax.detect import KINDS, TWO_SPOTS, Search
+from pnsjax.detect import KINDS, TWO_SPOTS, Parameter, Search, is_steady
 
 QUANTILES = (0.05, 0.5, 0.95)
 CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
+COMMON = ("frequency_hz", "M", "alpha", "phase", "rate")  # summarised after the track's own parameters
+_ENDLESS = 1e100  # s
 _UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events"}
 
 
@@ -50,7 +53,8 @@ class Fit(Result):
     """spin: the favoured law, which `posterior` and `idata` describe.
 
     posterior: a `Summary` for each parameter. `phase` is at t0, with the pulse's top at 0.
-    log_bayes_factor: modulation against none; with both laws searched, each has half of the prior.
+    log_bayes_factor: modulation against none; each kind of track that was searched has an equal share of the prior.
+    log_bayes_factors: each of those kinds against no modulation. Their differences compare the kinds.
     log_bayes_factor_spindown: spindown against constant spin, or None unless both were searched.
     peak_shares: the posterior's share in each rival peak; what is missing from 1 is spread over the prior.
     candidate_share: the posterior's share on the search's best candidate, or on a harmonic of it.
@@ -73,6 +77,8 @@ class Fit(Result):
     converged: bool
     warnings: tuple[str, ...]
     candidate_share: float = 1.0
+    log_bayes_factors: dict[str, LogBayesFactor] = field(default_factory=dict)
+    tracks: DrawnTracks | None = None
 
     @property
     def t0(self) -> float:
@@ -96,27 +102,44 @@ class Fit(Result):
     def _theta(self) -> Float[np.ndarray, "draws parameters"]:
         return np.stack([self.draws[name].ravel() for name in KINDS[self.spin].names], 1)
 
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        """The track's, in `posterior`."""
+        own = (Parameter(name, name, "") for name in self.posterior if name.split("[")[0] not in COMMON)
+        return KINDS[self.spin].reported if self.spin in KINDS else tuple(own)
+
+    @property
+    def _stretch(self) -> np.ndarray:
+        return self.tracks.tau[[0, -1]] if self.tracks else np.array([0, self.search.trend.duration])
+
     def _omega(self, tau: np.ndarray, spots: int | None) -> Float[Array, "draws times"]:
         """The star's angular frequency."""
-        return KINDS[self.spin].laws(self._theta).omega(tau) / check_count(
-            "spots", self.spots if spots is None else spots
-        )
+        omega = self.tracks.at(tau) if self.tracks else KINDS[self.spin].laws(self._theta).omega(tau)
+        return omega / check_count("spots", self.spots if spots is None else spots)
 
     def omega_band(self, times: ArrayLike, *, spots: int | None = None) -> np.ndarray:
-        """(3, times): the 5%, 50% and 95% points of the star's Ω [rad/s] at times on the input's clock."""
+        """(3, times): the 5%, 50% and 95% points of the star's Ω [rad/s] at times on the input's clock.
+
+        Only a constant spin and a spindown are carried on past where they are seen. The others are NaN there.
+        """
         return np.quantile(self._omega(np.atleast_1d(np.asarray(times, float)) - self.t0, spots), QUANTILES, axis=0)
 
     def rotation(self, *, spots: int | None = None) -> dict[str, dict[str, float]]:
-        """The star's period [s] at the window's start and end, and its spindown time Ω/|dΩ/dt| at the start.
+        """The star's period [s] where it is first and last seen, and its spindown time Ω/|dΩ/dt| at first.
 
-        Each has `median`, `low` and `high`. A spindown time is infinite where the star may not be slowing.
+        Each has `median`, `low` and `high`. A spindown time is infinite where the star may not be slowing, and a
+        period where it may not be turning.
         """
-        omega = self._omega(np.array([0, self.search.trend.duration]), spots)
-        points = dict(
-            zip(("period_start", "period_end"), np.quantile(2 * math.pi / omega, QUANTILES, axis=0).T, strict=True)
-        )
-        if not KINDS[self.spin].steady:
-            braking = KINDS[self.spin].braking_rate(self._theta)
+        omega = self._omega(self._stretch, spots)
+        periods = np.quantile(2 * math.pi / np.maximum(omega, 1 / _ENDLESS), QUANTILES, axis=0).T
+        points = dict(zip(("period_start", "period_end"), np.where(periods < _ENDLESS, periods, math.inf), strict=True))
+        if not is_steady(self.spin):
+            start = self._stretch[:1]
+            braking = (
+                -self.tracks.at(start, 1) / self.tracks.at(start)
+                if self.tracks
+                else KINDS[self.spin].braking_rate(self._theta)
+            )
             points["spindown_time"] = [
                 1 / rate if rate > 0 else math.inf for rate in np.quantile(braking, QUANTILES)[::-1]
             ]
@@ -131,16 +154,23 @@ class Fit(Result):
         rows = [("ln B", f"{self.log_bayes_factor}, modulation against none")]
         if self.log_bayes_factor_spindown:
             rows.append(("ln B spindown", f"{self.log_bayes_factor_spindown}, against a constant spin"))
+        if len(self.log_bayes_factors) > 2:
+            rows.append(
+                ("ln B by kind", ", ".join(f"{name} {own.value:.1f}" for name, own in self.log_bayes_factors.items()))
+            )
         return rows
 
     def parameter_rows(self) -> Rows:
         rows = [("t0", f"{seconds(self.t0)} s")]
-        units = _UNITS | {parameter.name: parameter.unit for parameter in KINDS[self.spin].parameters}
+        units = _UNITS | {parameter.name: parameter.unit for parameter in self.parameters}
+        if self.tracks:
+            rows.append(("seen", "from {} to {} s".format(*(seconds(self.t0 + end) for end in self._stretch))))
         for name, own in self.posterior.items():
             value = f"{own} {units.get(name.split('[')[0], '')}".rstrip()
             rows.append((name, f"{value}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
         for name, quoted in self.rotation().items():
-            rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
+            if math.isfinite(quoted["low"]) and name not in self.posterior:  # a law may have its own spindown time
+                rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
         spots = (
             f"periods are for {self.spots} identical spots: the star turns at 1/{self.spots} of the modulation's rate"
         )
@@ -153,7 +183,12 @@ class Fit(Result):
         for spin, limit in self.upper_limits.items():
             band = f"{limit.edges_hz[0]:.3g} to {limit.edges_hz[-1]:.4g} Hz"
             typical = f"{np.median(limit.M):.3g} in a typical band"
-            rows.append((f"limit, {spin}", f"|M| < {limit.overall:.3g} ({limit.level:.0%}) over {band}; {typical}"))
+            rows.append(
+                (
+                    f"limit, {spin}",
+                    f"|M| < {limit.overall:.3g} ({limit.level:.0%}) over {band}; {typical}; for {limit.covers}",
+                )
+            )
         return [*rows, ("alpha", str(self.posterior["alpha"]))]
 
     def rows(self) -> Rows:
@@ -164,8 +199,15 @@ class Fit(Result):
             "log_bayes_factor": self.log_bayes_factor,
             "log_bayes_factor_spindown": self.log_bayes_factor_spindown,
         }
-        limits = {spin: {"edges_hz": own.edges_hz, "M": own.M} for spin, own in self.upper_limits.items()}
-        overall = max(self.upper_limits.values(), key=lambda own: own.overall)
+        limits = {
+            spin: {"edges_hz": own.edges_hz, "M": own.M, "covers": own.covers}
+            for spin, own in self.upper_limits.items()
+        }
+        overall = {
+            "M": max((own.overall for own in self.upper_limits.values()), default=math.nan),
+            "level": LEVEL,
+            "covers": "; ".join(own.covers for own in self.upper_limits.values()),
+        }
         return plain(
             {
                 "t0": self.t0,
@@ -173,12 +215,13 @@ class Fit(Result):
                 "profile": self.profile,
                 "posterior": {name: asdict(own) for name, own in self.posterior.items()},
                 **{name: asdict(own) for name, own in factors.items() if own},
+                "log_bayes_factors": {name: asdict(own) for name, own in self.log_bayes_factors.items()},
                 "divergences": self.divergences,
                 "converged": self.converged,
                 "candidate_share": self.candidate_share,
                 "peak_shares": self.peak_shares,
                 "rotation": {"spots": self.spots, **self.rotation()},
-                "upper_limit": {"M": overall.overall, "level": overall.level, **limits},
+                "upper_limit": overall | limits,
                 "predictive_p_values": {name: own.p_value for name, own in self.checks.items()},
                 "priors": self.priors,
                 "warnings": self.warnings,

@@ -12,6 +12,7 @@ from pnsjax.bayes.likelihood import rate_excess
 from pnsjax.bayes.model import SignalModel
 from pnsjax.bayes.nodes import Nodes, smear
 from pnsjax.bayes.parameters import Parameters, Samples
+from pnsjax.model.stretches import envelope
 
 _DRAWS = 40
 _TIME_BINS = 30
@@ -70,7 +71,7 @@ def predictive_checks(model: SignalModel, samples: Samples, rng: np.random.Gener
         expected=trend[:, None],
         star=np.divide(star, trend, out=np.zeros_like(star), where=trend > 0),
         basis=window.basis(tau),
-        smear=smear(law, tau, width, model.pulse.harmonics),
+        smear=smear(law, tau, width, model.pulse.harmonics) * np.reshape(envelope(law, tau), (-1, 1)),
     )
     by_time, by_phase = [], []
     for draw in map(draws.at, rng.choice(len(draws.M), _DRAWS)):

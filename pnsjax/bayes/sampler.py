@@ -1,4 +1,7 @@
-"""NumPyro's NUTS on a mode, compiled once for all bursts of a kind."""
+"""NumPyro's NUTS on a mode, compiled once for all bursts of a kind.
+
+A user's law, which JAX may not be able to trace, gets Metropolis's method.
+"""
 
 from functools import cache
 from typing import Any
@@ -11,10 +14,11 @@ from numpyro.infer.util import ParamInfo
 
 from pnsjax.base.arrays import padded
 from pnsjax.base.devices import map_trials, spread, workers
-from pnsjax.bayes.mode import Mode, device_copy, evaluator
+from pnsjax.bayes.mode import Mode, device_copy, evaluator, student
 from pnsjax.bayes.parameters import Parameters
 
 WARMUP = 200
+_THINNING = 2  # proposals for each of Metropolis's draws
 
 
 @cache
@@ -54,6 +58,8 @@ def sample_mode(
 ) -> tuple[Parameters, np.ndarray, np.ndarray]:
     """The draws, whether each diverged, and its number of steps. Chains start at separate importance draws."""
     points = mode.resample(chains, rng)
+    if not mode.target.kind.traceable:
+        return _independence_chains(mode, points, draws, rng)
     starts, potentials = (np.linalg.solve(mode.factor, (points - mode.centre).T).T, -evaluator(mode.target)(points))
     seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
     rounded = -(-chains // workers()) * workers()
@@ -61,3 +67,23 @@ def sample_mode(
     trace = run(tuple(padded(rows, rounded, mode="edge") for rows in (starts, potentials, seeds)))
     trace = {name: np.asarray(values)[:chains] for name, values in trace.items()}
     return mode.parameters(mode.centre + trace["unit"] @ mode.factor.T), trace["diverging"], trace["n_steps"]
+
+
+def _independence_chains(
+    mode: Mode, starts: np.ndarray, draws: int, rng: np.random.Generator
+) -> tuple[Parameters, np.ndarray, np.ndarray]:
+    """Metropolis-Hastings with the mode's own proposal, which does not depend on where a chain is."""
+    proposal, chains = student(mode.centre.size), len(starts)
+    fresh = proposal.rvs(chains * draws * _THINNING, random_state=rng).reshape(chains, -1, mode.centre.size)
+    unit = np.concatenate([np.linalg.solve(mode.factor, (starts - mode.centre).T).T[:, None], fresh], 1)
+    points = mode.centre + unit @ mode.factor.T
+    log_weights = evaluator(mode.target)(points.reshape(-1, mode.centre.size)).reshape(chains, -1) - proposal.logpdf(
+        unit
+    )
+    here, rows = np.zeros(log_weights.shape, int), np.arange(chains)
+    for step, bar in enumerate(rng.exponential(size=(draws * _THINNING, chains)), 1):
+        here[:, step] = np.where(
+            log_weights[:, step] + bar > log_weights[rows, here[:, step - 1]], step, here[:, step - 1]
+        )
+    kept = points[rows[:, None], here[:, _THINNING::_THINNING]]
+    return mode.parameters(kept), np.zeros((chains, draws), bool), np.full((chains, draws), _THINNING)

@@ -98,21 +98,30 @@ class Target:
         walls = (self.transport.mismatch(point) / PEAK_REACH) ** 4 + ((v.phase / _PHASE_WALL) ** 12).sum(-1)
         return Unpacked(parameters, point, log_prior - self.phase.size * _LOG_TURN - walls)
 
+    def drifts(self, point: Any) -> tuple[Array, ...]:
+        """The track's phase minus the peak's, at each detector's nodes."""
+        pairs = zip(self.nodes, self.reference_phases, strict=True)
+        return tuple(self.kind.drift(nodes.tau, point, reference) for nodes, reference in pairs)
+
     def log_likelihood(self, unpacked: Unpacked) -> Any:
         """Of one point."""
-        parameters, point, _ = unpacked
-        series, total = self.pulse.series(parameters.shape), 0.0
-        detectors = zip(self.nodes, self.reference_phases, self.clocks, parameters.trends, strict=True)
-        for nodes, reference, clock, trend in detectors:
-            drift = self.kind.drift(nodes.tau, point, reference) + parameters.phase[clock]
-            total += log_ratio(nodes, drift, parameters.M, series, trend)
-        return total
+        return summed_log_ratio(self.nodes, self.pulse, self.clocks, unpacked.parameters, self.drifts(unpacked.point))
 
     def __call__(self, vector: Float[jax.Array, " size"]) -> Float[jax.Array, ""]:
         """The log posterior, up to the evidence without modulation."""
         unpacked = self.unpack(vector)
         total = unpacked.log_prior + self.log_likelihood(unpacked)
         return jnp.where(jnp.isnan(total), -jnp.inf, total)
+
+
+def summed_log_ratio(
+    nodes: tuple[Nodes, ...], pulse: Pulse, clocks: tuple[int, ...], parameters: Parameters, drifts: tuple[Array, ...]
+) -> Any:
+    series, detectors = pulse.series(parameters.shape), zip(nodes, drifts, clocks, parameters.trends, strict=True)
+    return sum(
+        log_ratio(own, drift + parameters.phase[clock], parameters.M, series, trend)
+        for own, drift, clock, trend in detectors
+    )
 
 
 def make_target(model: SignalModel, peak: StartingPeak) -> tuple[Target, np.ndarray, np.ndarray]:
@@ -138,7 +147,8 @@ def make_target(model: SignalModel, peak: StartingPeak) -> tuple[Target, np.ndar
 
     # A trend absorbs part of a slow wave, which the estimate of M may then miss by more than its error.
     depth = (1.1 * size_of_m + 5 * m_error) * float(np.abs(wave(pulse.series(shape), PHASES)).max())
-    nodes = tuple(window.near(kind.law(*peak.theta), pulse.harmonics, depth) for window in model.windows)
+    law = kind.law(*peak.theta)
+    nodes = tuple(window.following(law).near(law, pulse.harmonics, depth) for window in model.windows)
     target = Target(
         nodes=nodes,
         reference_phases=tuple(kind.reference_phase(own.tau, peak.theta) for own in nodes),

@@ -4,6 +4,8 @@ One parameter is covered by an even grid. Several are covered by N draws from th
 transport map q_j. They are weighted as one mixture, so that nothing is counted twice:
 
     weight(θ) = 1 / [N + n·Σ_j q_j(θ)/π(θ)].
+
+A flexible scan's peaks are far too narrow for draws to find. Each is one template, with the prior's mass under it.
 """
 
 import math
@@ -17,7 +19,7 @@ from scipy.stats import qmc
 
 from pnsjax.base.arrays import power_of_two
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
-from pnsjax.detect import TemplateSums
+from pnsjax.detect import FlexibleScan, TemplateSums
 
 _ROUNDS = 4
 _HEAVY = 0.008  # share of the evidence from which one template gets a map of its own
@@ -46,11 +48,24 @@ def at_track(model: SignalModel, theta: Float[np.ndarray, " parameters"]) -> Tem
 
 def cover_prior(model: SignalModel, rng: np.random.Generator) -> tuple[Templates, Sequence[StartingPeak]]:
     """The templates, and the peaks among them."""
+    if isinstance(model.scan, FlexibleScan):
+        return _by_peaks(model, model.scan, rng), model.starting_peaks
     if not model.on_grid:
         return _by_sampling(model, rng)
     prior = model.priors.track[0]
     theta, edges, sums = model.scan.sums_along(model.values, *prior.ends, model.summed_harmonics)
     return Templates(theta, np.diff(prior.cdf(edges)), sums, np.zeros(len(theta), bool)), model.starting_peaks
+
+
+def _by_peaks(model: SignalModel, scan: FlexibleScan, rng: np.random.Generator) -> Templates:
+    theta, count = scan.prior_tracks(rng)
+    for peak in model.starting_peaks:
+        theta = theta[peak.mismatch(theta) > PEAK_REACH] if len(theta) else theta
+    tops = np.array([peak.theta for peak in model.starting_peaks]).reshape(-1, theta.shape[1])
+    sums = [scan.direct_sums(model.values, own, model.summed_harmonics) for own in (tops, theta) if len(own)]
+    masses = np.exp(scan.log_peak_mass(sums[0].at((..., 0)).power.sum(1), tops)) if len(tops) else []
+    weight = np.r_[masses, np.full(len(theta), 1 / count)]
+    return Templates(np.vstack([tops, theta]), weight, TemplateSums.joined(sums), np.arange(weight.size) >= len(tops))
 
 
 def _by_sampling(model: SignalModel, rng: np.random.Generator) -> tuple[Templates, list[StartingPeak]]:

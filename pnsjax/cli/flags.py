@@ -71,16 +71,16 @@ DETECTORS = Flags(
 )
 SEARCH = Flags(
     {
-        "spin": _flag(choices.Spin, "Default: both."),
+        "spin": _flag(choices.Spin, "Default: any; both with --statistic paper."),
         "statistic": _flag(choices.Statistic, "Default: score."),
         "trend": _flag(choices.TrendName, "Default: auto, which measures the light curve's shape and flicker."),
         "harmonics": _flag(_whole_or_word, "How many to sum, 1 to 8, or auto. Default: 1.", "N"),
         "start": _flag(float, "Force the window's start [s].", "S"),
         "stop": _flag(float, "Force the window's end [s].", "S"),
-        "fmin": _flag(float, "Of the constant search [Hz]. Default: 1.", "HZ"),
-        "fmax": _flag(float, "Of the constant search [Hz]. Default: 2500.", "HZ"),
+        "fmin": _flag(float, "Of a constant spin or a free track [Hz]. Default: 1.", "HZ"),
+        "fmax": _flag(float, "Of a constant spin or a free track [Hz]. Default: 2500 and 500.", "HZ"),
         "omega1": _range("Spindown search range [rad/s]. Default: 3.14 to 314."),
-        "omega2": _range("Spindown search range [rad/s]. Default: 6.28 to 314."),
+        "omega2": _range("Spindown search range [rad/s]. Default: 6.28 to 314; negative for spinup."),
         "f3": _range("Spindown search range [1/s]. Default: -0.1 to 2."),
         "origin": _flag(float, "Zero of the power law [s]. Default: 0 if plausible, else fitted.", "S"),
         "bins": _flag(int, "Time bins. Default: from the top frequency.", "N"),

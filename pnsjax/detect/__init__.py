@@ -1,18 +1,20 @@
 """Which tracks stand out. A `Plan` is all that later steps need of a search."""
 
-from pnsjax.detect.candidates import Candidate, all_peaks, is_same_star, own_law
+from pnsjax.detect.candidates import Candidate, all_peaks, is_same_star, own_law, tail_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.expected import ExpectedBurst
 from pnsjax.detect.growth import power_growth
 from pnsjax.detect.kind import Parameter, TrackKind
-from pnsjax.detect.kinds import KINDS, checked_options
+from pnsjax.detect.kinds import KINDS, PAPER_KINDS, checked_options, is_steady
 from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Peaks, Plan
 from pnsjax.detect.power import TemplateSums, template_power, template_sums, wave_of
-from pnsjax.detect.result import SHORTEST_LASTING, TWO_SPOTS, Search, equivalent_power, plan_of, score_plan_of
-from pnsjax.detect.scan import Scan, TemplateProposal
+from pnsjax.detect.result import TWO_SPOTS, Search, equivalent_power, family_scan, plan_of, saved_options, score_plan_of
+from pnsjax.detect.scan import FlexibleScan, Scan, TemplateProposal
 from pnsjax.detect.searching import estimate_cost, search
+from pnsjax.detect.track import Track
+from pnsjax.detect.transients import Transient
 from pnsjax.detect.transport import TransportMap
 
 __all__ = [
@@ -20,30 +22,37 @@ __all__ = [
     "Cost",
     "Discount",
     "ExpectedBurst",
+    "FlexibleScan",
     "KINDS",
     "Options",
+    "PAPER_KINDS",
     "Parameter",
     "Peaks",
     "Plan",
-    "SHORTEST_LASTING",
     "Scan",
     "Search",
     "SearchKeywords",
     "TWO_SPOTS",
     "TemplateProposal",
     "TemplateSums",
+    "Track",
     "TrackKind",
+    "Transient",
     "TransportMap",
     "all_peaks",
     "checked_options",
     "equivalent_power",
     "estimate_cost",
+    "family_scan",
     "is_same_star",
+    "is_steady",
     "own_law",
     "plan_of",
     "power_growth",
+    "saved_options",
     "score_plan_of",
     "search",
+    "tail_of",
     "template_power",
     "template_sums",
     "wave_of",

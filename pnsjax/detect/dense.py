@@ -35,7 +35,7 @@ def direct_power(plan: Plan, omega1: ArrayLike, omega2: ArrayLike, f3: ArrayLike
     theta = np.stack(np.broadcast_arrays(omega1, omega2, f3), -1).astype(float)
     steady = not theta[..., 1].any()
     scan = _scan_for(plan, steady, harmonics)
-    _check_resolved(scan, theta[..., 0] + theta[..., 1])
+    _check_resolved(scan, theta[..., 0] + np.maximum(theta[..., 1], 0))
     values, flat, power = scan.merged(plan.values), theta.reshape(-1, 3), []
     for block in np.array_split(flat, 1 + len(flat) * scan.grid.size // 2**21):
         law = ConstantSpin(block[:, :1]) if steady else ExponentialSpin(*block.T[..., None])
@@ -49,7 +49,7 @@ class Spectrum:
     def __init__(self, scan: Scan) -> None:
         self._size = size = power_of_two(scan.grid.size) * (6 if scan.grid.size <= 2**18 else 4)
         step, covariance = TURN / (size * scan.grid.width), scan.covariance
-        low, high = scan.ranges[0][0], scan.kind.initial_band(scan.ranges)[1]
+        low, high = scan.kind.band(scan.ranges, scan.noise.trend.duration)
         last = min(int(np.ceil(high / step)), size // 2)
         index = np.arange(min(int(np.ceil(low / step)), last - 1) or 1, last + 1)
         self._band, self.hertz = slice(index[0], index[-1] + 1), index * step / TURN

@@ -33,7 +33,7 @@ class ExpectedBurst:
         _, scans = lay_out(self.pilot, self.options, span.start, span.stop)
         if self.options.power_law_only:
             return make_plan(self.pilot, span.power_law(), self.options)
-        fastest = max(scan.harmonics * scan.kind.initial_band(scan.ranges)[1] for scan in scans)
+        fastest = max(scan.harmonics * scan.kind.band(scan.ranges, span.stop - span.start)[1] for scan in scans)
         span = span.resolving(ConstantSpin(fastest), 1)
         return make_plan(self.pilot, span.trend([ClockNoise.estimate(span.standardised[0])]), self.options)
 

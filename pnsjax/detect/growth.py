@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnsjax.base.arrays import squared
-from pnsjax.detect.candidates import Candidate
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.candidates import Candidate, own_law
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.power import template_sums, wave_of
+from pnsjax.model.stretches import envelope
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,10 @@ class Growth:
 def matched_wave(plan: Plan, candidate: Candidate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The series on the candidate's bins, the relative wave that fits it best, and that wave's part of the series."""
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
-    values, turns = scan.merged(plan.values) - scan.bias, scan.turns(np.array([candidate.parameters]))
-    covariance = scan.covariance
-    sums, variance, pseudo = template_sums(values, covariance, turns, scan.harmonics).at(0)
-    wave = wave_of(turns[0], 2 * (variance * sums - pseudo * sums.conj()) / (variance**2 - squared(pseudo)))
+    values, law, covariance = scan.merged(plan.values) - scan.bias, own_law(candidate), scan.covariance
+    turns, seen = np.asarray(law.phase(scan.tau))[None] / TURN, envelope(law, scan.tau) * np.ones((1, scan.tau.size))
+    sums, variance, pseudo = template_sums(values, covariance, turns, scan.harmonics, seen).at(0)
+    wave = seen * wave_of(turns[0], 2 * (variance * sums - pseudo * sums.conj()) / (variance**2 - squared(pseudo)))
     absorbed = np.einsum("cp,cpn->cn", np.einsum("cpn,cn->cp", covariance.trend, wave), covariance.trend)
     return values, wave, covariance.variance * wave - absorbed
 

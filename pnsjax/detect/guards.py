@@ -11,12 +11,13 @@ from pnsjax.base.phasors import TURN
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect.candidates import Candidate, own_law
+from pnsjax.detect.candidates import Candidate, own_law, tail_of
 from pnsjax.detect.growth import matched_wave
 from pnsjax.detect.joint import power_law_misfit
-from pnsjax.detect.kinds import KINDS
+from pnsjax.detect.kinds import is_steady
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.span import Span
+from pnsjax.model.stretches import envelope
 from pnsjax.noise import lacking_gaps
 
 _NEIGHBOURS = (128, 512, 2048, 8192, math.inf)  # numbers of frequencies around the candidate
@@ -63,8 +64,10 @@ def _missed_counts(plan: Plan, detector: int, best: Candidate) -> str | None:
     stretches = 1.0 * (np.minimum(place * _STRETCHES, _STRETCHES - 1).astype(int) == np.arange(_STRETCHES)[:, None])
     dispersion = plan.trend.noise[detector].dispersion
     variance = dispersion * (stretches @ expected + dispersion) * noise.variance_ratios(detector, stretches)
-    amplitude = 2 * math.sqrt(best.power / np.sum(noise.signal.sum(1) ** 2))
-    wave = 2 * amplitude * np.abs(stretches @ (star * np.exp(1j * own_law(best).phase(tau))))
+    seen = envelope(own_law(best), tau) * np.ones_like(tau)
+    share = merge_bins(noise.time_weights, factor) @ seen + 1e-12
+    amplitude = 2 * math.sqrt(best.power / share / np.sum(noise.signal.sum(1) ** 2))
+    wave = 2 * amplitude * np.abs(stretches @ (seen * star * np.exp(1j * own_law(best).phase(tau))))
     harmless = math.sqrt(dispersion * expected.sum())  # a smaller miss gives no template a power of 1
     excess = np.abs(stretches @ deviation) / (
         harmless + _MISSED_SHARE * stretches @ star + wave + _MISSED_SIGMA * np.sqrt(variance)
@@ -97,7 +100,7 @@ def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -
 
 
 def _far_at_level(plan: Plan, best: Candidate, level: float) -> float:
-    return float(plan.analytic_far(-plan.scan_of(best.spin, best.harmonics).tail.log_peaks(best.power / level)))
+    return float(plan.analytic_far(-tail_of(plan, best).log_peaks(best.power / level)))
 
 
 def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str], list[str]]:
@@ -176,4 +179,4 @@ def _is_comb(detector: Detector, plan: Plan, best: Candidate, suspect: bool) -> 
     turn = np.exp(1j * own_law(best).phase(tau[(tau >= 0) & (tau <= plan.trend.duration)]))
     first, second, third = (abs(np.sum(turn**order)) ** 2 for order in (1, 2, 3))
     at_one_phase = first > max(0.8 * turn.size, 16) ** 2  # of fewer than 20 events, noise alone can align that many
-    return bool(second + third > 0.5 * first and (at_one_phase or suspect and KINDS[best.spin].steady))
+    return bool(second + third > 0.5 * first and (at_one_phase or suspect and is_steady(best.spin)))

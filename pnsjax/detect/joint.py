@@ -8,24 +8,39 @@ put into the noise model, which is then fitted again, and the peak is judged by
 where Z is the evidence, with the trend and the flicker integrated out. Where the counts fix the noise well, this is the
 peak's power. Where flicker or a bump would explain the peak nearly as well, it is less. Without rotation it is
 distributed as a power on known noise is, so nulls need only counting noise. `inference.flicker_nulls` checks that.
+
+A brief oscillation is a third explanation. A peak that passes through one, and is the likelier false alarm of the two,
+counts only for the power that it has elsewhere.
 """
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from pnsjax.base import limits
 from pnsjax.base.phasors import TURN
-from pnsjax.detect.candidates import Candidate, all_peaks, candidate_at, distinct_peaks, overlap, own_law
+from pnsjax.detect.candidates import (
+    Candidate,
+    all_peaks,
+    candidate_at,
+    distinct_peaks,
+    is_same_star,
+    overlap,
+    own_law,
+    tail_of,
+)
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.plan import Plan, make_plan
-from pnsjax.detect.scan import Scan
+from pnsjax.detect.scan import FlexibleScan, Scan
 from pnsjax.detect.span import Span
-from pnsjax.detect.waves import polished, rival, total_evidence, wave_powers, wave_rows, with_harmonics
+from pnsjax.detect.transients import LISTED_FAR, Brief, Transient, brief_oscillations, distinct, overlaps
+from pnsjax.detect.waves import polished, power_outside, rival, total_evidence, wave_powers, wave_rows, with_harmonics
+from pnsjax.model.stretches import Stretch
 from pnsjax.noise import ClockNoise
 
 _CONTENDERS = 4  # peaks that are judged; a lower one seldom gains enough to win
@@ -40,6 +55,7 @@ class Outcome(NamedTuple):
     plan: Plan
     judged: list[Candidate]  # with the rarity of their equivalent power, the best first
     discount: Discount
+    transients: tuple[Transient, ...] = ()
 
 
 class Powers(NamedTuple):
@@ -56,6 +72,7 @@ class Comparison:
     peak: Candidate
     alone: list[ClockNoise]
     joint: list[ClockNoise]
+    briefs: tuple[Brief, ...] = ()
 
     @property
     def scan(self) -> Scan:
@@ -86,10 +103,39 @@ class Comparison:
         best, equivalent = wave_powers(self.alone, self.joint, own_law(self.peak), scan.harmonics)
         return Powers(power, carried(best), carried(equivalent))
 
+    def _far(self, power: float) -> float:
+        return float(self.plan.analytic_far(-tail_of(self.plan, self.peak).log_peaks(power)))
+
+    @cached_property
+    def as_brief(self) -> Brief | None:
+        """The peak itself, if it is a free track that has been followed, and turns out to be brief."""
+        law = own_law(self.peak)
+        if not isinstance(law, Stretch) or law.stop - law.start >= min(
+            limits.SHORTEST_LASTING, self.plan.trend.duration - 1e-9
+        ):
+            return None
+        lead = max(self.joint, key=lambda own: own.data.events)
+        return Brief(
+            law, float(np.hypot(*lead.amplitudes[:2])), self._far(min(self.powers.equivalent, lead.brief_power()))
+        )
+
+    @cached_property
+    def rivals(self) -> list[Brief]:
+        """The brief oscillations that it passes through, and that are less likely to be false alarms."""
+        crossed = [own for own in self.briefs if overlaps(own.law, own_law(self.peak), self.peak.harmonics)]
+        return [own for own in crossed if own.far < self._far(self.powers.equivalent)]
+
+    @cached_property
+    def lasting_power(self) -> float:
+        """The equivalent power that no brief oscillation explains."""
+        if self.as_brief or not self.rivals:
+            return 0.0 if self.as_brief else self.powers.equivalent
+        outside = power_outside(self.joint, own_law(self.peak), self.peak.harmonics, [own.law for own in self.rivals])
+        return min(self.powers.equivalent, outside)
+
     @cached_property
     def rarity(self) -> float:
-        """That of the equivalent power."""
-        return -float(self.scan.tail.log_peaks(self.powers.equivalent))
+        return -float(tail_of(self.plan, self.peak).log_peaks(self.lasting_power))
 
     @property
     def judged(self) -> Candidate:
@@ -102,10 +148,14 @@ class Comparison:
     @property
     def is_promising(self) -> bool:
         """Whether the wave is significant, or is all that the counts have beside a power law."""
-        return self.is_significant or all(model.ideal for model in self.joint)
+        lasting = not (self.as_brief or self.rivals)
+        return self.is_significant or lasting and all(model.ideal for model in self.joint)
 
     def with_joint(self, joint: list[ClockNoise]) -> "Comparison":
-        return _balanced(self.plan, self.peak, self.alone, joint)
+        return _balanced(self.plan, self.peak, self.alone, joint).beside(self.briefs)
+
+    def beside(self, briefs: Sequence[Brief]) -> "Comparison":
+        return self if tuple(briefs) == self.briefs else dataclasses.replace(self, briefs=tuple(briefs))
 
 
 def settle(span: Span) -> Outcome:
@@ -115,26 +165,46 @@ def settle(span: Span) -> Outcome:
     that band is widened only when a significant peak lies beyond it.
     """
     while True:
-        ranked = _ranked(span)
+        ranked, briefs = _ranked(span)
         best = ranked[0]
         finer = span.resolving(own_law(best.peak), best.peak.harmonics) if best.is_significant else span
         if finer is span:
-            discount = Discount.between(best.powers.best, best.powers.equivalent)
-            return Outcome(best.plan, [own.judged for own in ranked], discount)
+            break
         span = finer
+    discount = Discount.between(best.powers.best, best.powers.equivalent)
+    transients = (own.reported(span.start, span.stop - span.start) for own in _beside_the_wave(span, best, briefs))
+    return Outcome(best.plan, [own.judged for own in ranked], discount, tuple(transients))
 
 
-def _ranked(span: Span) -> list[Comparison]:
+def _beside_the_wave(span: Span, best: Comparison, briefs: list[Brief]) -> list[Brief]:
+    """The pieces of a rotation are not brief oscillations. They can also crowd one out, so it is sought again."""
+    if not best.is_significant or span.is_brief:
+        return briefs
+    law, orders = own_law(best.peak), max(len(own.wave) for own in best.joint) // 2 + 2
+    again = brief_oscillations([own.subtracted() for own in best.joint], span.start - span.origin)
+    return distinct([*best.rivals, *(own for own in again if not overlaps(own.law, law, orders))])
+
+
+def _ranked(span: Span) -> tuple[list[Comparison], list[Brief]]:
     alone = [ClockNoise.estimate(data) for data in span.standardised]
-    comparisons = _contenders(span, make_plan(span.burst, span.trend(alone), span.options), alone)
+    briefs = brief_oscillations(alone, span.start - span.origin)
+    plan = make_plan(span.burst, span.trend(alone), span.options)
+    comparisons = _contenders(span, plan, alone, [] if span.is_brief else briefs)
+    briefs = distinct(
+        [*briefs, *(own.as_brief for own in comparisons if own.as_brief and own.as_brief.far <= LISTED_FAR)]
+    )
+    comparisons = [own.beside([] if span.is_brief else briefs) for own in comparisons]
     if not all(own.ideal for own in alone) and _best(comparisons).is_promising:
         later = _about_the_wave(span, comparisons)
+        briefs = distinct(
+            [*briefs, *(own.as_brief for own in later if own.as_brief and own.as_brief.far <= LISTED_FAR)]
+        )
         # If the wave did not last, the noise is best known without it.
         comparisons = later if _best(later).is_promising else _on_equal_terms([*comparisons, later[0]])[:-1]
-    return sorted(comparisons, key=lambda own: -own.rarity)
+    return sorted(comparisons, key=lambda own: -own.rarity), briefs
 
 
-def _contenders(span: Span, plan: Plan, alone: list[ClockNoise]) -> list[Comparison]:
+def _contenders(span: Span, plan: Plan, alone: list[ClockNoise], briefs: Sequence[Brief]) -> list[Comparison]:
     """The highest peaks about the noise model, and the highest about each plainer one."""
     comparisons: list[Comparison] = []
     ideal = all(own.ideal for own in alone)
@@ -142,13 +212,23 @@ def _contenders(span: Span, plan: Plan, alone: list[ClockNoise]) -> list[Compari
         # On an ideal star a peak can only lose, so a lower one than the best so far need not be judged.
         if ideal and any(own.rarity > peak.rarity for own in comparisons):
             break
-        comparisons.append(_compare(plan, peak, alone, alone))
-    for plainer in [] if ideal else _plainer_models(alone):
-        top = all_peaks(plan, plan.peaks_about(span.trend(plainer)))[0]
-        if _is_new(plan, top, comparisons):
-            regrown = [_regrown(plan, top, alone, plainer)] if _is_slow(top, plan.trend.duration) else []
-            comparisons.append(max([_compare(plan, top, alone, alone), *regrown], key=lambda own: own.evidence))
+        comparisons.append(_compare(plan, peak, alone, alone).beside(briefs))
+    for index, plainer in enumerate([] if ideal else _plainer_models(alone)):
+        for top in _tops(plan, all_peaks(plan, plan.peaks_about(span.trend(plainer), index == 0)), index == 0):
+            if _is_new(plan, top, comparisons):
+                regrown = [_regrown(plan, top, alone, plainer)] if _is_slow(top) else []
+                best = max([_compare(plan, top, alone, alone), *regrown], key=lambda own: own.evidence)
+                comparisons.append(best.beside(briefs))
     return _completed(comparisons)
+
+
+def _tops(plan: Plan, peaks: list[Candidate], any_track: bool) -> list[Candidate]:
+    """The best peak that follows a law, and with `any_track` the best of all.
+
+    About too plain a trend, the best free track is mostly on the feature that was left out, and would hide a slow wave.
+    """
+    lawful = next((peak for peak in peaks if not _is_flexible(plan, peak)), peaks[0])
+    return [lawful, peaks[0]] if any_track and peaks[0] is not lawful else [lawful]
 
 
 def _plainer_models(alone: list[ClockNoise]) -> Iterator[list[ClockNoise]]:
@@ -165,19 +245,37 @@ def _about_the_wave(span: Span, comparisons: list[Comparison]) -> list[Compariso
     """Search again in noise that is fitted beside the best wave. That finds a truer peak, and so cleaner noise."""
     reached = -math.inf
     for _ in range(_ROUNDS):
-        best = _best(comparisons)
-        if best.evidence < reached + _WORTH_A_ROUND or not best.is_promising:
+        if not _best(comparisons).is_promising:
+            break
+        best = _closest(comparisons)
+        if best.evidence < reached + _WORTH_A_ROUND:
             break
         best = best.with_joint([own.or_better(ClockNoise.estimate(own.data, own.wave)) for own in best.joint])
         plan, reached = make_plan(span.burst, span.trend(best.joint), span.options), best.evidence
         peaks = distinct_peaks(plan, all_peaks(plan), 2)
-        comparisons = [_compare(plan, peak, best.alone, best.joint) for peak in peaks]
-        if _is_new(plan, best.peak, comparisons):  # or else this search has polished it
+        comparisons = [_compare(plan, peak, best.alone, best.joint).beside(best.briefs) for peak in peaks]
+        if all(
+            overlap(plan, own_law(best.peak), own_law(own.peak)) < _SAME_PEAK
+            or own.peak.harmonics != best.peak.harmonics
+            for own in comparisons
+        ):  # or else this search has polished it
             comparisons.append(dataclasses.replace(best, plan=plan))
         comparisons = _completed(comparisons)
         if all(own.ideal for own in best.joint):
             break
     return comparisons
+
+
+def _closest(comparisons: list[Comparison]) -> Comparison:
+    """The best peak, or a free track that follows the same star more closely.
+
+    What a law misses of a strong signal would pass for flicker, and the fit would then trust that law.
+    """
+    best = _best(comparisons)
+    free = (own for own in comparisons if _is_flexible(own.plan, own.peak) and not own.as_brief)
+    closer = [own for own in free if own.evidence > best.evidence + _WORTH_A_ROUND]
+    same = [own for own in closer if is_same_star(best.plan, best.peak, own_law(own.peak))]
+    return max([best, *same], key=lambda own: own.evidence)
 
 
 def _completed(comparisons: list[Comparison]) -> list[Comparison]:
@@ -186,7 +284,7 @@ def _completed(comparisons: list[Comparison]) -> list[Comparison]:
 
 def _with_harmonics(own: Comparison) -> Comparison:
     """A wave that stands out of its own noise is given its harmonics, which may be all that looks like flicker."""
-    if own.powers.best <= own.plan.threshold(own.scan, _SIGNIFICANT):
+    if own.powers.best <= tail_of(own.plan, own.peak).power_at(-own.plan.rarity_at(_SIGNIFICANT)):
         return own
     joint = [with_harmonics(model, own_law(own.peak), own.peak.harmonics) for model in own.joint]
     return own if all(a is b for a, b in zip(joint, own.joint, strict=True)) else own.with_joint(joint)
@@ -222,17 +320,23 @@ def power_law_misfit(span: Span, best: Candidate) -> float:
 
 
 def _is_new(plan: Plan, peak: Candidate, comparisons: list[Comparison]) -> bool:
-    others = (own.peak for own in comparisons if own.peak.harmonics == peak.harmonics)
+    """A free track is new beside a law, however alike they are: a strong signal can tell them apart."""
+    sort = (peak.harmonics, _is_flexible(plan, peak))
+    others = (own.peak for own in comparisons if (own.peak.harmonics, _is_flexible(plan, own.peak)) == sort)
     return all(overlap(plan, own_law(peak), own_law(other)) < _SAME_PEAK for other in others)
 
 
-def _is_slow(peak: Candidate, duration: float) -> bool:
-    return abs(float(own_law(peak).phase(duration))) < _SLOW * TURN
+def _is_flexible(plan: Plan, peak: Candidate) -> bool:
+    return isinstance(plan.scan_of(peak.spin, peak.harmonics), FlexibleScan)
+
+
+def _is_slow(peak: Candidate) -> bool:
+    return bool(np.ptp(peak.track.phase) < _SLOW * TURN)
 
 
 def _compare(plan: Plan, peak: Candidate, alone: list[ClockNoise], starts: list[ClockNoise]) -> Comparison:
     joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)) for own in starts]
-    if _is_slow(peak, joint[0].data.tiling.duration):
+    if _is_slow(peak):
         joint = [own.simplified() for own in joint]
     return _balanced(plan, peak, alone, joint)
 
@@ -241,7 +345,8 @@ def _regrown(plan: Plan, peak: Candidate, alone: list[ClockNoise], plainer: list
     """With the wave in the model before the flicker and the features that it leaves a need for."""
     scan = plan.scan_of(peak.spin, peak.harmonics)
     joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)).with_flicker() for own in plainer]
-    theta, joint = polished(scan, np.array(peak.parameters), joint)
+    theta = np.array(peak.parameters)
+    theta, joint = (theta, joint) if isinstance(scan, FlexibleScan) else polished(scan, theta, joint)
     return _balanced(plan, candidate_at(scan, theta, peak.power), alone, [own.grown() for own in joint])
 
 

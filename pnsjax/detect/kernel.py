@@ -24,7 +24,7 @@ class RawPeaks(NamedTuple):
     """For each scan, the power (trials, peaks) and the places (trials, peaks, k); and each trial's change of α."""
 
     power: tuple[Array, ...]
-    places: tuple[Array, ...]
+    places: tuple[Any, ...]
     alpha_change: Array
 
 

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Ranges, Reals, power_of_two
-from pnsjax.base.choices import Statistic, TrackName
+from pnsjax.base.arrays import Array, Range, Ranges, Reals, power_of_two
+from pnsjax.base.choices import Statistic
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.options import Options
+from pnsjax.detect.track import nearest_exponential
 from pnsjax.detect.transport import TransportMap
 from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import NoiseModel
@@ -35,18 +36,27 @@ class Parameter(NamedTuple):
     prior: str | None = None  # the keyword of `Priors` that can replace its uniform prior
 
 
+EXPONENTIAL = (
+    Parameter("omega1", "ω1", "rad/s", prior="omega1"),
+    Parameter("omega2", "ω2", "rad/s", prior="omega2"),
+    Parameter("f3", "f3", "1/s", prior="f3"),
+)
+
+
 class TrackKind(ABC):
     """θ (`theta`) holds the `parameters` along its last axis.
 
-    The first parameter is an angular frequency in which the phase is linear. Near a peak it is counted from the
-    peak's value, which is what lets float32 hold a phase of a million turns.
+    For the methods that have defaults here, the first parameter is an angular frequency in which the phase is linear.
+    Near a peak it is counted from the peak's value, which is what lets float32 hold a phase of a million turns.
     """
 
-    name: ClassVar[TrackName]  # the value of `spin`
-    parameters: ClassVar[tuple[Parameter, ...]]
+    name: str  # the value of `spin`
+    parameters: tuple[Parameter, ...]
     keywords: ClassVar[tuple[str, ...]]  # the options of `search` that set its ranges
     range_name: ClassVar[str]  # what those set, in a message
     steady: ClassVar[bool] = False  # whether the frequency never changes
+    stands_in: ClassVar[bool] = False  # for tracks that no one expects to follow it, so that its Ω(t) is too sure
+    traceable: ClassVar[bool] = True  # whether JAX can trace its transport map and its `drift`
     auto_harmonics: ClassVar[tuple[int, ...]] = (1, 2, 4)
     bins_per_cycle: ClassVar[float] = 6  # smearing then costs at most 9% of the power, at the very top of the range
     most_bins: ClassVar[int | None] = None  # a limit of its own, beside that of every search
@@ -57,13 +67,6 @@ class TrackKind(ABC):
         """The modulation's phase against the time since the window's start."""
 
     @abstractmethod
-    def exponential(self, *parameters: Any) -> tuple[Any, Any, Any]:
-        """The (ω1, ω2, f3) that every candidate reports: those of the exponential law nearest to this track.
-
-        The parameters are numbers, or arrays of one shape.
-        """
-
-    @abstractmethod
     def ranges(self, options: Options, duration: float, top: float) -> Ranges:
         """What is searched in a window of this length [s], where the data resolve up to `top` [rad/s]."""
 
@@ -71,9 +74,43 @@ class TrackKind(ABC):
     def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> "Scan":
         """The search of those ranges."""
 
-    @abstractmethod
     def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> TransportMap:
-        """The sampling coordinates around a peak whose width in phase distance is `width` [rad]."""
+        """The sampling coordinates around a peak of this `width` in phase distance [rad], unless its scan has them."""
+        raise NotImplementedError
+
+    def check(self, options: Options) -> None:
+        """Refuse ranges that this kind cannot take."""
+        return
+
+    def exponential(self, *parameters: Any) -> tuple[Any, Any, Any] | None:
+        """The track's (ω1, ω2, f3), if a formula gives them. The parameters are numbers, or arrays of one shape."""
+        return None
+
+    def as_exponential(
+        self, theta: Float[np.ndarray, "tracks parameters"], duration: float
+    ) -> Float[np.ndarray, "tracks 3"]:
+        """The (ω1, ω2, f3) that every candidate reports: those of the nearest exponential law."""
+        known = self.exponential(*theta.T)
+        return (
+            nearest_exponential(self.laws(theta), duration)
+            if known is None
+            else np.stack(np.broadcast_arrays(*known), 1)
+        )
+
+    @property
+    def reported(self) -> tuple[Parameter, ...]:
+        """The parameters that a fit quotes: its own, or else those of `as_exponential`."""
+        return self.parameters
+
+    def covers(self, ranges: Ranges) -> str:
+        """The tracks that an upper limit holds for, in words."""
+        ends = zip(self.parameters, ranges, strict=True)
+        listed = (f"{own.symbol} from {low:.3g} to {high:.4g} {own.unit}".rstrip() for own, (low, high) in ends)
+        return f"{self.name} tracks with {', '.join(listed)}"
+
+    def band(self, ranges: Ranges, duration: float) -> Range:
+        """The frequencies that its search is for [rad/s]."""
+        return ranges[0][0], self.initial_band(ranges)[1]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -81,7 +118,7 @@ class TrackKind(ABC):
 
     def laws(self, theta: Float[Array, "*tracks parameters"]) -> SpinLaw:
         """Many tracks as one law, whose phase at (times,) has the shape (*tracks, times)."""
-        return self.law(*(theta[..., k, None] for k in range(len(self.parameters))))
+        return self.law(*(theta[..., k, None] for k in range(theta.shape[-1])))
 
     def initial_frequency(self, theta: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:
         """At the window's start [rad/s]."""

@@ -10,14 +10,18 @@ from pnsjax.base.arrays import Ranges
 from pnsjax.base.choices import TrackName
 from pnsjax.base.errors import InputError, check_choice
 from pnsjax.base.phasors import TURN
+from pnsjax.detect.family import family_kind
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.options import Options
+from pnsjax.model.family import SpinFamily
+from pnsjax.model.spin import SpinLaw
 
 KINDS: dict[str, TrackKind] = {
     name: importlib.import_module(f"pnsjax.detect.{name}").KIND for name in get_args(TrackName)
 }
 # Values of `spin` that stand for several kinds. Their order is that of the columns of `null_power`.
-_GROUPS: dict[str, tuple[TrackName, ...]] = {"both": ("constant", "spindown")}
+PAPER_KINDS: tuple[TrackName, ...] = ("constant", "spindown")
+_GROUPS: dict[str, tuple[TrackName, ...]] = {"both": PAPER_KINDS, "any": (*PAPER_KINDS, "spinup", "free")}
 
 
 def checked_options(keywords: Mapping[str, Any]) -> Options:
@@ -26,18 +30,33 @@ def checked_options(keywords: Mapping[str, Any]) -> Options:
     for name in keywords.keys() - known:
         raise InputError(f"{name!r} is not an option; the search takes {', '.join(known)}")
     options = Options(**keywords)
-    check_choice("spin", options.spin, (*KINDS, *_GROUPS))
-    used = [name for kind in kinds_of(options) for name in kind.keywords]
+    kinds = kinds_of(options)
+    used = list(dict.fromkeys(name for kind in kinds for name in kind.keywords))
     for kind in KINDS.values():
         if any(getattr(options, name) is not None and name not in used for name in kind.keywords):
-            raise InputError(
-                f"{_listed(kind.keywords)} set {kind.range_name}; spin {options.spin!r} takes {_listed(used)}"
-            )
+            takes = f"spin {options.spin!r} takes {_listed(used)}" if used else "a SpinFamily has its own ranges"
+            raise InputError(f"{_listed(kind.keywords)} set {kind.range_name}; {takes}")
+    if options.statistic == "paper" and any(kind.name not in PAPER_KINDS for kind in kinds):
+        raise InputError(f"statistic 'paper' searches only the paper's stars; spin {options.spin!r} needs 'score'")
+    for kind in kinds:
+        kind.check(options)
     return options
 
 
 def kinds_of(options: Options) -> tuple[TrackKind, ...]:
-    return tuple(KINDS[name] for name in _GROUPS.get(options.spin, (options.spin,)))
+    if isinstance(options.spin, SpinFamily):
+        if options.spin.name in KINDS:
+            raise InputError(f"{options.spin.name!r} is the name of a built-in spin; rename your law's class")
+        return (family_kind(options.spin),)
+    if isinstance(options.spin, SpinLaw | type):
+        raise InputError("to search your own law, give spin=pnsjax.SpinFamily(YourLaw, parameter=(low, high), ...)")
+    check_choice("spin", options.spin, (*KINDS, *_GROUPS))
+    return tuple(KINDS[name] for name in _GROUPS.get(str(options.spin), (str(options.spin),)))
+
+
+def is_steady(name: str) -> bool:
+    """Whether the frequency of the kind with this name never changes."""
+    return name in KINDS and KINDS[name].steady
 
 
 def scans_of(options: Options) -> list[tuple[TrackKind, int]]:

@@ -8,9 +8,10 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.arrays import Ranges, power_of_two
 from pnsjax.base.errors import InputError
+from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
 from pnsjax.detect.kind import TrackKind
-from pnsjax.detect.kinds import ranges_of, scans_of
+from pnsjax.detect.kinds import kinds_of, ranges_of, scans_of
 from pnsjax.detect.options import Options
 from pnsjax.noise import Grid
 
@@ -28,6 +29,11 @@ def nyquist(burst: Burst, options: Options, duration: float) -> float:
     """The highest frequency [Hz] that the input, and the `bins` option, can carry."""
     step = max(*(d.time_step for d in burst.detectors), duration / (options.bins or math.inf))
     return 0.5 / step if step else math.inf
+
+
+def highest_asked(options: Options, duration: float) -> float:
+    """The top frequency [Hz] of the tracks that the options ask for, whatever the data resolve."""
+    return max(kind.band(ranges_of(kind, options, duration), duration)[1] for kind in kinds_of(options)) / TURN
 
 
 def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[Grid, list[ScanLayout]]:

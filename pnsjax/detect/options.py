@@ -8,6 +8,7 @@ from pnsjax.base import limits
 from pnsjax.base.arrays import Range
 from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError, check_choice, check_count, check_number, check_range
+from pnsjax.model.family import SpinFamily
 
 _DEFAULT_BAND = (1.0, 2500.0)  # Hz; the paper's
 
@@ -15,7 +16,7 @@ _DEFAULT_BAND = (1.0, 2500.0)  # Hz; the paper's
 class SearchKeywords(TypedDict, total=False):
     """The options, for a function that hands them on to the search."""
 
-    spin: Spin
+    spin: Spin | SpinFamily | None
     statistic: Statistic
     trend: TrendName
     harmonics: Harmonics
@@ -33,9 +34,9 @@ class SearchKeywords(TypedDict, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """Each is valid on its own. `kinds.kinds_of` checks those that depend on the kind of track."""
+    """Each is valid on its own. `kinds.checked_options` checks those that depend on the kind of track."""
 
-    spin: Spin = "both"
+    spin: Spin | SpinFamily | None = None
     statistic: Statistic = "score"
     trend: TrendName = "auto"
     harmonics: Harmonics = 1
@@ -52,6 +53,8 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("statistic", self.statistic, get_args(Statistic))
+        if self.spin is None:
+            self._set("spin", "both" if self.statistic == "paper" else "any")
         check_choice("trend", self.trend, get_args(TrendName))
         check_choice("detrend", self.detrend, (None, *get_args(Detrend)))
         if self.harmonics != "auto":
@@ -59,7 +62,7 @@ class Options:
         for name, above in (("start", None), ("stop", None), ("origin", None), ("fmin", 0), ("fmax", 0)):
             if getattr(self, name) is not None:
                 self._set(name, check_number(name, getattr(self, name), above=above))
-        for name, least in (("omega1", 0), ("omega2", 0), ("f3", None)):
+        for name, least in (("omega1", 0), ("omega2", None), ("f3", None)):
             if getattr(self, name) is not None:
                 self._set(name, check_range(name, getattr(self, name), least=least))
         if self.bins is not None:
@@ -87,6 +90,6 @@ class Options:
         return self.trend == "powerlaw" or self.statistic == "paper"
 
     def changed(self) -> dict[str, Any]:
-        """The options that differ from their defaults."""
+        """The options that differ from their defaults, and always `spin`, whose default differs between releases."""
         fields = dataclasses.fields(self)
         return {field.name: getattr(self, field.name) for field in fields if getattr(self, field.name) != field.default}

@@ -7,7 +7,7 @@ them. So each scan takes an equal share of the false alarms, and the FAR pays fo
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import jax
@@ -21,7 +21,7 @@ from pnsjax.data.burst import Burst
 from pnsjax.detect.kernel import Kernel, RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
-from pnsjax.detect.scan import Scan
+from pnsjax.detect.scan import STRONG, FlexibleScan, Scan
 from pnsjax.noise import Draw, NoiseModel, Trend, build_noise_model, gather, with_dead_time
 
 
@@ -44,6 +44,11 @@ class Plan:
     def trend(self) -> Trend:
         return self.noise.trend
 
+    @property
+    def sizes(self) -> tuple[str, ...]:
+        """Each scan's size, in words. It tells two laws of one name apart, which their options do not."""
+        return tuple(f"{own:.5g}" for scan in self.scans for own in scan.tail.extents)
+
     @cached_property
     def kernel(self) -> Kernel:
         scans = tuple(scan.kernel() for scan in self.scans)
@@ -57,16 +62,26 @@ class Plan:
     @cached_property
     def peaks(self) -> Peaks:
         """The data's peaks, as one trial."""
-        return self._peaks_of(self.noise.flattened(self.deviation))
+        return self._peaks_of(self.noise.flattened(self.deviation), True)
 
-    def peaks_about(self, trend: Trend) -> Peaks:
+    def peaks_about(self, trend: Trend, followed: bool) -> Peaks:
         """Those of the data's deviation from another trend, with no regard to flicker."""
         noise, tau = self.noise, np.minimum(self.noise.grid.tau, self.trend.duration)
         ratio = np.stack([trend.rate(d, tau) / self.trend.rate(d, tau) for d in range(len(noise.clocks))])
-        return self._peaks_of(self.deviation + noise.star * (1 - ratio))
+        return self._peaks_of(self.deviation + noise.star * (1 - ratio), followed)
 
-    def _peaks_of(self, deviation: np.ndarray) -> Peaks:
-        return self._decode(scan_deviations(self.kernel, on_device(deviation[None])))
+    def _peaks_of(self, deviation: np.ndarray, followed: bool) -> Peaks:
+        found = self._decode(scan_deviations(self.kernel, on_device(deviation[None])))
+        if not followed:
+            return found
+        series, rarities = self.noise.whiten(deviation), self.rarities(found)[0]
+        power, theta, top = [own[0] for own in found.power], [own[0] for own in found.theta], int(rarities.argmax())
+        lawful = rarities[top] > STRONG and not isinstance(self.scans[top], FlexibleScan)
+        law = self.scans[top].kind.law(*theta[top][power[top].argmax()]) if lawful else None
+        for k, scan in enumerate(self.scans):
+            if isinstance(scan, FlexibleScan):
+                power[k], theta[k] = scan.with_followed(scan.merged(series), power[k], theta[k], law)
+        return Peaks(tuple(own[None] for own in power), tuple(own[None] for own in theta), found.alpha)
 
     def drawn_search(self, draw: Draw) -> Callable[[np.ndarray], Peaks]:
         """A function that draws and searches a block of numbered trials, on all the devices."""
@@ -95,8 +110,9 @@ class Plan:
         raise InputError(f"this search had no scan with spin {spin!r} and {harmonics} harmonic(s)")
 
     def rarities(self, peaks: Peaks) -> Float[np.ndarray, "trials scans"]:
-        """The rarity of each scan's highest peak."""
-        return np.stack([-s.tail.log_peaks(p.max(1)) for s, p in zip(self.scans, peaks.power, strict=True)], 1)
+        """The rarity of each scan's best peak."""
+        scans = zip(self.scans, peaks.power, peaks.theta, strict=True)
+        return np.stack([scan.rarity(power, theta).max(1) for scan, power, theta in scans], 1)
 
     def analytic_far(self, rarity: Reals) -> Any:
         """1 - exp(-scans·exp(-rarity)): the chance of at least one noise peak, if their number is Poisson."""
@@ -111,9 +127,9 @@ class Plan:
         return scan.tail.power_at(-self.rarity_at(far))
 
     def _decode(self, raw: RawPeaks) -> Peaks:
-        power, places, alpha_change = jax.tree.map(partial(np.asarray, dtype=float), raw)
-        theta = tuple(scan.parameters(own) for scan, own in zip(self.scans, places, strict=True))
-        return Peaks(power, theta, self.noise.alpha + alpha_change)
+        scans = zip(self.scans, raw.power, jax.tree.map(np.asarray, raw.places), strict=True)
+        power, theta = zip(*(scan.peaks(np.asarray(z, float), places) for scan, z, places in scans), strict=True)
+        return Peaks(power, theta, self.noise.alpha + np.asarray(raw.alpha_change, float))
 
 
 def make_plan(burst: Burst, trend: Trend, options: Options) -> Plan:

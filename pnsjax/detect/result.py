@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pnsjax.base.arrays import Reals
-from pnsjax.base.choices import TrackName
 from pnsjax.base.errors import check_fraction
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect import dense
-from pnsjax.detect.candidates import Candidate
+from pnsjax.detect.candidates import Candidate, candidate_at, own_law, tail_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
+from pnsjax.detect.family.scan import FamilyScan
 from pnsjax.detect.kinds import kinds_of, ranges_of
 from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.scan import Scan
+from pnsjax.detect.transients import Transient
+from pnsjax.model.family import SpinFamily
 from pnsjax.noise import Trend
 
-SHORTEST_LASTING = 0.5  # s; an oscillation of the shock can last nearly this long
 _QUOTED = (3.0, 10.0, 30.0, 100.0)  # Hz
 TWO_SPOTS = "with two identical spots the star turns at half the modulation's frequency"
 
@@ -40,6 +40,7 @@ class Search(Result):
     failed_checks: reasons not to claim a detection, whatever the FAR. They are among the `warnings` too.
     noise_dof: the number of independent frequencies that would fix the noise under the best candidate as well as
         the data do. The fewer they are, the less its power counts.
+    transients: brief oscillations with a FAR of 2% or less, in the order of time. They are sought with trend "auto".
     """
 
     burst: Burst
@@ -53,6 +54,7 @@ class Search(Result):
     warnings: tuple[str, ...]
     failed_checks: tuple[str, ...]
     noise_dof: float = math.inf
+    transients: tuple[Transient, ...] = ()
 
     @property
     def best(self) -> Candidate:
@@ -84,15 +86,19 @@ class Search(Result):
         """The dense three-parameter power grid on these axes, with the shape (f3, omega2, omega1)."""
         return dense.power_grid(self._plan, omega1, omega2, f3)
 
-    def threshold(self, far: float, *, spin: TrackName | None = None, harmonics: int | None = None) -> float:
-        """The power that has this analytic FAR in the whole search; by default for the best candidate's kind."""
-        scan = self._plan.scan_of(spin or self.best.spin, harmonics or self.best.harmonics)
-        needed, best = self._plan.threshold(scan, check_fraction("far", far)), self.best
+    def threshold(self, far: float, *, spin: str | None = None, harmonics: int | None = None) -> float:
+        """The power that has this analytic FAR in the whole search; by default for the best candidate's kind.
+
+        Among free tracks a rougher one needs more. This is for the best candidate's, or else for a steady one.
+        """
+        plan, best = self._plan, self.best
+        scan = plan.scan_of(spin or best.spin, harmonics or best.harmonics)
+        tail = scan.tail_at(np.array(best.parameters)) if scan.kind.name == best.spin else scan.tail
+        needed = tail.power_at(-plan.rarity_at(check_fraction("far", far)))
         if math.isinf(self.noise_dof):
             return needed
         # `noise_dof` is for the power with the best weights, which a scan's power falls short of under flicker.
-        equivalent = self._plan.scan_of(best.spin, best.harmonics).tail.power_at(-best.rarity)
-        return Discount.between(best.power, equivalent).inverse(needed)
+        return Discount.between(best.power, tail_of(plan, best).power_at(-best.rarity)).inverse(needed)
 
     def title(self) -> str:
         return f"Search (spin {self.options.spin}, statistic {self.options.statistic})"
@@ -106,7 +112,10 @@ class Search(Result):
             ("cost", self.cost.summary()),
         ]
         rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
-        return [*rows, ("spots", TWO_SPOTS)]
+        return [*rows, *self.transient_rows(), ("spots", TWO_SPOTS)]
+
+    def transient_rows(self) -> Rows:
+        return [("brief oscillation", str(own)) for own in self.transients]
 
     def _noise_summary(self) -> str:
         levels = self._levels()
@@ -134,6 +143,7 @@ class Search(Result):
                 "n_events": self.n_events,
                 "best": self.best.to_dict(),
                 "candidates": [candidate.to_dict() for candidate in self.candidates],
+                "transients": [own.to_dict() for own in self.transients],
                 "trend": trend | noise,
                 "noise": {
                     "flicker": [{"frequency_hz": f, "level": level} for f, level in self._levels().items()],
@@ -148,11 +158,36 @@ class Search(Result):
         )
 
 
-def equivalent_power(found: Search, scan: Scan, power: Reals) -> Any:
-    """What a power in one of its scans is worth. A louder peak than the best candidate was explained as noise."""
+def equivalent_power(found: Search, scan: Scan, power: np.ndarray, theta: np.ndarray) -> np.ndarray:
+    """What (peaks,) powers in one of its scans are worth. A rarer peak than the best candidate was explained away."""
     if found.options.power_law_only:
         return power
-    return np.minimum(Discount(found.noise_dof)(power), scan.tail.power_at(-found.best.rarity))
+    ceilings = [scan.tail_at(own).power_at(-found.best.rarity) for own in theta]
+    return np.minimum(Discount(found.noise_dof)(power), ceilings)
+
+
+def family_scan(found: Search, family: SpinFamily) -> tuple[Plan, Scan, Candidate]:
+    """A plan for a family in a search's window and noise, its scan, and its best peak.
+
+    That is sought from the members that follow the best candidate, which serves for any family. The candidate may have
+    strayed where it is faint, so the family's own bank is tried too.
+    """
+    options = Options(spin=family, start=found.options.start, stop=found.options.stop)
+    plan = make_plan(found.burst, found.trend, options)
+    scan = plan.scans[0]
+    assert isinstance(scan, FamilyScan)
+    values = scan.merged(plan.values)
+    theta = scan.polished(values, np.vstack([scan.nearest(own_law(found.best)), plan.peaks.theta[0][0]]))
+    return plan, scan, candidate_at(scan, theta, float(scan.direct_sums(values, theta[None], 1).power.sum()))
+
+
+def saved_options(found: Search) -> Options:
+    """Its options, with what can be saved of a family in the place of that family."""
+    if not isinstance(found.options.spin, SpinFamily):
+        return found.options
+    scan = found._plan.scans[0]
+    assert isinstance(scan, FamilyScan)
+    return dataclasses.replace(found.options, spin=scan.saved())
 
 
 def plan_of(found: Search) -> Plan:

@@ -12,17 +12,21 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from pnsjax.base.arrays import Ranges, Reals, merge_bins
+from pnsjax.base.arrays import Ranges, Reals, merge_bins, padded
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
 from pnsjax.detect.power import TemplateSums, template_power, template_sums
 from pnsjax.detect.tails import Tail
 from pnsjax.detect.transport import TransportMap
+from pnsjax.model.spin import SpinLaw
+from pnsjax.model.stretches import Stretch
 from pnsjax.noise import Covariance, Grid, NoiseModel
 
 _GRID_STEP = 0.25  # rad of phase distance between the tracks of a plain grid; the worst loses 1.6% of the power
 _FEWEST_GRID_TRACKS = 128
+# The rarity from which a peak is `followed`. Those of nulls are not, and one null in a million has such a peak.
+STRONG = 14.0
 
 # Draws a random template θ, and gives the log of its density.
 TemplateProposal = Callable[[np.random.Generator], tuple[np.ndarray, float]]
@@ -35,7 +39,7 @@ class ScanKernel(ABC):
     takes_blocks: ClassVar[bool] = False
 
     @abstractmethod
-    def __call__(self, series: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def __call__(self, series: jax.Array) -> tuple[jax.Array, Any]:
         """(clocks, bins) -> the power (peaks,) of the highest few peaks, and their places (peaks, k)."""
 
 
@@ -77,8 +81,16 @@ class Scan(ABC):
         """The kernel's places as θ, inside the ranges."""
         return np.clip(places, *np.transpose(self.ranges))
 
+    def peaks(self, power: np.ndarray, places: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The kernel's results as powers (trials, peaks) and θ."""
+        return power, self.parameters(np.asarray(places, float))
+
+    def tail_at(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Tail:
+        """What ranks a peak on these tracks. By default all of a scan's tracks are alike."""
+        return self.tail
+
     @property
-    def extents(self) -> tuple[float, float, float]:
+    def extents(self) -> tuple[float, ...]:
         """The ranges' length, half surface and volume in phase distance. The default is for one parameter."""
         unit_phase = self.kind.law(1.0).phase(self.grid.tau)
         return float(np.ptp(self.ranges[0])) * weighted_spread(unit_phase, self.weights), 0.0, 0.0
@@ -156,6 +168,15 @@ class Scan(ABC):
     def turns(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks bins"]:
         return np.asarray(self.kind.laws(theta).phase(self.tau)) / TURN
 
+    def rarity(self, power: Reals, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
+        """Minus the log of the number of noise peaks that it expects to rank above these."""
+        return -self.tail_at(theta).log_peaks(power)
+
+    def envelopes(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks bins"] | None:
+        """None if the tracks last for the whole window."""
+        laws = self.kind.laws(theta)
+        return laws.envelope(self.tau) if isinstance(laws, Stretch) else None
+
     def mean_frequency(self, theta: Float[np.ndarray, "tracks parameters"]) -> Float[np.ndarray, " tracks"]:
         return np.asarray(self.metric.slope(self.kind.laws(theta).phase(self.metric.tau)))
 
@@ -164,7 +185,8 @@ class Scan(ABC):
     ) -> TemplateSums:
         """In float64, over every bin."""
         blocks = np.array_split(theta, min(1 + len(theta) * self.grid.size // 2**21, len(theta)))
-        return TemplateSums.joined([template_sums(values, self.covariance, self.turns(b), harmonics) for b in blocks])
+        sums = [template_sums(values, self.covariance, self.turns(b), harmonics, self.envelopes(b)) for b in blocks]
+        return TemplateSums.joined(sums)
 
     def peak_width(self, curvature: float) -> float:
         """σ in phase distance [rad], for a peak whose first harmonic alone would fall as exp(-curvature·d²/2)."""
@@ -175,7 +197,7 @@ class Scan(ABC):
 
         (m - 1)!·(2/|s|)^(m-1)·I_(m-1)(|s|). It is how the likelihood averages over the unknown phases.
         """
-        m, length = self.tail.sums, np.maximum(length, 1e-3)
+        m, length = self.sums, np.maximum(length, 1e-3)
         return special.gammaln(m) + (m - 1) * np.log(2 / length) + np.log(special.ive(m - 1, length)) + length
 
     def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> TransportMap:
@@ -196,6 +218,56 @@ class Scan(ABC):
     @cached_property
     def tail(self) -> Tail:
         """The noise peaks of a coherent search of the whole window, which bounds a staged one from above."""
-        (length, half_surface, volume), scale = self.extents, harmonic_scale(self.harmonics)
-        sums = self.harmonics * len(self.noise.information)
-        return Tail((length * scale, half_surface * scale**2, volume * scale**3), sums, self.leak.power)
+        scale = harmonic_scale(self.harmonics)
+        return Tail(tuple(own * scale**k for k, own in enumerate(self.extents, 1)), self.sums, self.leak.power)
+
+    @property
+    def sums(self) -> int:
+        """How many exponential powers add up in a template."""
+        return self.harmonics * len(self.noise.information)
+
+
+class FlexibleScan(Scan):
+    """One whose tracks are too many, or too oddly laid out, for a lattice of templates. It has `score` only.
+
+    Its Bayes factor is taken peak by peak, and its part of a far tail comes from the formula.
+    """
+
+    @abstractmethod
+    def prior_tracks(self, rng: np.random.Generator) -> tuple[Float[np.ndarray, "tracks parameters"], int]:
+        """Tracks from the prior, and how many were drawn to find these within the search."""
+
+    @abstractmethod
+    def log_peak_mass(
+        self, power: Float[np.ndarray, " peaks"], theta: Float[np.ndarray, "peaks parameters"]
+    ) -> np.ndarray:
+        """ln ∫π(θ)·exp(-d²/2σ²)·dθ: the prior's mass under each peak."""
+
+    @abstractmethod
+    def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
+        """One or more tracks that follow another closely, where that is seen."""
+
+    @abstractmethod
+    def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
+        """The highest top that these lead to, in float64, and in the parameters that the fit takes."""
+
+    def followed(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
+        """The same for a strong peak, on which more may be spent."""
+        return self.polished(values, starts)
+
+    def with_followed(
+        self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, law: SpinLaw | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One trial's peaks, and first its best one followed: its own if that is strong, or a strong `law`'s."""
+        rarity = self.rarity(power, theta)
+        starts = [theta[[rarity.argmax()]]] * bool(rarity.max() > STRONG) + ([self.nearest(law)] if law else [])
+        if not starts:
+            return power, theta
+        tops = np.array([self.followed(values, start) for start in starts])
+        exact = self.direct_sums(values, tops, self.harmonics).power.sum((1, 2))
+        best = self.rarity(exact, tops).argmax()
+        return np.r_[exact[best], power], np.vstack([tops[best], padded(theta, tops.shape[1], 1)])
+
+    @cached_property
+    def leak(self) -> Leak:
+        return Leak(0.0, np.zeros(0))

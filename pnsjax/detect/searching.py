@@ -2,11 +2,11 @@
 
 from typing import Unpack
 
+from pnsjax.base import limits
 from pnsjax.base.arrays import Range
 from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError
 from pnsjax.base.keywords import keywords_of
-from pnsjax.base.phasors import TURN
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect.candidates import ranked_candidates
@@ -14,12 +14,13 @@ from pnsjax.detect.cost import Cost, cost_of
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.guards import record_checks
 from pnsjax.detect.joint import Outcome, settle
-from pnsjax.detect.kinds import checked_options, kinds_of, ranges_of
-from pnsjax.detect.layout import lay_out, nyquist
+from pnsjax.detect.kinds import checked_options
+from pnsjax.detect.layout import highest_asked, lay_out, nyquist
 from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Plan, make_plan
-from pnsjax.detect.result import SHORTEST_LASTING, Search, with_plan
+from pnsjax.detect.result import Search, with_plan
 from pnsjax.detect.span import Span, events_in, make_span, span_limits
+from pnsjax.model.family import SpinFamily
 from pnsjax.noise import measure_noise
 
 _HINT = 0.1  # the analytic FAR from which a peak is worth a remark
@@ -28,7 +29,7 @@ _HINT = 0.1  # the analytic FAR from which a peak is worth a remark
 def search(
     burst: Burst,
     *,
-    spin: Spin = "both",
+    spin: Spin | SpinFamily | None = None,
     statistic: Statistic = "score",
     trend: TrendName = "auto",
     harmonics: Harmonics = 1,
@@ -45,14 +46,15 @@ def search(
 ) -> Search:
     """Search a burst for a periodic modulation.
 
-    spin: "constant", "spindown" or "both".
+    spin: "constant", "spindown", or "both" of those; "spinup"; "free" for any smooth track; "any" for all four under
+        one FAR; or a `SpinFamily`. By default "any", and "both" for the statistic "paper".
     statistic: "score", or "paper" for the paper's Hann window, bins, grid and power law.
     trend: "auto" measures the light curve's shape and its flicker; "powerlaw" takes the paper's smooth one.
-    harmonics: how many to sum, or "auto" to try 1, 3 and 6 (for a spindown 1, 2 and 4).
+    harmonics: how many to sum, or "auto" to try 1, 3 and 6 (for a spindown or spin-up 1, 2 and 4; for a free track 1).
     start, stop: force the window [s].
-    fmin, fmax: band of the constant search; by default 1 to 2500 Hz.
+    fmin, fmax: the band of a constant spin, by default 1 to 2500 Hz, and of a free track, by default 1 to 500 Hz.
     omega1, omega2, f3: (low, high) of the spindown's search range;
-        by default π to 100π and 2π to 100π rad/s, -0.1 to 2/s.
+        by default π to 100π and 2π to 100π rad/s, -0.1 to 2/s. A spin-up mirrors it; alone, it takes omega2 < 0.
     origin: the time from which the power law counts [s]; by default the clock's zero if plausible, else fitted.
     bins: the number of time bins, in place of the automatic one.
     detrend: for "paper", subtract "powerlaw" or a polynomial of order 2 to 5 before the window.
@@ -60,14 +62,17 @@ def search(
     keywords = {name: value for name, value in locals().items() if name != "burst"}
     span, warnings = _prepare(burst, checked_options(keywords))
     if span.options.power_law_only:
-        plan, judged, discount = Outcome(make_plan(burst, span.power_law(), span.options), [], Discount())
+        plan, judged, discount, transients = Outcome(make_plan(burst, span.power_law(), span.options), [], Discount())
     else:
-        plan, judged, discount = settle(span)
+        plan, judged, discount, transients = settle(span)
     candidates = ranked_candidates(plan, judged, discount)
     notes, failures = record_checks(burst, span, plan, candidates[0])
+    seen = candidates[0].track.duration
+    if plan.analytic_far(candidates[0].rarity) < _HINT and seen < limits.SHORTEST_LASTING:
+        what = "the window" if span.is_brief else "the best peak"
+        brief = f"{what} lasts only {seen:.3g} s, too short to show a lasting rotation"
+        (notes if span.is_brief and span.options.forced_window else failures).append(brief)
     warnings += [*_resolution_warnings(burst, span.options, plan), *notes, *failures]
-    if plan.analytic_far(candidates[0].rarity) < _HINT and plan.trend.duration < SHORTEST_LASTING:
-        warnings.append(f"the window lasts only {plan.trend.duration:.3g} s, too short to show a lasting rotation")
     found = Search(
         burst=burst,
         options=span.options,
@@ -80,6 +85,7 @@ def search(
         warnings=tuple(warnings),
         failed_checks=tuple(failures),
         noise_dof=discount.dof,
+        transients=transients,
     )
     return with_plan(found, plan)
 
@@ -117,7 +123,7 @@ def _reason(span: Span, plan: Plan) -> str:
 
 def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str]:
     duration, notes = plan.trend.duration, []
-    asked = max(kind.initial_band(ranges_of(kind, options, duration))[1] for kind in kinds_of(options)) / TURN
+    asked = highest_asked(options, duration)
     top = nyquist(burst, options, duration)
     coarsest = max(burst.detectors, key=lambda detector: detector.time_step)
     step = coarsest.time_step

@@ -48,6 +48,11 @@ class Span:
     expected: Callable[[np.ndarray], np.ndarray] | None = None
     fastest: float = 0.0  # the frequency [Hz] of a peak around which the noise must be measured too
 
+    @property
+    def is_brief(self) -> bool:
+        """Whether it is too short to show that an oscillation lasts."""
+        return self.stop - self.start < limits.SHORTEST_LASTING
+
     @cached_property
     def bins(self) -> AnalysisBins:
         """Few, and enough for a smooth trend."""

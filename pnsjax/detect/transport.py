@@ -36,9 +36,9 @@ class TransportMap(ABC):
     def place(self, normal: Float[Array, "*tracks parameters"]) -> tuple[Float[Array, "*tracks parameters"], Array]:
         """Draws of `unit_cdf` -> points, and ln q at each."""
 
-    @abstractmethod
     def log_density(self, points: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:
-        """ln q, at any points within the ranges."""
+        """ln q, at any points within the ranges. The map of a `FlexibleScan` needs neither this nor `log_volume`."""
+        raise NotImplementedError
 
     @abstractmethod
     def mismatch(self, points: Float[Array, "*tracks parameters"]) -> Array:

@@ -1,5 +1,7 @@
 """A peak's wave as a term of the noise model."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from jaxtyping import Float
 from scipy import optimize
@@ -8,6 +10,7 @@ from pnsjax.base.arrays import Reals
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.scan import Scan
 from pnsjax.model.spin import SpinLaw
+from pnsjax.model.stretches import Stretch, envelope
 from pnsjax.noise import ClockNoise, Standardised
 
 _HARMONICS = (3, 8)  # enough for a hot spot, and for a narrow pulse
@@ -22,7 +25,7 @@ def wave_rows(data: Standardised, law: SpinLaw, harmonics: int) -> Float[np.ndar
     """The cosine and the sine of each harmonic, averaged over the bins; zero where they do not resolve it."""
     orders = np.arange(1, harmonics + 1)[:, None]
     cycles, phase = orders * np.asarray(law.omega(data.tau)) * data.width / TURN, orders * law.phase(data.tau)
-    amplitude = np.sinc(cycles) * (np.abs(cycles) < 0.5)
+    amplitude = np.sinc(cycles) * (np.abs(cycles) < 0.5) * envelope(law, data.tau)
     return np.stack([amplitude * np.cos(phase), amplitude * np.sin(phase)], 1).reshape(2 * harmonics, -1)
 
 
@@ -46,10 +49,17 @@ def wave_powers(alone: list[ClockNoise], joint: list[ClockNoise], law: SpinLaw, 
     return best, max(min(gain, best, guarded), 0.0)
 
 
+def power_outside(joint: list[ClockNoise], law: SpinLaw, harmonics: int, stretches: Sequence[Stretch]) -> float:
+    """The power that a wave has without some stretches of the window."""
+    hidden = (sum(own.envelope(noise.data.tau) > 0 for own in stretches) for noise in joint)
+    louder = (_unseen_steps(noise, law) + 1e8 * own for noise, own in zip(joint, hidden, strict=True))
+    return sum(noise.guarded_power(harmonics, own) for noise, own in zip(joint, louder, strict=True))
+
+
 def _unseen_steps(noise: ClockNoise, law: SpinLaw) -> Reals:
     """The factor by which steps that are too small to be fitted may raise the noise under a wave, at each time.
 
-    A trend that departs from a power law may have more of them. Let s be the share of the burst's information that lies
+    A trend that departs from a power law may have more of them. Let s be the share of the wave's information that lies
     within one cycle. The chance of a step in that cycle goes as s, and so does the share of the step's own power that
     the wave takes up. So the factor is 1 + c·s².
     """
@@ -57,8 +67,9 @@ def _unseen_steps(noise: ClockNoise, law: SpinLaw) -> Reals:
         return 1.0
     data = noise.data
     cycles = np.cumsum(np.abs(law.omega(data.tau))) * data.width / TURN
-    before, after = np.interp([cycles - 0.5, cycles + 0.5], cycles, np.cumsum(data.information))
-    return 1 + _UNSEEN_STEP * ((after - before) / data.information.sum()) ** 2
+    information = np.cumsum(data.information * envelope(law, data.tau) ** 2)
+    before, after = np.interp([cycles - 0.5, cycles + 0.5], cycles, information)
+    return 1 + _UNSEEN_STEP * ((after - before) / (information[-1] + 1e-300)) ** 2
 
 
 def with_harmonics(noise: ClockNoise, law: SpinLaw, searched: int) -> ClockNoise:

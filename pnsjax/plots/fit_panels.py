@@ -1,5 +1,6 @@
 """Pictures of a fit."""
 
+import itertools
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,7 +11,6 @@ from matplotlib.ticker import MaxNLocator
 
 from pnsjax.base.errors import InputError
 from pnsjax.bayes import Fit, PredictiveCheck, arviz
-from pnsjax.detect import KINDS
 from pnsjax.model.source import Source
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK, TRUTH
@@ -54,7 +54,7 @@ def spin_band(result: Any, *, ax: Axes | None = None, spots: int | None = None, 
     spots = spots or fit.spots
     zero, label = style.clock(fit.t0)
     ax = style.axes(ax, f"Spin, for {spots} spot{'s' * (spots > 1)}", label, "Ω [rad/s]")
-    time = np.linspace(*fit.search.window, 100)
+    time = fit.t0 + fit.tracks.tau if fit.tracks else np.linspace(*fit.search.window, 100)
     low, median, high = fit.omega_band(time, spots=spots)
     ax.fill_between(time - zero, low, high, color=MODEL, alpha=0.25, lw=0, label="90% credible")
     ax.plot(time - zero, median, color=MODEL, lw=1.2)
@@ -67,10 +67,14 @@ def spin_band(result: Any, *, ax: Axes | None = None, spots: int | None = None, 
 
 def upper_limits(result: Any, *, ax: Axes | None = None) -> Axes:
     """The upper limit on M in each band of frequency."""
-    ax = style.axes(ax, "Upper limits", "modulation frequency at t0 [Hz]", "|M| excluded at 90%")
-    for limit in fit_of(result).upper_limits.values():
-        colour, dashes = (MODEL, "-") if KINDS[limit.spin].steady else (PEAK, "--")
-        ax.stairs(limit.M, limit.edges_hz, baseline=None, color=colour, ls=dashes, lw=1.5, label=limit.spin)
+    ax = style.axes(
+        ax, "Upper limits", "modulation frequency: at t0, or a free track's mean [Hz]", "|M| excluded at 90%"
+    )
+    lines = ((MODEL, "-"), (PEAK, "--"), (TRUTH, "-."), (DATA, ":"))
+    for limit, (colour, dashes) in zip(fit_of(result).upper_limits.values(), itertools.cycle(lines)):
+        ax.stairs(
+            limit.M, limit.edges_hz, baseline=None, color=colour, ls=dashes, lw=1.5, label=style.as_text(limit.spin)
+        )
     ax.set(xscale="log", ylim=(0, 1.15 * ax.get_ylim()[1]))
     style.legend(ax)
     return ax
@@ -80,7 +84,8 @@ def corner(result: Any, *, figure: Figure | None = None) -> Figure:
     """Pairs of the track's parameters, M and α, with ArviZ's density estimates and 90% intervals on the diagonal."""
     fit = fit_of(result)
     posterior = fit.idata["posterior"]
-    labels = {own.name: f"{own.symbol} [{own.unit}]" for own in KINDS[fit.spin].parameters} | {"M": "M", "alpha": "α"}
+    labels = {own.name: style.as_text(own.symbol) + f" [{own.unit}]" * bool(own.unit) for own in fit.parameters}
+    labels |= {"M": "M", "alpha": "α"}
     names = list(labels)
     columns = [np.asarray(posterior[name]).ravel() for name in names]
     figure = figure or plt.figure(figsize=(1.7 * len(names) + 0.6,) * 2, layout="constrained")

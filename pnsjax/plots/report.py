@@ -29,6 +29,8 @@ def html_report(result: Analysis) -> str:
     if result.bayes_far:
         significance.append(("FAR of ln B", result.bayes_far.summary()))
     sections = {"Significance": html_table(significance + (fit.evidence_rows() if fit else []))}
+    if result.transients:
+        sections["Brief oscillations"] = html_table(result.search.transient_rows())
     if result.warnings:
         sections["Warnings"] = f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in result.warnings)}</ul>"
     if fit and result.detected:

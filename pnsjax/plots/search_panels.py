@@ -85,8 +85,8 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
                     lw=0.9,
                     label=name,
                 )
-    ends = np.sort(own_law(found.best).omega(np.array([0, found.trend.duration]))) / TURN
-    ax.axvspan(ends[0] / 1.015, ends[1] * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
+    track = found.best.track.frequency_hz
+    ax.axvspan(track.min() / 1.015, track.max() * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
     ax.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
     style.legend(ax, ncols=3, loc="upper right")
     return ax
@@ -98,7 +98,9 @@ def can_slice(found: Search, peak: Candidate) -> bool:
 
 
 def peak_to_slice(found: Search) -> Candidate | None:
-    return next((peak for peak in all_peaks(plan_of(found)) if can_slice(found, peak)), None)
+    plan = plan_of(found)
+    peaks = all_peaks(plan) if any(isinstance(scan, Sliceable) for scan in plan.scans) else []
+    return next((peak for peak in peaks if can_slice(found, peak)), None)
 
 
 def power_slice(result: Any, *, ax: Axes | None = None, f3: float | None = None, whole: bool = False) -> Axes:
@@ -147,7 +149,7 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     if fit and max(fit.peak_shares, default=0) > 0.5:
         ax.plot(found.t0 - zero + tau, fit.omega_band(found.t0 + tau, spots=1)[1] / TURN, "--", color=PEAK, label="fit")
     else:
-        ax.plot(found.t0 - zero + tau, track, "--", color=PEAK, label="best candidate")
+        ax.plot(found.best.track.time - zero, found.best.track.frequency_hz, "--", color=PEAK, label="best candidate")
     ax.figure.colorbar(mesh, ax=ax, label="power")
     style.legend(ax, loc="upper right")
     return ax

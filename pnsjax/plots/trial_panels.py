@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pnsjax.detect import plan_of
+from pnsjax.detect import plan_of, tail_of
 from pnsjax.forecast import Sensitivity
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK
@@ -26,10 +26,10 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
         ax, "Null maxima", "power on known noise" if far.log_bayes is None else "quick ln B", "false alarm rate"
     )
     if far.log_bayes is None:
-        scan = plan.scan_of(best.spin, best.harmonics)
-        observed = scan.tail.power_at(-best.rarity)
-        power = np.linspace(0, max(1.08 * observed, plan.threshold(scan, 1e-4)), 600)
-        rarity = -scan.tail.log_peaks(power)
+        tail = tail_of(plan, best)
+        observed = tail.power_at(-best.rarity)
+        power = np.linspace(0, max(1.08 * observed, tail.power_at(-plan.rarity_at(1e-4))), 600)
+        rarity = -tail.log_peaks(power)
         ax.plot(power, np.maximum(plan.analytic_far(rarity), 1e-300), color=MODEL, lw=1, label="analytic")
         nulls = np.interp(plan.rarities(far.null_peaks).max(1), rarity, power) if far.null_peaks else None
     else:

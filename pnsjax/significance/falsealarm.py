@@ -15,7 +15,7 @@ from pnsjax.base import limits
 from pnsjax.base.choices import Method
 from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect import Peaks, Search, plan_of
+from pnsjax.detect import FlexibleScan, Peaks, Search, plan_of
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.importance import importance_far
 from pnsjax.significance.trials import run_trials
@@ -31,7 +31,7 @@ class FalseAlarm(Result):
 
     sigma: the one-sided Gaussian significance.
     trials: nulls, or importance draws, behind the figure.
-    null_power: (nulls, scans) each plain null's highest power, if any were run.
+    null_power: (nulls, scans) the power of each plain null's best peak, if any were run.
     log_bayes, null_log_bayes: set by `bayes_false_alarm`, whose statistic they are.
     """
 
@@ -98,19 +98,21 @@ def false_alarm(
         return _analytic(found, seed)
     plan, rarity, saved = plan_of(found), found.best.rarity, None
     if checkpoint is not None:
-        identity = {"data": found.burst.digest(), "settings": (found.options, method), "seed": seed}
+        identity = {"data": found.burst.digest(), "settings": (found.options, method, plan.sizes), "seed": seed}
         saved = Checkpoint(checkpoint, identity | {"release": __version__})
     if method == "simulate":
         search = plan.drawn_search(plan.noise.draw(seed))
         peaks = run_trials(plan, search, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved)
         return far_among_nulls(found, int(np.sum(plan.rarities(peaks).max(1) >= rarity)), seed, peaks)
+    if all(isinstance(scan, FlexibleScan) for scan in plan.scans):
+        note = f"there is no importance sampling of spin {found.options.spin!r}, so the FAR is the analytic one"
+        return _instead(found, seed, note)
     log_far, error, effective = importance_far(plan, rarity, nulls, seed, memory_mb, saved)
     if effective < _LEAST_EFFECTIVE_DRAWS:
         note = (
             f"importance sampling had only {effective:.0f} effective draws of {nulls}, so the FAR is the analytic one"
         )
-        fallback = _analytic(found, seed)
-        return dataclasses.replace(fallback, warnings=(note, *fallback.warnings))
+        return _instead(found, seed, note)
     reach = 1.645 * error
     return _from_logs(found, (log_far, log_far - reach, log_far + reach), "importance", nulls, seed, _caveats(found))
 
@@ -164,6 +166,11 @@ def _from_logs(
 
 def _caveats(found: Search) -> tuple[str, ...]:
     return tuple(f"this FAR cannot be trusted: {failure}" for failure in found.failed_checks)
+
+
+def _instead(found: Search, seed: int, note: str) -> FalseAlarm:
+    fallback = _analytic(found, seed)
+    return dataclasses.replace(fallback, warnings=(note, *fallback.warnings))
 
 
 def _analytic(found: Search, seed: int) -> FalseAlarm:

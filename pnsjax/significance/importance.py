@@ -14,6 +14,8 @@ through the whole search. With
 the mean of weight·1(x) is the FAR for any normalised r. Here r is the draw's own posterior, which makes the weights
 nearly equal: for n the von Mises-Fisher law ∝ exp(λ·n·s), and for θ the transport map of the peak that the search
 found. Each scan has its own draws, and counts those in which it wins, so that no false alarm is counted twice.
+
+A `FlexibleScan` has no draws. Its part is that of its formula, exp(-rarity).
 """
 
 import math
@@ -27,7 +29,7 @@ from scipy import optimize, special
 
 from pnsjax.base.arrays import single, squared
 from pnsjax.base.devices import in_threads
-from pnsjax.detect import Plan, Scan, TemplateProposal, template_power, template_sums, wave_of
+from pnsjax.detect import FlexibleScan, Plan, Scan, TemplateProposal, template_power, template_sums, wave_of
 from pnsjax.significance.checkpoint import Checkpoint, Table
 from pnsjax.significance.trials import plan_block, run_blocks
 
@@ -76,7 +78,7 @@ class Tilt:
         rng, scan, (jumps, jump_size) = np.random.default_rng(0), self.scan, self._null
         aim = _Aim(self, *self._propose(rng), rng)
         # |s|² is twice the power. Noise adds 2 for each sum, and the search's choice of θ about 1 for each parameter.
-        wanted = max(2 * self.power - 2 * scan.tail.sums - (1 if self.corner else 3), 1)
+        wanted = max(2 * self.power - 2 * scan.sums - (1 if self.corner else 3), 1)
 
         def excess(strength: float) -> float:
             values = scan.merged(self.plan.noise.whiten(jump_size * jumps * np.expm1(self._exponent(aim, strength))))
@@ -171,6 +173,7 @@ def importance_far(
     tilts = [
         Tilt(plan, index, max(scan.tail.power_at(-rarity), 1.0), corner)
         for index, scan in enumerate(plan.scans)
+        if not isinstance(scan, FlexibleScan)
         for corner in (False, True)[: 1 + _leaks(scan)]
     ]
     search = plan.given_search()
@@ -198,4 +201,6 @@ def importance_far(
     strata = [weights[k :: len(tilts)] for k in range(len(tilts))]
     total = sum(stratum.mean() for stratum in strata)
     error = math.sqrt(sum(stratum.var(ddof=1) / stratum.size for stratum in strata))
-    return Estimate(top + math.log(total), error / total, float(weights.sum() ** 2 / np.sum(weights**2)))
+    sampled = top + math.log(total)
+    log_far = float(special.logsumexp([sampled, *(-rarity for scan in plan.scans if isinstance(scan, FlexibleScan))]))
+    return Estimate(log_far, error / total, float(weights.sum() ** 2 / np.sum(weights**2)))

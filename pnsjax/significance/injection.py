@@ -114,7 +114,7 @@ class Campaign:
                 checkpoint,
                 {
                     "data": data,
-                    "settings": (self.burst.options, trend.noise, trend.degree),
+                    "settings": (self.burst.options, trend.noise, trend.degree, plan.sizes),
                     "seed": seed,
                     "release": __version__,
                 },
@@ -159,8 +159,8 @@ def _best_of_each(plan: Plan, peaks: Peaks, law: SpinLaw, discount: Discount) ->
     rarities = plan.rarities(discounted)
     winner, rarity = rarities.argmax(1), rarities.max(1)
     chosen = winner, np.arange(winner.size)
-    tops = (scan.kind.exponential(*theta[:, 0].T) for scan, theta in zip(plan.scans, peaks.theta, strict=True))
-    exponential = np.stack([np.stack(np.broadcast_arrays(*top), 1) for top in tops])[chosen].T
+    tops = zip(plan.scans, peaks.theta, strict=True)
+    exponential = np.stack([scan.kind.as_exponential(theta[:, 0], trend.duration) for scan, theta in tops])[chosen].T
     power, error = np.stack([z[:, 0] for z in peaks.power])[chosen], np.stack(errors)[chosen]
     return Injections(
         window=(trend.start, trend.stop),

@@ -61,13 +61,13 @@ def run_trials(
     memory_mb: float | None = None,
     checkpoint: Checkpoint | None = None,
 ) -> Peaks:
-    """Run `count` trials through a `search` of numbered ones, keeping each scan's highest few peaks."""
+    """Run `count` trials through a `search` of numbered ones, keeping each scan's best few peaks."""
 
     def work(trials: np.ndarray) -> Table:
         peaks = search(trials)
         table = {"alpha": peaks.alpha}
-        for index, (power, theta) in enumerate(zip(peaks.power, peaks.theta, strict=True)):
-            order = np.argsort(-power, axis=1, kind="stable")[:, :KEPT_PEAKS]
+        for index, (scan, power, theta) in enumerate(zip(plan.scans, peaks.power, peaks.theta, strict=True)):
+            order = np.argsort(-scan.rarity(power, theta), axis=1, kind="stable")[:, :KEPT_PEAKS]
             table[f"power{index}"] = np.take_along_axis(power, order, 1)
             table[f"theta{index}"] = np.take_along_axis(theta, order[..., None], 1)
         return table

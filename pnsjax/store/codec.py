@@ -74,6 +74,17 @@ class OrNull:
 
 
 @dataclass(frozen=True)
+class TextOr:
+    item: Codec
+
+    def write(self, value: Any, path: str, arrays: Arrays) -> Any:
+        return value if isinstance(value, str) else self.item.write(value, path, arrays)
+
+    def read(self, node: Any, path: str, arrays: Arrays) -> Any:
+        return node if isinstance(node, str) else self.item.read(node, path, arrays)
+
+
+@dataclass(frozen=True)
 class ListOf:
     """A tuple in Python."""
 

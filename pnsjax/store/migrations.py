@@ -3,6 +3,9 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from scipy import special
+
 from pnsjax.store.codec import Arrays
 
 Document = dict[str, Any]
@@ -50,5 +53,26 @@ def _is_link(node: Any) -> bool:
     return isinstance(node, dict) and "link" in node
 
 
+def _from_2(document: Document, arrays: Arrays) -> Document:
+    """Format 2 knew only the exponential law, seen for the whole window, and sought no brief oscillations."""
+    search, fit = document["run"]["search"], document["run"]["fit"]
+    start, stop = search["trend"]["start"], search["trend"]["stop"]
+    tau = np.linspace(0, stop - start, 129)
+    for index, peak in enumerate(search["candidates"]):
+        omega1, omega2, f3 = peak["omega1"], peak["omega2"], peak["f3"]
+        hertz = (omega1 + omega2 * np.exp(-f3 * tau)) / (2 * np.pi)
+        columns = {"tau": tau, "frequency_hz": hertz, "phase": tau * (omega1 + omega2 * special.exprel(-f3 * tau))}
+        peak["track"] = {key: f"run.search.candidates.{index}.track.{key}" for key in columns}
+        arrays.update({peak["track"][key]: column for key, column in columns.items()})
+        peak["track"]["t0"] = start
+    search["transients"] = []
+    if fit:
+        fit |= {"log_bayes_factors": {}, "tracks": None}
+        covered = {"constant": "a steady spin", "spindown": "spindown tracks within the search range"}
+        for name, limit in fit["upper_limits"].items():
+            limit["covers"] = covered[name]
+    return document | {"format": 3}
+
+
 # By the format that each step reads. A step may change `arrays` in place.
-MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {1: _from_1}
+MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {1: _from_1, 2: _from_2}

@@ -8,15 +8,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from pnsjax.bayes import Draws, Fit, LogBayesFactor, PredictiveCheck, Summary, UpperLimit
+from pnsjax.bayes import DrawnTracks, Draws, Fit, LogBayesFactor, PredictiveCheck, Summary, UpperLimit
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect import Candidate, Cost, Options, Peaks, Search
+from pnsjax.detect import Candidate, Cost, Options, Peaks, Search, Track, Transient
+from pnsjax.model.family import SavedFamily
 from pnsjax.noise import DetectorNoise, Feature, Flicker, Trend
 from pnsjax.significance import FalseAlarm
-from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record
+from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record, TextOr
 
-FORMAT = 2
+FORMAT = 3
 
 TEXT, WHOLE, FLAG, NUMBER, ARRAY = Plain(str), Plain(int), Plain(bool), Number(), NamedArray()
 RANGE = OrNull(ListOf(NUMBER))
@@ -45,9 +46,18 @@ BURST = Record(
     Burst, detectors=ListOf(DETECTOR), reference=OrNull(TEXT), provenance=ByName(TEXT), warnings=ListOf(TEXT)
 )
 
+FAMILY = Record(
+    SavedFamily,
+    name=TEXT,
+    text=TEXT,
+    names=ListOf(TEXT),
+    ranges=ListOf(ListOf(NUMBER)),
+    band=ListOf(NUMBER),
+    extents=ListOf(NUMBER),
+)
 OPTIONS = Record(
     Options,
-    spin=TEXT,
+    spin=TextOr(FAMILY),
     statistic=TEXT,
     trend=TEXT,
     harmonics=Plain(int, str),
@@ -77,6 +87,8 @@ TREND = Record(
     features=ListOf(ListOf(FEATURE)),
     flicker=ListOf(OrNull(FLICKER)),
 )
+TRACK = Record(Track, t0=NUMBER, tau=ARRAY, frequency_hz=ARRAY, phase=ARRAY)
+TRANSIENT = Record(Transient, start=NUMBER, stop=NUMBER, frequency_hz=NUMBER, amplitude=NUMBER, far=NUMBER)
 CANDIDATE = Record(
     Candidate,
     spin=TEXT,
@@ -88,6 +100,7 @@ CANDIDATE = Record(
     rarity=NUMBER,
     relation=OrNull(TEXT),
     parameters=ListOf(NUMBER),
+    track=TRACK,
 )
 COST = Record(Cost, bins=WHOLE, templates=WHOLE, stages=ListOf(NUMBER), gflop=NUMBER)
 SEARCH = Record(
@@ -102,6 +115,7 @@ SEARCH = Record(
     warnings=ListOf(TEXT),
     failed_checks=ListOf(TEXT),
     noise_dof=NUMBER,
+    transients=ListOf(TRANSIENT),
 )
 
 PEAKS = Record(Peaks, power=ListOf(ARRAY), parameters=("theta", ListOf(ARRAY)), alpha=ARRAY)
@@ -122,7 +136,7 @@ FALSE_ALARM = Record(
 
 SUMMARY = Record(Summary, median=NUMBER, low=NUMBER, high=NUMBER, ess=NUMBER, r_hat=NUMBER)
 LOG_BAYES_FACTOR = Record(LogBayesFactor, value=NUMBER, error=NUMBER)
-UPPER_LIMIT = Record(UpperLimit, spin=TEXT, edges_hz=ARRAY, M=ARRAY, level=NUMBER)
+UPPER_LIMIT = Record(UpperLimit, spin=TEXT, edges_hz=ARRAY, M=ARRAY, level=NUMBER, covers=TEXT)
 CHECK = Record(PredictiveCheck, edges=ARRAY, observed=ARRAY, low=ARRAY, model=ARRAY, high=ARRAY, p_value=NUMBER)
 FIT = Record(
     _unlinked(Fit),
@@ -139,6 +153,8 @@ FIT = Record(
     checks=ByName(CHECK),
     converged=FLAG,
     candidate_share=NUMBER,
+    log_bayes_factors=ByName(LOG_BAYES_FACTOR),
+    tracks=OrNull(Record(DrawnTracks, tau=ARRAY, omega=ARRAY)),
     warnings=ListOf(TEXT),
 )
 

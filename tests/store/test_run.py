@@ -43,6 +43,13 @@ def values_of(part):
     return repr(part.item() if isinstance(part, np.generic) else part)
 
 
+def restricted(now, written):
+    """Without the keys that later releases added."""
+    if isinstance(written, dict):
+        return {key: restricted(now[key], item) for key, item in written.items()}
+    return [restricted(*pair) for pair in zip(now, written, strict=True)] if isinstance(written, list) else now
+
+
 def test_a_run_of_every_format_is_kept():
     assert {json.loads((folder / "run.json").read_text())["format"] for folder in RELEASED} >= set(range(1, FORMAT + 1))
 
@@ -51,7 +58,7 @@ def test_a_run_of_every_format_is_kept():
 def test_a_released_run_keeps_its_values(folder):
     run, written = pj.load(folder), json.loads((folder / "run.json").read_text())["summary"]
     now = run.to_dict()
-    assert {key: now[key] for key in written} == written
+    assert restricted(now, written) == written
     assert len(run.far.null_power) == (run.settings["nulls"] if run.settings["method"] == "simulate" else 0)
     best = run.search.best
     assert run.search.power(*best.theta, harmonics=best.harmonics) == pytest.approx(best.power, rel=1e-3)

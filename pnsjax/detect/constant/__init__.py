@@ -34,6 +34,9 @@ class Constant(TrackKind):
     def exponential(self, *parameters: Any) -> tuple[Any, Any, Any]:
         return parameters[0], 0.0, 0.0
 
+    def covers(self, ranges: Ranges) -> str:
+        return "a steady spin"
+
     def ranges(self, options: Options, duration: float, top: float) -> Ranges:
         low, high = options.band
         return ((TURN * low, min(TURN * high, top)),)

@@ -9,10 +9,11 @@ from jaxtyping import Float
 from pnsjax.base import limits
 from pnsjax.base.arrays import Array, Ranges, Reals
 from pnsjax.base.choices import Statistic
-from pnsjax.detect.kind import Parameter, TrackKind, paper_multiple
+from pnsjax.base.errors import InputError
+from pnsjax.detect.kind import EXPONENTIAL, Parameter, TrackKind, paper_multiple
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.options import Options
-from pnsjax.detect.spindown.scan import SpindownScan
+from pnsjax.detect.spindown.scan import ExponentialScan, SpindownScan
 from pnsjax.detect.spindown.transport import SpindownMap
 from pnsjax.model.spin import ExponentialSpin, exponential_drift
 from pnsjax.noise import NoiseModel
@@ -20,17 +21,16 @@ from pnsjax.noise import NoiseModel
 _PAPER_BINS = 800
 _PAPER_OMEGA = (2 * math.pi, 100 * math.pi)  # rad/s; its range of ω1, and of ω2
 _PAPER_F3 = (-0.1, 2.0)  # 1/s
-_LOWEST_OMEGA1 = math.pi  # rad/s; `score` does not leak the trend, so it can go lower than the paper
+OMEGA1, OMEGA2 = (
+    (math.pi, _PAPER_OMEGA[1]),
+    _PAPER_OMEGA,
+)  # rad/s; `score` does not leak the trend, so it can go lower than the paper
 _MOST_GROWTH = 0.3  # of ln ω2·exp(-f3·τ): the paper's -0.1/s over 3 s. Longer windows allow no more.
 
 
 class Spindown(TrackKind):
     name = "spindown"
-    parameters = (
-        Parameter("omega1", "ω1", "rad/s", prior="omega1"),
-        Parameter("omega2", "ω2", "rad/s", prior="omega2"),
-        Parameter("f3", "f3", "1/s", prior="f3"),
-    )
+    parameters: tuple[Parameter, ...] = EXPONENTIAL
     keywords = ("omega1", "omega2", "f3")
     range_name = "the spindown's search range"
     auto_harmonics = (1, 2, 4)  # the bank grows as their cube
@@ -45,11 +45,17 @@ class Spindown(TrackKind):
         return omega1, omega2, f3
 
     def ranges(self, options: Options, duration: float, top: float) -> Ranges:
-        omega1 = options.omega1 or (_PAPER_OMEGA if options.statistic == "paper" else (_LOWEST_OMEGA1, _PAPER_OMEGA[1]))
-        omega2 = options.omega2 or _PAPER_OMEGA
+        omega1 = options.omega1 or (_PAPER_OMEGA if options.statistic == "paper" else OMEGA1)
+        omega2 = options.omega2 or OMEGA2
         f3 = options.f3 or (max(_PAPER_F3[0], -_MOST_GROWTH / duration), _PAPER_F3[1])
         shrink = min(top / (omega1[1] + omega2[1]), 1.0)
         return (omega1[0], omega1[1] * shrink), (omega2[0], omega2[1] * shrink), f3
+
+    def check(self, options: Options) -> None:
+        if options.omega2 and options.omega2[0] < 0:
+            raise InputError(
+                f"omega2 must be at least 0 for a spindown, not {options.omega2[0]:g}; a spin-up has ω2 < 0"
+            )
 
     def pinned(self, ranges: Ranges) -> dict[str, Any]:
         return {"omega1": ranges[0]}
@@ -60,11 +66,11 @@ class Spindown(TrackKind):
             return _PAPER_BINS * paper_multiple(duration, ratio)
         return super().bins_needed(ranges, harmonics, duration, statistic)
 
-    def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> SpindownScan:
+    def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> ExponentialScan:
         return SpindownScan(self, ranges, harmonics, factor, noise)
 
     def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> SpindownMap:
-        return SpindownMap.of(metric, ranges, peak, width)
+        return SpindownMap.of(metric, ranges, peak, width, rising=False)
 
     def braking_rate(self, theta: Float[np.ndarray, "*tracks 3"]) -> np.ndarray:
         omega1, omega2, f3 = np.moveaxis(theta, -1, 0)

@@ -6,7 +6,8 @@ loses on the other. Coordinate 0 is the mean frequency; the rest are the chirp. 
 
     ω1·spread·e0 + ω2·curve(f3),
 
-so everything about the range follows from one curve, which is tabulated.
+so everything about the range follows from one curve, which is tabulated. A spin-up has the same form, with its
+initial frequency for ω1, the size of its rise for ω2, and another `unit_phase`.
 """
 
 import jax
@@ -15,13 +16,18 @@ import numpy as np
 from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
-from pnsjax.base.arrays import Array, Ranges, Scalar, matmul, power_of_two, pytree
+from pnsjax.base.arrays import Array, Ranges, Reals, Scalar, matmul, power_of_two, pytree
 from pnsjax.detect.metric import weighted_spread
 from pnsjax.detect.ranking import near_argmin
 from pnsjax.model.spin import decay_integral
 
 _ANCHORS = 32  # values of f3 through which the curve is a Chebyshev series
 _TABLE_STEP = 0.6  # rad between rows of the table, at the largest ω2
+
+
+def unit_phase(tau: Reals, f3: Reals, rising: bool) -> Array:
+    """The phase that goes with ω2: g = (1 - exp(-f3·τ))/f3 for a spindown, and τ - g for a spin-up."""
+    return tau - decay_integral(tau, f3) if rising else decay_integral(tau, f3)
 
 
 @pytree
@@ -81,7 +87,7 @@ class Geometry:
         return omega1, omega2, distance + sum((target[k] - omega2 * curve[k]) ** 2 for k in chirp)
 
 
-def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, ranges: Ranges) -> Geometry:
+def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, ranges: Ranges, rising: bool) -> Geometry:
     """`weights` (bins,) sum to 1. Bins past `duration` are padding."""
     tau, (omega1, omega2, f3) = np.minimum(tau, duration), ranges
     spread = weighted_spread(tau, weights)
@@ -93,7 +99,7 @@ def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, ranges
         return np.sinh(ends.mean() + u * (ends[1] - ends[0]) / 2) * 2 / duration
 
     anchors = chebyshev.chebpts1(_ANCHORS)
-    tracks = decay_integral(tau, f3_at(anchors)[:, None])
+    tracks = unit_phase(tau, f3_at(anchors)[:, None], rising)
     tracks -= (tracks @ weights)[:, None]
     chirps = tracks - np.outer(tracks @ (weights * linear), linear)
     triangle = np.linalg.qr((chirps * np.sqrt(weights)).T, mode="r")

@@ -1,8 +1,9 @@
-"""The spindown scan, on the host: its stages and its bank, and the sums that a fit asks of it."""
+"""The scan of the exponential law, on the host: its stages and its bank, and the sums that a fit asks of it."""
 
 import math
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import ClassVar
 
 import jax
 import numpy as np
@@ -17,18 +18,19 @@ from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.power import TemplateSums, template_sums
 from pnsjax.detect.scan import Scan, TemplateProposal
 from pnsjax.detect.spindown.bank import FREQUENCIES, SHAPES, Bank, build_bank, estimate_templates
-from pnsjax.detect.spindown.geometry import Geometry, build_geometry, extents, wedge
+from pnsjax.detect.spindown.geometry import Geometry, build_geometry, extents, unit_phase, wedge
 from pnsjax.detect.spindown.kernel import SpindownKernel
 from pnsjax.detect.spindown.polish import Stage
 from pnsjax.detect.spindown.transport import split_decay
-from pnsjax.model.spin import decay_integral
 
 _LEAST_FIRST_STAGE = 0.02  # share of the information, below which the search is refused
 _SMALL_FIRST_STAGE = 0.25  # and below which it warns
 _BLOCK = 512  # tracks in one compiled call
 
 
-class SpindownScan(Scan):
+class ExponentialScan(Scan):
+    rising: ClassVar[bool]
+
     def kernel(self) -> SpindownKernel:
         return SpindownKernel(self._bank[0], self.stages, self.covariance, self.bias, self.harmonics)
 
@@ -55,7 +57,7 @@ class SpindownScan(Scan):
     @property
     def slowest_corner(self) -> Float[np.ndarray, " 3"]:
         omega1, omega2, f3 = self.ranges
-        return np.array([omega1[0], omega2[0], f3[1]])
+        return np.array([omega1[0], omega2[0], f3[not self.rising]])
 
     @property
     def stage_lengths(self) -> tuple[float, ...]:
@@ -64,8 +66,8 @@ class SpindownScan(Scan):
     @property
     def warnings(self) -> list[str]:
         share = self.weights[: self.stages[0].bins].sum()
-        text = f"the first spindown stage holds only {share:.0%} of the information; a shorter window may do better"
-        return [text] if share < _SMALL_FIRST_STAGE else []
+        text = f"the first {self.kind.name} stage holds only {share:.0%} of the information"
+        return [f"{text}; a shorter window may do better"] if share < _SMALL_FIRST_STAGE else []
 
     @cached_property
     def stages(self) -> tuple[Geometry, ...]:
@@ -82,7 +84,7 @@ class SpindownScan(Scan):
             if estimate_templates(stages[0], self.harmonics) <= most:
                 return tuple(stages)
         raise InputError(
-            f"no useful stretch of this window fits the limit of {limits.MAX_TEMPLATES:,} spindown templates; "
+            f"no useful stretch of this window fits the limit of {limits.MAX_TEMPLATES:,} {self.kind.name} templates; "
             "narrow omega1, omega2 or f3, use fewer harmonics, shorten the window, or search a constant spin"
         )
 
@@ -111,7 +113,7 @@ class SpindownScan(Scan):
         """On the device, whose tracks have no mean phase; the host puts it back, so that the phase counts from t0."""
         shared, metric = on_device((Stage(self.stages[-1], self.covariance, 1), values)), self.metric
         rates = np.linspace(*self.ranges[2], 1025)
-        mean_decay = metric.mean(decay_integral(metric.tau, rates[:, None]))
+        mean_decay = metric.mean(unit_phase(metric.tau, rates[:, None], self.rising))
 
         def evaluate(theta: np.ndarray) -> tuple[TemplateSums, np.ndarray]:
             blocks = single(theta).reshape(-1, _BLOCK, 3)
@@ -124,9 +126,28 @@ class SpindownScan(Scan):
 
         return evaluate
 
+    @cached_property
+    def _signal_weights(self) -> Float[np.ndarray, " bins"]:
+        return self.merged(self.noise.signal_weights)
+
+    def _geometry(self, weights: np.ndarray) -> Geometry:
+        duration = self.grid.width * min(weights.size, self.grid.used)
+        return build_geometry(
+            self.grid.tau[: weights.size], weights / weights.sum(), duration, self.ranges, self.rising
+        )
+
+    @cached_property
+    def _bank(self) -> tuple[Bank, int]:
+        weights = self._signal_weights[: self.stages[0].bins]
+        return build_bank(self.stages[0], weights / weights.sum(), self.harmonics)
+
+
+class SpindownScan(ExponentialScan):
+    rising = False
+
     def slice_axes(self, peak: np.ndarray, f3: float, whole: bool) -> tuple[np.ndarray, np.ndarray]:
         """The ω1 and ω2 of a picture: the `whole` ranges, or 6 rad along the peak's ridge and 3 rad across it."""
-        slope, chirp = split_decay(self.metric, np.asarray(f3, float))
+        slope, chirp = split_decay(self.metric, np.asarray(f3, float), self.rising)
         along = math.inf if whole else 6 / math.sqrt(self.metric.mean(chirp**2) + 1e-12)
         reaches = (slope * along + 3 / self.metric.spread, along)
         omega1, omega2 = (
@@ -134,19 +155,6 @@ class SpindownScan(Scan):
             for (low, high), middle, reach in zip(self.ranges[:2], peak[:2], reaches, strict=True)
         )
         return omega1, omega2
-
-    @cached_property
-    def _signal_weights(self) -> Float[np.ndarray, " bins"]:
-        return self.merged(self.noise.signal_weights)
-
-    def _geometry(self, weights: np.ndarray) -> Geometry:
-        duration = self.grid.width * min(weights.size, self.grid.used)
-        return build_geometry(self.grid.tau[: weights.size], weights / weights.sum(), duration, self.ranges)
-
-    @cached_property
-    def _bank(self) -> tuple[Bank, int]:
-        weights = self._signal_weights[: self.stages[0].bins]
-        return build_bank(self.stages[0], weights / weights.sum(), self.harmonics)
 
 
 @partial(jax.jit, static_argnames="harmonics")

@@ -18,20 +18,20 @@ import math
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Ranges, Scalar, namespace, pytree
+from pnsjax.base.arrays import Array, Ranges, Scalar, namespace, pytree, static
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
+from pnsjax.detect.spindown.geometry import unit_phase
 from pnsjax.detect.transport import TransportMap
 from pnsjax.detect.truncated import Truncated, unit_cdf
-from pnsjax.model.spin import decay_integral
 
 _KNOTS = 192  # of the density of f3
 _GAUSSIAN_DEPTH = 6  # in ln density; below this the tail is made heavy, as real peaks have feet
 
 
-def split_decay(metric: Metric, f3: Array) -> tuple[Array, Array]:
+def split_decay(metric: Metric, f3: Array, rising: bool) -> tuple[Array, Array]:
     """s (...,) and c (..., nodes)."""
-    g = decay_integral(metric.tau, f3[..., None])
+    g = unit_phase(metric.tau, f3[..., None], rising)
     g = g - metric.mean(g)[..., None]
     slope = metric.slope(g)
     return slope, g - slope[..., None] * metric.centred
@@ -46,10 +46,11 @@ class SpindownMap(TransportMap):
     knots: Float[Array, " knots"]  # of f3; its log density is straight between them
     log_pdf: Float[Array, " knots"]
     cdf: Float[Array, " knots"]
+    rising: bool = static()
 
     @classmethod
-    def of(cls, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> "SpindownMap":
-        slope, chirp = split_decay(metric, np.asarray(peak[2]))
+    def of(cls, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float, rising: bool) -> "SpindownMap":
+        slope, chirp = split_decay(metric, np.asarray(peak[2]), rising)
         untabulated = cls(
             metric=metric,
             anchor=np.array([peak[0], 0, 0]),
@@ -63,6 +64,7 @@ class SpindownMap(TransportMap):
             knots=np.zeros(0),
             log_pdf=np.zeros(0),
             cdf=np.zeros(0),
+            rising=rising,
         )
         knots = untabulated._choose_knots(*ranges[2], peak[2])
         log_pdf = untabulated._log_marginal(knots)
@@ -97,13 +99,13 @@ class SpindownMap(TransportMap):
         return np.interp(f3, self.knots, self.log_pdf) + self._mean_frequency(slope).log_density(mean) + log_omega2
 
     def mismatch(self, points: Float[Array, "*tracks 3"]) -> Array:
-        slope, chirp = split_decay(self.metric, points[..., 2])
+        slope, chirp = split_decay(self.metric, points[..., 2], self.rising)
         mean = points[..., 0] + slope * points[..., 1] - self.shift
         return (mean * self.metric.spread) ** 2 + self.metric.mean((points[..., 1:2] * chirp - self.chirp) ** 2)
 
     def _given(self, f3: Array) -> tuple[Array, Array, Array, Array]:
         """At each f3: s, the centre and the width of ω2, and c."""
-        slope, chirp = split_decay(self.metric, f3)
+        slope, chirp = split_decay(self.metric, f3, self.rising)
         # At f3 = 0 the data say nothing of ω2; a Gaussian wider than its range keeps the width finite.
         flat = 0.1 * (self.width / (self.omega2[1] - self.omega2[0])) ** 2
         curvature = self.metric.mean(chirp**2) + flat

@@ -1,0 +1,167 @@
+"""A family's scan, on the host."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+from scipy.stats import norm, qmc
+
+from pnsjax.base.arrays import Ranges, merge_bins, padded, power_of_two
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.family.bank import ENOUGH, SEGMENTS, Bank, build_bank
+from pnsjax.detect.family.climb import Surface
+from pnsjax.detect.family.kernel import BLOCK, FamilyKernel
+from pnsjax.detect.family.transport import FamilyMap
+from pnsjax.detect.heterodyne import Heterodyned, heterodyne, segment_variance
+from pnsjax.detect.metric import harmonic_scale
+from pnsjax.detect.scan import FlexibleScan
+from pnsjax.model.family import SavedFamily, SpinFamily
+from pnsjax.model.spin import SpinLaw
+from pnsjax.model.stretches import envelope
+from pnsjax.noise import Covariance
+
+_WORK = 2**27  # templates times bins, which makes a null take a few milliseconds
+_TEMPLATES = (2**10, 2**14)  # the fewest and the most that this may allow
+_BINS_PER_KNOT = 32  # about six cycles of the top frequency
+_CLIMBED = 4  # peaks that are taken all the way to their tops
+_PRIOR_DRAWS = 1024
+_NEAREST = 32  # starts, when it is fitted to another scan's track
+_INSIDE = 4.0  # in x; farther out a parameter hardly moves with it
+
+
+@dataclass(frozen=True)
+class FamilyScan(FlexibleScan):
+    family: SpinFamily
+
+    def kernel(self) -> FamilyKernel:
+        bank = self._bank
+        size = power_of_two(max(len(bank.turns), BLOCK))
+        turns, steps, real = (padded(rows, size) for rows in (bank.turns, bank.steps, np.ones(len(bank.turns))))
+        return FamilyKernel(turns, steps, real, self._covariance, bank.parts, self.harmonics)
+
+    @property
+    def templates(self) -> int:
+        return len(self._bank.turns)
+
+    @property
+    def flop(self) -> float:
+        return 4.0 * self.sums * self.templates * self._bins
+
+    @property
+    def bytes_per_trial(self) -> int:
+        return 16 * len(self.noise.information) * self._bins + 8 * self.templates + 2**18 * self.sums
+
+    @property
+    def warnings(self) -> list[str]:
+        text = f"the bank covers only {self._bank.covered:.0%} of the tracks of {self.kind.name}; narrow its ranges"
+        return [text] if self._bank.covered < ENOUGH else []
+
+    def peaks(self, power: np.ndarray, places: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The parts are joined in pairs until there is one, and after each climb the lower peaks are dropped."""
+        rows, heard = jax.tree.map(lambda own: own.reshape(-1, *own.shape[2:]), places)
+        bank, trials, rows = self._bank, len(power), np.minimum(rows, self.templates - 1)
+        steps = bank.steps[rows].astype(float)
+        reference = TURN * merge_bins(np.cumsum(steps, 1) - steps / 2, self._knots // SEGMENTS) * SEGMENTS / self._knots
+        x, variance = bank.normals[rows], segment_variance(self._covariance, SEGMENTS)
+        for parts in bank.parts >> np.arange(bank.parts.bit_length()):
+            x, heights = self._surface.climbed(x, heard, reference, variance, int(parts), 2)
+            order = np.argsort(-heights.reshape(trials, -1), 1)
+            kept = (order + order.shape[1] * np.arange(trials)[:, None])[
+                :, : max(2 * order.shape[1] // 3, _CLIMBED)
+            ].ravel()
+            x, reference, heard = x[kept], reference[kept], Heterodyned(*(own[kept] for own in heard))
+        x, power = self._surface.climbed(x, heard, reference, variance, 1, 3)
+        return power.reshape(trials, -1), self.family.from_normals(x).reshape(trials, -1, x.shape[1])
+
+    def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
+        """With the prior, which keeps it off the very edge of a range, where x would run to infinity."""
+        x, series = (
+            self.family.to_normals(starts).clip(-_INSIDE, _INSIDE),
+            padded(values[:, : self._bins], self._bins, -1),
+        )
+        tau = np.minimum(self.grid.width * (np.arange(self._bins) + 0.5), self.noise.trend.duration)
+        heard = [
+            heterodyne(series, self._covariance, self.kind.laws(own[None]).phase(tau) / TURN, self.harmonics, SEGMENTS)
+            for own in starts
+        ]
+        surface = dataclasses.replace(self._surface, centres=np.zeros_like(x[:1]))
+        joined, reference = (
+            Heterodyned(*map(np.concatenate, zip(*heard, strict=True))),
+            surface.phase(self.family.to_normals(starts)),
+        )
+        x, heights = surface.climbed(x, joined, reference, segment_variance(self._covariance, SEGMENTS), 1, 30)
+        return self.family.from_normals(x[heights.argmax()])
+
+    def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
+        weights = self._surface.weights * envelope(law, self._surface.tau)
+        surface = Surface(self.family, self._surface.tau, weights / weights.sum())
+        return self.family.from_normals(
+            surface.nearest(self._normals(4096), np.asarray(law.phase(surface.tau)), _NEAREST)
+        )
+
+    @cached_property
+    def extents(self) -> tuple[float, ...]:
+        """At each track the prior is taken for a box, whose sides the metric gives; these are means over the prior."""
+        if isinstance(self.family, SavedFamily):
+            return self.family.extents
+        x = self._normals(512)
+        per_level = 1 / norm.pdf(x)
+        squares = np.linalg.eigvalsh(self._surface.metric(x) * per_level[:, None] * per_level[..., None])
+        sums = np.mean([np.poly(-np.sqrt(np.maximum(own, 0)))[1:] for own in squares], 0)
+        return tuple(padded(sums, 4).tolist())
+
+    def log_peak_mass(
+        self, power: Float[np.ndarray, " peaks"], theta: Float[np.ndarray, "peaks parameters"]
+    ) -> np.ndarray:
+        x = self.family.to_normals(theta)
+        curvature = 2 * harmonic_scale(self.harmonics) ** 2 * power[:, None, None] * self._surface.metric(x)
+        values, vectors = np.linalg.eigh(curvature)
+        values, along = np.maximum(values, 0), np.einsum("np,npk->nk", x, vectors)
+        return -0.5 * np.sum(np.log1p(values) + along**2 * values / (1 + values), 1)
+
+    def prior_tracks(self, rng: np.random.Generator) -> tuple[Float[np.ndarray, "tracks parameters"], int]:
+        levels = qmc.Sobol(len(self.ranges), seed=rng).random(_PRIOR_DRAWS)
+        return self.family.from_normals(norm.ppf(levels.clip(1e-9, 1 - 1e-9))), _PRIOR_DRAWS
+
+    def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> FamilyMap:
+        return FamilyMap.of(self.family, self.metric, peak, width)
+
+    def saved(self) -> SavedFamily:
+        family, band = self.family, self.kind.band(self.ranges, self.noise.trend.duration)
+        return SavedFamily(family.name, family.text, family.names, family.ranges, band, self.extents)
+
+    def _normals(self, count: int) -> np.ndarray:
+        return norm.ppf(qmc.Sobol(len(self.ranges), seed=0).random(count).clip(1e-9, 1 - 1e-9))
+
+    @property
+    def _knots(self) -> int:
+        return max(SEGMENTS, power_of_two(self.grid.used / _BINS_PER_KNOT))
+
+    @property
+    def _bins(self) -> int:
+        return self._knots * math.ceil(self.grid.used / self._knots)
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        rows = (self.covariance.variance, self.covariance.trend)
+        variance, trend = (padded(np.asarray(own)[..., : self._bins], self._bins, -1) for own in rows)
+        return Covariance(variance, trend, True)
+
+    @cached_property
+    def _surface(self) -> Surface:
+        tau = self._bins * self.grid.width * (np.arange(SEGMENTS) + 0.5) / SEGMENTS
+        weights = merge_bins(padded(self.weights[: self._bins], self._bins), self._bins // SEGMENTS)
+        return Surface(self.family, np.minimum(tau, self.noise.trend.duration), weights)
+
+    @cached_property
+    def _bank(self) -> Bank:
+        """From rounded weights, so that the plans of one search share it."""
+        shares = 2 ** np.round(np.log2(merge_bins(self._surface.weights, SEGMENTS // 8) + 1e-4))
+        most, length = int(np.clip(_WORK // self.grid.size, *_TEMPLATES)), self._bins * self.grid.width
+        duration, scale = self.noise.trend.duration, harmonic_scale(self.harmonics)
+        return build_bank(self.family, length, duration, self._knots, tuple(shares.tolist()), scale, most)

@@ -1,0 +1,98 @@
+"""Following a strong signal more closely than the kernel does: with more terms, and to the ends of its stretch.
+
+Like a phase-locked loop, it moves one end at a time, a little, and climbs again. A move is kept if the peak gets rarer.
+"""
+
+import itertools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from pnsjax.base.arrays import Array, padded, single
+from pnsjax.base.phasors import TURN
+from pnsjax.detect.free import prior
+from pnsjax.detect.heterodyne import Heterodyned, heterodyne, power_slopes, segment_variance
+from pnsjax.noise import Covariance
+
+if TYPE_CHECKING:
+    from pnsjax.detect.free.scan import FreeScan
+
+_SEGMENTS = 512
+_STEPS = 8
+_SETTLED = 0.1  # the squared length of a step, in widths of the peak
+_LONGEST_STEP = 0.7  # rad rms
+_MOVES = (1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 128)  # of the stretch's length
+_MOST_CLIMBS = 80
+_FEWEST_BINS = 64
+_WORTH = 0.5  # in rarity
+
+
+class Top(NamedTuple):
+    theta: np.ndarray
+    rarity: float
+
+
+@dataclass(frozen=True)
+class Follower:
+    scan: "FreeScan"
+    values: Float[np.ndarray, "clocks bins"]
+    terms: int
+
+    def followed(self, theta: np.ndarray) -> np.ndarray:
+        best, duration = self.climbed(theta, theta[0], theta[1]), self.scan.noise.trend.duration
+        climbs = itertools.count()
+        # Inwards first: an end at which the track has slipped a cycle is cut off, and then grows back.
+        for move, (end, sign) in itertools.product(2 * _MOVES, ((0, 1), (1, -1), (0, -1), (1, 1))):
+            while True:
+                ends = best.theta[:2].copy()
+                ends[end] = np.clip(ends[end] + sign * move * np.ptp(ends), 0, duration)
+                if ends[end] == best.theta[end] or np.ptp(ends) < _FEWEST_BINS * self.scan.grid.width:
+                    break
+                if next(climbs) > _MOST_CLIMBS:
+                    return best.theta
+                moved = self.climbed(best.theta, *ends)
+                if moved.rarity < best.rarity + _WORTH:
+                    break
+                best = moved
+        return best.theta
+
+    def climbed(self, theta: np.ndarray, start: float, stop: float) -> Top:
+        """From a track, carried on to this stretch with the chirp that it has at its ends."""
+        scan, modes = self.scan, self.scan.modes(start, stop, self.terms)
+        law, reach = scan.kind.law(*theta), 0.1 * (theta[1] - theta[0])
+        chirps = (
+            np.diff(law.omega(np.array([[theta[0], theta[0] + reach], [theta[1] - reach, theta[1]]])))[:, 0] / reach
+        )
+        early, late = np.minimum(modes.times - theta[0], 0), np.maximum(modes.times - theta[1], 0)
+        first = c = modes.of(law.phase(modes.times) + (chirps[0] * early**2 + chirps[1] * late**2) / 2)
+        heard, variance, tau = self._heterodyned(np.r_[start, stop, modes.to_series[0] @ c[0]])
+        shapes, table, seen = modes.at(tau)[0], prior.scales(prior.GRID, self.terms), np.ones((1, tau.size))
+        for _ in range(_STEPS):
+            slopes, curvature = power_slopes(heard.with_trend_restored((c - first) @ shapes.T, variance), variance)
+            move = prior.shrunk(c + slopes @ shapes / (curvature + 1), curvature + 1, table, prior.LOG_GRID) - c
+            c = c + move / max(np.linalg.norm(move) / _LONGEST_STEP, 1)
+            if np.sum(move**2 * curvature) < _SETTLED:
+                break
+        power = heard.power((c - first) @ shapes.T, variance, seen)[0] * scan.holds(c[0, 0] / modes.spread[0])
+        theta = np.r_[start, stop, modes.to_series[0] @ c[0]]
+        return Top(theta, float(scan.rarity(power, theta)))
+
+    def _heterodyned(self, theta: np.ndarray) -> tuple[Heterodyned, Array, np.ndarray]:
+        """In short segments of a track's stretch; with the terms of V, and the segments' times."""
+        scan = self.scan
+        inside = slice(*np.searchsorted(scan.grid.tau, theta[:2]))
+        tau = scan.grid.tau[inside]
+        factor = -(-tau.size // _SEGMENTS)
+        segments = -(-tau.size // factor)
+
+        def whole(rows: Array) -> np.ndarray:
+            return padded(single(rows), segments * factor, -1)
+
+        covariance = Covariance(
+            whole(scan.covariance.variance[:, inside]), whole(scan.covariance.trend[..., inside]), True
+        )
+        turns = whole(scan.kind.law(*theta).phase(tau)[None] / TURN % 1)
+        heard = heterodyne(whole(self.values[:, inside]), covariance, turns, scan.harmonics, segments)
+        return heard, segment_variance(covariance, segments), tau[::factor] + (factor - 1) / 2 * scan.grid.width
