@@ -137,7 +137,7 @@ def make_target(model: SignalModel, peak: StartingPeak) -> tuple[Target, np.ndar
     alpha, size_of_m = Interval.around(noise.alpha, model.alpha_error, model.priors.alpha.ends), abs(float(M.anchor))
 
     steps = Parameters(
-        theta=np.full(peak.theta.size, 0.7),
+        theta=np.full(peak.transport.size, 0.7),
         phase=np.minimum(1 / (size_of_m * np.sqrt(information)), 1),
         M=M.step_for(m_error),
         shape=np.full(shape.size, min(m_error / size_of_m, SHAPE_WIDTH)),

@@ -44,6 +44,11 @@ class TransportMap(ABC):
     def mismatch(self, points: Float[Array, "*tracks parameters"]) -> Array:
         """d², from the peak [rad²]."""
 
+    @property
+    def size(self) -> int:
+        """The number of normals that it takes."""
+        return self.anchor.size
+
     @staticmethod
     def log_normal(normal: Float[Array, "*tracks parameters"]) -> Array:
         """ln N(u)."""

@@ -109,7 +109,7 @@ class Framing:
                 modes=modes.at(tau) * seen[..., None],
                 from_smooth=np.stack([modes.of(phase) for phase in np.moveaxis(smooth, -1, 0)], -1),
             ),
-            scales=prior.scales(prior.GRID, SEARCH_TERMS),
+            scales=prior.grid_scales(SEARCH_TERMS),
             log_grid=prior.LOG_GRID,
         )
 

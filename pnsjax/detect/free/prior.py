@@ -2,25 +2,28 @@
 
     mean frequency    uniform over the band;
     chirp             c_1/c_0 is a mixture of normals: about a contracting star's, and about 0 on three scales;
-    roughness         c_n ~ N(0, s_n²) for n ≥ 2, with s_n = c_0·ε·ρ^(n-2), and ln ε and logit ρ normal.
+    roughness         c_n ~ N(0, s_n²) for n ≥ 2, with  s_n/c_0 = ε·ρ^(n-2) + η/(1 + ((n - 2)/4)⁴).
 
-So each finer wiggle is smaller by the factor ρ, and the data choose how large the first is and how fast they fall.
+The first term is a smooth law, each of whose finer bends is smaller by the factor ρ. The second is wiggles about it;
+without them, two small bends would persuade the fit that there are no finer ones, and its band would be too narrow.
+ln ε, logit ρ and ln η are normal, so the data choose all three.
 A peak whose likelihood is a Gaussian of width σ about c holds the prior mass (Laplace's method)
 
     m = P(stretch) · √(2π)·σ·π(c_0) · <exp(-(c_1 - μ)²/2(s² + σ²))/√(1 + s²/σ²)>
         · <Π_n exp(-c_n²/2s_n²)/√(1 + s_n²/σ²)>,
 
-where <> are means over the mixture, and over ε and ρ.
+where <> are means over the mixture, and over ε, ρ and η.
 """
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from pnsjax.base.arrays import Array, Reals, namespace
+from pnsjax.base.arrays import Array, Reals, namespace, single
 
 # The neutrinosphere shrinks about as t^-0.4 after bounce, so a layer that keeps its angular momentum has Ω ∝ t^0.8.
 CONTRACTION_INDEX = 0.8
@@ -29,19 +32,24 @@ _CHIRP_SCALES = (0.003, 0.025, 0.15)  # of c_1/c_0: the frequency changes by abo
 _CHIRP_SHARES = np.array([0.5, 0.5 / 3, 0.5 / 3, 0.5 / 3])
 _LOG_SIZE = (math.log(0.008), 1.6)  # mean and width of ln ε; a slow drift has 0.001, and a contraction 0.02
 _LOGIT_DECAY = (special.logit(0.25), 1.0)  # of logit ρ; a smooth law has 0.1 to 0.3, and a wobble 0.7
+_LOG_WIGGLES = (math.log(4e-4), 2.0)  # of ln η; the Fornax radii, smoothed, give 6e-4
+_WIGGLE_MODES = 4.0  # that are about as large as the first: up to two or three swings in the stretch
 _SMALLEST_SCALE = 1e-7  # rad; keeps float32 from underflow, far below what any burst could measure
 
-# The two standard normals behind ε and ρ, on a grid, and the log of each point's weight.
-GRID = np.stack(np.meshgrid(np.linspace(-3.2, 2.4, 13), np.linspace(-2, 3.6, 15)), -1).reshape(-1, 2)
+# The three standard normals behind ε, ρ and η, on a grid, and the log of each point's weight.
+_AXES = np.linspace(-3.2, 2.4, 9), np.linspace(-2.1, 2.8, 8), np.linspace(-2.4, 1.8, 8)
+GRID = np.stack(np.meshgrid(*_AXES), -1).reshape(-1, 3)
 LOG_GRID = special.log_softmax(-0.5 * (GRID**2).sum(1))
 
 
-def scales(normals: Float[Array, "*points 2"], terms: int) -> Float[Array, "*points finer"]:
+def scales(normals: Float[Array, "*points 3"], terms: int) -> Float[Array, "*points finer"]:
     """s_n/c_0, for n from 2."""
     xp = namespace(normals)
     log_size = _LOG_SIZE[0] + _LOG_SIZE[1] * normals[..., :1]
-    log_decay = -xp.log1p(xp.exp(-float(_LOGIT_DECAY[0]) - _LOGIT_DECAY[1] * normals[..., 1:]))
-    return xp.exp(log_size + log_decay * xp.arange(terms - 2, dtype=normals.dtype))
+    log_decay = -xp.log1p(xp.exp(-float(_LOGIT_DECAY[0]) - _LOGIT_DECAY[1] * normals[..., 1:2]))
+    order = xp.arange(terms - 2, dtype=normals.dtype)
+    wiggles = xp.exp(_LOG_WIGGLES[0] + _LOG_WIGGLES[1] * normals[..., 2:]) / (1 + (order / _WIGGLE_MODES) ** 4)
+    return xp.exp(log_size + log_decay * order) + wiggles
 
 
 def variances(mean: Reals, relative: Array) -> Any:
@@ -81,13 +89,21 @@ def log_shape_mass(c: np.ndarray, contraction: np.ndarray, curvature: np.ndarray
 
 def log_roughness(c: np.ndarray, curvature: np.ndarray) -> np.ndarray:
     """(..., grid) ln of the terms of the last factor."""
-    widths = variances(np.abs(c[..., :1, None]), scales(GRID, c.shape[-1]))
-    return LOG_GRID - (c[..., None, 2:] ** 2 / widths + np.log1p(widths * curvature[..., None])).sum(-1) / 2
+    c, curvature = single(c), single(curvature)  # twice as fast, and a thousand nulls have 2e7 of these terms
+    widths = variances(np.abs(c[..., :1, None]), grid_scales(c.shape[-1]))
+    return (
+        LOG_GRID - (c[..., None, 2:] ** 2 / widths + np.log(1 + widths * curvature[..., None])).sum(-1, dtype=float) / 2
+    )
+
+
+@cache
+def grid_scales(terms: int) -> np.ndarray:
+    return single(scales(GRID, terms))
 
 
 def draw_shapes(mean: np.ndarray, contraction: np.ndarray, terms: int, rng: np.random.Generator) -> np.ndarray:
     """(tracks, terms) coordinates from the prior, with these c_0."""
     shares, centres, widths = chirp_mixture(mean, contraction)
     picked = np.arange(mean.size), rng.choice(shares.size, mean.size, p=shares)
-    finer = variances(mean[:, None], scales(rng.normal(size=(mean.size, 2)), terms))
+    finer = variances(mean[:, None], scales(rng.normal(size=(mean.size, 3)), terms))
     return np.c_[mean, rng.normal(centres[picked], np.sqrt(widths[picked])), rng.normal(0, np.sqrt(finer))]
