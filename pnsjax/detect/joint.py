@@ -36,7 +36,7 @@ from pnsjax.detect.candidates import (
 )
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.plan import Plan, make_plan
-from pnsjax.detect.scan import FlexibleScan, Scan
+from pnsjax.detect.scan import STRONG, FlexibleScan, Scan
 from pnsjax.detect.span import Span
 from pnsjax.detect.transients import LISTED_FAR, Brief, Transient, brief_oscillations, distinct, overlaps
 from pnsjax.detect.waves import polished, power_outside, rival, total_evidence, wave_powers, wave_rows, with_harmonics
@@ -214,9 +214,14 @@ def _contenders(span: Span, plan: Plan, alone: list[ClockNoise], briefs: Sequenc
             break
         comparisons.append(_compare(plan, peak, alone, alone).beside(briefs))
     for index, plainer in enumerate([] if ideal else _plainer_models(alone)):
-        for top in _tops(plan, all_peaks(plan, plan.peaks_about(span.trend(plainer), index == 0)), index == 0):
-            if _is_new(plan, top, comparisons):
-                regrown = [_regrown(plan, top, alone, plainer)] if _is_slow(top) else []
+        # A free track is followed about every plainer trend only once it is clear that something is there.
+        clear = _best(comparisons).rarity > STRONG
+        found = plan.peaks_about(span.trend(plainer), clear or index == 0)
+        for top in _tops(plan, all_peaks(plan, found), clear or index == 0):
+            if _is_new(plan, top, comparisons) or clear and _is_flexible(plan, top):
+                regrown = (
+                    [_regrown(plan, top, alone, plainer)] if _is_slow(top) or clear and _begins_slowly(top) else []
+                )
                 best = max([_compare(plan, top, alone, alone), *regrown], key=lambda own: own.evidence)
                 comparisons.append(best.beside(briefs))
     return _completed(comparisons)
@@ -245,21 +250,17 @@ def _about_the_wave(span: Span, comparisons: list[Comparison]) -> list[Compariso
     """Search again in noise that is fitted beside the best wave. That finds a truer peak, and so cleaner noise."""
     reached = -math.inf
     for _ in range(_ROUNDS):
-        if not _best(comparisons).is_promising:
+        rarest, best = _best(comparisons), _closest(comparisons)
+        if best.evidence < reached + _WORTH_A_ROUND or not rarest.is_promising:
             break
-        best = _closest(comparisons)
-        if best.evidence < reached + _WORTH_A_ROUND:
-            break
+        kept = [] if rarest is best else [rarest]
         best = best.with_joint([own.or_better(ClockNoise.estimate(own.data, own.wave)) for own in best.joint])
         plan, reached = make_plan(span.burst, span.trend(best.joint), span.options), best.evidence
         peaks = distinct_peaks(plan, all_peaks(plan), 2)
         comparisons = [_compare(plan, peak, best.alone, best.joint).beside(best.briefs) for peak in peaks]
-        if all(
-            overlap(plan, own_law(best.peak), own_law(own.peak)) < _SAME_PEAK
-            or own.peak.harmonics != best.peak.harmonics
-            for own in comparisons
-        ):  # or else this search has polished it
-            comparisons.append(dataclasses.replace(best, plan=plan))
+        for own in (best, *kept):
+            if _is_new(plan, own.peak, comparisons):  # or else this search has polished it
+                comparisons.append(dataclasses.replace(own, plan=plan))
         comparisons = _completed(comparisons)
         if all(own.ideal for own in best.joint):
             break
@@ -332,6 +333,11 @@ def _is_flexible(plan: Plan, peak: Candidate) -> bool:
 
 def _is_slow(peak: Candidate) -> bool:
     return bool(np.ptp(peak.track.phase) < _SLOW * TURN)
+
+
+def _begins_slowly(peak: Candidate) -> bool:
+    """The first cycles of a star that spins up can pass for steps, however many follow."""
+    return bool(peak.frequency_hz * peak.track.duration < _SLOW)
 
 
 def _compare(plan: Plan, peak: Candidate, alone: list[ClockNoise], starts: list[ClockNoise]) -> Comparison:

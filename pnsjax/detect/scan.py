@@ -263,10 +263,9 @@ class FlexibleScan(Scan):
         starts = [theta[[rarity.argmax()]]] * bool(rarity.max() > STRONG) + ([self.nearest(law)] if law else [])
         if not starts:
             return power, theta
-        tops = np.array([self.followed(values, start) for start in starts])
-        exact = self.direct_sums(values, tops, self.harmonics).power.sum((1, 2))
-        best = self.rarity(exact, tops).argmax()
-        return np.r_[exact[best], power], np.vstack([tops[best], padded(theta, tops.shape[1], 1)])
+        top = self.followed(values, np.vstack(starts))
+        exact = self.direct_sums(values, top[None], self.harmonics).power.sum()
+        return np.r_[exact, power], np.vstack([top, padded(theta, top.size, 1)])
 
     @cached_property
     def leak(self) -> Leak:

@@ -27,8 +27,9 @@ _TOUCHED = 0.02  # a tile with this share of the wave has lost some of its noise
 def usual_flicker(estimate: Estimate) -> Float[np.ndarray, " tiles"]:
     """F in each tile, if there is flicker: the median of its band's, relative to the star's rate."""
     data, tiling = estimate.data, estimate.data.tiling
-    information = tiling.tile_means(data.information) / data.tile_variance + 1e-300
-    bands = np.split((estimate.posterior.level - 1) / information, np.flatnonzero(np.diff(tiling.tile_band)) + 1)
+    information = tiling.tile_means(data.information) / data.tile_variance
+    relative = np.maximum(estimate.posterior.level - 1, 0) / (information + 1e-9 * information.mean())
+    bands = np.split(relative, np.flatnonzero(np.diff(tiling.tile_band)) + 1)
     return information * np.array([np.median(own) for own in bands])[tiling.tile_band]
 
 

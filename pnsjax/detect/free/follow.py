@@ -1,9 +1,9 @@
 """Following a strong signal more closely than the kernel does: with more terms, and to the ends of its stretch.
 
 Like a phase-locked loop, it moves one end at a time, a little, and climbs again. A move is kept if the peak gets rarer.
+A track may have slipped a cycle near an end, so each end is also cut off and grown back.
 """
 
-import itertools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -23,10 +23,11 @@ _SEGMENTS = 512
 _STEPS = 8
 _SETTLED = 0.1  # the squared length of a step, in widths of the peak
 _LONGEST_STEP = 0.7  # rad rms
-_MOVES = (1 / 4, 1 / 8, 1 / 16, 1 / 32, 1 / 128)  # of the stretch's length
-_MOST_CLIMBS = 80
+_GROWTH = 1 / 40  # of the stretch's length; longer moves slip
+_CUTS = (1 / 16, 1 / 6)
+_TRIMS = (-1 / 8, -1 / 32, 1 / 128, -1 / 128)  # outwards
 _FEWEST_BINS = 64
-_WORTH = 0.5  # in rarity
+_WORTH = 0.1  # in rarity
 
 
 class Top(NamedTuple):
@@ -40,23 +41,28 @@ class Follower:
     values: Float[np.ndarray, "clocks bins"]
     terms: int
 
-    def followed(self, theta: np.ndarray) -> np.ndarray:
-        best, duration = self.climbed(theta, theta[0], theta[1]), self.scan.noise.trend.duration
-        climbs = itertools.count()
-        # Inwards first: an end at which the track has slipped a cycle is cut off, and then grows back.
-        for move, (end, sign) in itertools.product(2 * _MOVES, ((0, 1), (1, -1), (0, -1), (1, 1))):
-            while True:
-                ends = best.theta[:2].copy()
-                ends[end] = np.clip(ends[end] + sign * move * np.ptp(ends), 0, duration)
-                if ends[end] == best.theta[end] or np.ptp(ends) < _FEWEST_BINS * self.scan.grid.width:
-                    break
-                if next(climbs) > _MOST_CLIMBS:
-                    return best.theta
-                moved = self.climbed(best.theta, *ends)
-                if moved.rarity < best.rarity + _WORTH:
-                    break
-                best = moved
-        return best.theta
+    def followed(self, best: Top) -> Top:
+        for end in (0, 1):
+            best = self._moved(best, end, _GROWTH)
+            for cut in _CUTS:
+                if shorter := self._with_end(best, end, -cut):
+                    best = max(best, self._moved(shorter, end, _GROWTH), key=lambda top: top.rarity)
+        for end, trim in ((end, trim) for trim in _TRIMS for end in (0, 1)):
+            best = self._moved(best, end, trim)
+        return best
+
+    def _moved(self, best: Top, end: int, move: float) -> Top:
+        """Again and again, for as long as it gains."""
+        while (moved := self._with_end(best, end, move)) and moved.rarity > best.rarity + _WORTH:
+            best = moved
+        return best
+
+    def _with_end(self, top: Top, end: int, move: float) -> Top | None:
+        """With the start (0) or the stop (1) moved outwards by this fraction of the length; None if it cannot be."""
+        ends = top.theta[:2].copy()
+        ends[end] = np.clip(ends[end] + (2 * end - 1) * move * np.ptp(ends), 0, self.scan.noise.trend.duration)
+        possible = ends[end] != top.theta[end] and np.ptp(ends) >= _FEWEST_BINS * self.scan.grid.width
+        return self.climbed(top.theta, *ends) if possible else None
 
     def climbed(self, theta: np.ndarray, start: float, stop: float) -> Top:
         """From a track, carried on to this stretch with the chirp that it has at its ends."""
@@ -68,7 +74,7 @@ class Follower:
         early, late = np.minimum(modes.times - theta[0], 0), np.maximum(modes.times - theta[1], 0)
         first = c = modes.of(law.phase(modes.times) + (chirps[0] * early**2 + chirps[1] * late**2) / 2)
         heard, variance, tau = self._heterodyned(np.r_[start, stop, modes.to_series[0] @ c[0]])
-        shapes, table, seen = modes.at(tau)[0], prior.scales(prior.GRID, self.terms), np.ones((1, tau.size))
+        shapes, table, seen = modes.at(tau)[0], prior.grid_scales(self.terms), np.ones((1, tau.size))
         for _ in range(_STEPS):
             slopes, curvature = power_slopes(heard.with_trend_restored((c - first) @ shapes.T, variance), variance)
             move = prior.shrunk(c + slopes @ shapes / (curvature + 1), curvature + 1, table, prior.LOG_GRID) - c

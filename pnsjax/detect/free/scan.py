@@ -11,7 +11,7 @@ from pnsjax.base.arrays import Ranges, Reals, padded
 from pnsjax.detect.free import prior
 from pnsjax.detect.free.basis import Information, Modes
 from pnsjax.detect.free.chains import PARTS
-from pnsjax.detect.free.follow import Follower
+from pnsjax.detect.free.follow import Follower, Top
 from pnsjax.detect.free.frames import SEARCH_TERMS, Framing, framings
 from pnsjax.detect.free.kernel import CLIMBED, FreeKernel
 from pnsjax.detect.free.tail import FreeTail
@@ -62,11 +62,14 @@ class FreeScan(FlexibleScan):
         return np.c_[modes.start, modes.stop, modes.of(np.asarray(law.phase(modes.times))) @ modes.to_series[0].T]
 
     def followed(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
-        return Follower(self, values, FIT_TERMS).followed(self.polished(values, starts))
+        return Follower(self, values, FIT_TERMS).followed(self._top(values, starts)).theta
 
     def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
+        return self._top(values, starts).theta
+
+    def _top(self, values: np.ndarray, starts: np.ndarray) -> Top:
         tops = (Follower(self, values, FIT_TERMS).climbed(theta, theta[0], theta[1]) for theta in starts)
-        return max(tops, key=lambda top: top.rarity).theta
+        return max(tops, key=lambda top: top.rarity)
 
     def modes(self, start: Reals, stop: Reals, terms: int) -> Modes:
         return Modes(self._information, np.atleast_1d(start), np.atleast_1d(stop), terms)
