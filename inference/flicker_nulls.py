@@ -42,12 +42,12 @@ def outcome(found: pj.Search) -> list[float]:
 
 
 def null(curve: str, record: str, trial: int, fitted: bool) -> list[float]:
-    """On default settings. Then its quick ln B, and its full one if that may be high, or in the first trial."""
+    """On default settings. Then its quick ln B, its full one if that may be high, and its transients."""
     found = pj.search(null_burst(curve, record, trial))
     quick, full = float(pj.quick_log_bayes(found)[0]), np.nan
-    if fitted and (quick > WORTH_FITTING or trial == 0):
+    if fitted and quick > WORTH_FITTING:
         full = pj.fit(found, chains=2, draws=20).log_bayes_factor.value
-    return [*outcome(found), quick, full]
+    return [*outcome(found), quick, full, len(found.transients)]
 
 
 def shortcut(record: str, trial: int) -> float:
@@ -69,14 +69,22 @@ def cell(runs: np.ndarray) -> str:
 
 
 def main() -> None:
-    study = Study("flicker_nulls", __doc__, curves={"type": Path, "help": "a folder of light curve files"})
+    study = Study(
+        "flicker_nulls",
+        __doc__,
+        curves={"type": Path, "help": "a folder of light curve files"},
+        brief={"action": "store_true", "help": "fewer bursts on default settings, and nothing else"},
+    )
     kinds = groups(curve_files(study.flags.curves)) | {"random": [RANDOM]}
     records, trials = list(RECORDS), {"smooth": range(5), "random": range(12)}
+    usual = range(10)
+    if study.flags.brief:
+        trials, usual = {"smooth": range(2), "random": range(12)}, range(4)
     if study.quick:
         kinds, records, trials = {"random": [RANDOM]}, ["5e4"], {"random": range(2)}
     runs = {
         (curve, record): np.array(
-            study.steps(null, [(curve, record, k, kind != "smooth") for k in trials.get(kind, range(10))])
+            study.steps(null, [(curve, record, k, kind != "smooth") for k in trials.get(kind, usual)])
         )
         for kind, curves in kinds.items()
         for curve in curves
@@ -94,13 +102,21 @@ def main() -> None:
     study.table("Nulls with a FAR under 5%, under 0.1%, and with a failed check", ["curve", *records, "all"], rows)
 
     flickering = [curve for kind, curves in kinds.items() if kind != "smooth" for curve in curves]
-    quick, full = np.concatenate([runs[curve, record] for curve in flickering for record in records])[:, 3:].T
+    quick, full = np.concatenate([runs[curve, record] for curve in flickering for record in records])[:, 3:5].T
     logs = np.where(np.isnan(full), quick, full)
     study.say(
         f"Of {logs.size} nulls that flicker, {np.sum(logs > 3)} have ln B > 3 and {np.sum(logs > 0)} have ln B > 0. "
         f"{np.isfinite(full).sum()} were fitted in full, which gave at most {np.nanmax(full - quick):.1f} more than "
         "the quick ln B."
     )
+
+    rows = []
+    for kind, curves in kinds.items():
+        listing = [np.concatenate([runs[curve, record][:, 5] > 0 for curve in curves]) for record in records]
+        rows.append([kind, *(f"{own.sum()} of {own.size}" for own in (*listing, np.concatenate(listing)))])
+    study.table("Nulls that list a brief oscillation", ["curves", *records, "all"], rows)
+    if study.flags.brief:
+        return
 
     rows = []
     for record in ("5e4",) if study.quick else ("5e4", "5e5", "5e6"):
