@@ -19,13 +19,14 @@ from pnsjax.model.stretches import Stretch, envelope
 
 LOWEST = 20.0  # Hz; slower sloshing would not make ten cycles in the time that it lasts
 HALF_HEIGHT = 0.75  # the share of a chirplet's length over which its envelope is above 1/2
-# Some are too long for a brief oscillation, so that a piece of a rotation is seen for what it is.
-_LENGTHS = 0.02 * 2 ** np.arange(0, 6.1, 0.5)  # s
+_LENGTHS = 0.02 * 2 ** np.arange(0, 5.1, 0.5)  # s
+_LONGEST = 1.3  # s; a peak may grow too long for a brief oscillation, so that a piece of a rotation is seen as that
 _FEWEST_CYCLES = 2.0  # within the length; fewer are a bump
-_HOPS = 6  # in a length
-_SLOPE_STEP = 3.5  # of the sweep, in units of 1/length; the worst loses 3% of the power
+_HOPS = 5  # in a length
+_SLOPE_STEP = 4.0  # of the sweep, in units of 1/length; the worst loses 7% of the power
 _WIDEST_SWEEP = 100.0  # Hz
-_MOST_SLOPES = 12  # each way
+_MOST_SLOPES = 10  # each way
+_GRID_LOSS = 3.5  # in power, that a peak at the threshold may lose between the grid's points
 # For an envelope that rises and falls as sin² over a quarter of its length each, the mismatch is the square of these
 # times: the change of ω·length, that of the slope [rad/s²]·length², the shift over the length, and that of ln(length).
 _METRIC = (0.2037, 0.0206, 3.79, 1.33)
@@ -92,7 +93,7 @@ class Chirplets:
         densities = (
             _leaning(np.log(hertz), _LOG_FREQUENCY, math.log(self.top / LOWEST)) / hertz / (TURN * length),
             _LEANING * log_time * length + (1 - _LEANING) * length / self.duration,
-            _leaning(np.log(length), _LOG_LENGTH, math.log(_LENGTHS[-1] / _LENGTHS[0])),
+            _leaning(np.log(length), _LOG_LENGTH, math.log(_LONGEST / _LENGTHS[0])),
         )
         log_mass: Any = sum(
             -np.log1p(scale / (own * peak)) for own, scale in zip(densities, _METRIC[:1] + _METRIC[2:], strict=True)
@@ -123,7 +124,7 @@ class Chirplets:
         if self.top < 2 * LOWEST:
             return []
         lengths = _LENGTHS[(self.duration / HALF_HEIGHT > _LENGTHS) & (_LENGTHS * self.top > _FEWEST_CYCLES)]
-        rough = [peak for length in lengths for peak in self._rough_peaks(float(length), least - 3)]
+        rough = [peak for length in lengths for peak in self._rough_peaks(float(length), least - _GRID_LOSS)]
         found: list[Chirplet] = []
         for _, peak in sorted(rough, key=lambda own: -own[0]):
             if len(found) < most and not any(overlaps(peak, other) for other in found):
@@ -168,7 +169,7 @@ class Chirplets:
 
         def at(step: np.ndarray) -> Chirplet:
             shift, stretch, rise, sweep = step * units
-            length = float(np.clip(rough.length * math.exp(stretch), _LENGTHS[0], _LENGTHS[-1]))
+            length = float(np.clip(rough.length * math.exp(stretch), _LENGTHS[0], _LONGEST))
             hertz = float(np.clip(rough.hertz + rise, max(LOWEST, _FEWEST_CYCLES / length), self.top))
             return Chirplet(float(np.clip(rough.centre + shift, 0, self.duration)), length, hertz, rough.sweep + sweep)
 
