@@ -16,7 +16,7 @@ def recovery(trial: int) -> list[float]:
     source = pj.Source(
         spin=pj.ExponentialSpin(omega1 / 2, omega2 / 2, rng.uniform(-0.1, 2)), M=0.07, phase=rng.uniform(0, 3)
     )
-    result = pj.analyze(pj.simulate(source, n=50_000, seed=trial), method="analytic", fit=False)
+    result = pj.analyze(pj.simulate(source, n=50_000, seed=trial), spin="both", method="analytic", fit=False)
     time = np.linspace(*result.search.window, 50)
     error = np.abs(result.search.best.law.omega(time - time[0]) / source.omega(time) - 1).mean()
     return [result.detected, error, source.spin.phase(2.9) / math.pi]

@@ -16,12 +16,14 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73")
 
 
 def campaign(star: str, n: int, M: float, trials: int) -> dict[str, Any]:
-    run = pj.inject(pj.Source.preset(star, M=M), n=n, trials=trials, seed=seed_of((star, n, M)))
+    run = pj.inject(pj.Source.preset(star, M=M), n=n, trials=trials, seed=seed_of((star, n, M)), spin="both")
     return {"rarity": run.rarity, "log_bayes": pj.quick_log_bayes(run)}
 
 
 def full_and_quick(M: float, trial: int) -> list[float]:
-    found = pj.search(pj.simulate(pj.Source.preset("magnetar-200ms", M=M), n=50_000, seed=seed_of((M, trial))))
+    found = pj.search(
+        pj.simulate(pj.Source.preset("magnetar-200ms", M=M), n=50_000, seed=seed_of((M, trial))), spin="both"
+    )
     return [pj.fit(found, **SHORT_FIT).log_bayes_factor.value, pj.quick_log_bayes(found)[0]]
 
 

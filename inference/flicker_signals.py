@@ -44,10 +44,12 @@ def slow(curve: str, cycles: int, M: float) -> bool:
 
 
 def magnetar(curve: str, star: str, trial: int) -> bool:
-    """At M = 8% in 5e4 events, on default settings."""
+    """At M = 8% in 5e4 events, among the paper's kinds of track."""
     seed = seed_of((label(curve), star, trial))
     phase = np.random.default_rng(seed).uniform(0, math.pi)
-    return is_found(pj.Source.preset(star, M=0.08, phase=phase, light_curve=curve_of(curve, seed)), 50_000, seed, 0.1)
+    return is_found(
+        pj.Source.preset(star, M=0.08, phase=phase, light_curve=curve_of(curve, seed)), 50_000, seed, 0.1, spin="both"
+    )
 
 
 def power_law_pair(n: int, hertz: float, trial: int) -> list[float]:

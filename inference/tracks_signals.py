@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import pnsjax as pj
 from inference.study import FIRST_TRIAL, Study, seed_of
@@ -22,14 +23,25 @@ def law_of(star: Any) -> pj.SpinLaw:
 
 
 def threshold(star: Any, about: float, trials: int, options: dict[str, Any]) -> float:
-    """By `sensitivity`, at the analytic FAR, which is the stricter."""
-    values, source = about * np.array([0.85, 1, 1.2]), pj.Source(spin=law_of(star))
-    return pj.sensitivity(source, n=EVENTS, M=values, trials=trials, nulls=0, seed=FIRST_TRIAL, **options).threshold
+    """By `sensitivity`, at the analytic FAR, which is the stricter.
+
+    The trend takes more of a slow first cycle at some phases than at others, so four are pooled.
+    """
+    values, shares = about * np.array([0.8, 1, 1.25]), []
+    for k in range(4):
+        source = pj.Source(spin=law_of(star), phase=k * math.pi / 8)
+        shares.append(
+            pj.sensitivity(
+                source, n=EVENTS, M=values, trials=trials // 4, nulls=0, seed=FIRST_TRIAL + k, **options
+            ).probability
+        )
+    slope, offset = np.polyfit(values, special.ndtri(np.mean(shares, 0).clip(0.02, 0.98)), 1)
+    return -offset / slope
 
 
 def found(star: Any, M: float, trial: int) -> bool:
     """By `analyze`, which measures the noise and lets a brief oscillation compete."""
-    seed = seed_of((law_of(star).omega(1.0), M, FIRST_TRIAL + trial))
+    seed = seed_of((law_of(star).omega(1.0), M, FIRST_TRIAL + trial, "track"))
     source = pj.Source(spin=law_of(star), M=M, phase=np.random.default_rng(seed).uniform(0, math.pi))
     result = pj.analyze(pj.simulate(source, n=EVENTS, seed=seed), method="analytic", fit=False)
     return result.detected and track_error(result.search.best, source) < 0.1
@@ -47,7 +59,7 @@ def late_spot(trial: int) -> bool:
 
 def main() -> None:
     study = Study("tracks_signals", __doc__, radius={"help": "a CSV table of times [s] and radii"})
-    path, trials, tries = study.flags.radius, 20 if study.quick else 256, 1 if study.quick else 30
+    path, trials, tries = study.flags.radius, 80 if study.quick else 256, 1 if study.quick else 30
     histories = list(radii(path))[-2:]  # the search was tuned on the first of the three Fornax histories
     stars = {
         f"contracting to {hertz} Hz": ([(hertz, path, own) for own in histories], M) for hertz, M in TARGETS.items()

@@ -89,7 +89,7 @@ class Search(Result):
     def threshold(self, far: float, *, spin: str | None = None, harmonics: int | None = None) -> float:
         """The power that has this analytic FAR in the whole search; by default for the best candidate's kind.
 
-        Among free tracks a rougher one needs more. This is for the best candidate's, or else for a steady one.
+        Some spin-ups and free tracks need more than others. This is for the best candidate's, if it is of that kind.
         """
         plan, best = self._plan, self.best
         scan = plan.scan_of(spin or best.spin, harmonics or best.harmonics)

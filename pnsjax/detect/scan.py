@@ -17,7 +17,7 @@ from pnsjax.base.phasors import TURN
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
 from pnsjax.detect.power import TemplateSums, template_power, template_sums
-from pnsjax.detect.tails import Tail
+from pnsjax.detect.tails import SharedTail, Tail
 from pnsjax.detect.transport import TransportMap
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import Stretch
@@ -85,9 +85,16 @@ class Scan(ABC):
         """The kernel's results as powers (trials, peaks) and θ."""
         return power, self.parameters(np.asarray(places, float))
 
+    @property
+    def favoured(self) -> "Scan | None":
+        """The scan of a small part of its ranges, if signals are as likely there as in all the rest."""
+        return None
+
     def tail_at(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Tail:
-        """What ranks a peak on these tracks. By default all of a scan's tracks are alike."""
-        return self.tail
+        """What ranks a peak on these tracks."""
+        if self.favoured is None:
+            return self.tail
+        return SharedTail(self.tail.extents, self.sums, part=self.favoured.tail, inside=self.is_favoured(theta))
 
     @property
     def extents(self) -> tuple[float, ...]:
@@ -171,6 +178,12 @@ class Scan(ABC):
     def rarity(self, power: Reals, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
         """Minus the log of the number of noise peaks that it expects to rank above these."""
         return -self.tail_at(theta).log_peaks(power)
+
+    def is_favoured(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
+        if self.favoured is None:
+            return False
+        lows, highs = np.transpose(self.favoured.ranges)
+        return np.all((theta >= lows) & (theta <= highs), -1)
 
     def envelopes(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks bins"] | None:
         """None if the tracks last for the whole window."""

@@ -5,6 +5,8 @@ backwards, as a box in ω1 and ω2 would. The phase is then linear in the first 
 spindown's bank, polish and transport map serve.
 """
 
+import dataclasses
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,10 +25,17 @@ from pnsjax.model.spin import ExponentialSpin
 from pnsjax.noise import NoiseModel
 
 _F3 = (0.02, 2.0)  # 1/s; at 0 nothing would rise, and the top is the spindown's
+_FOOT = 0.06  # of the highest initial frequency: 3 Hz
 
 
 class SpinupScan(ExponentialScan):
     rising = True
+
+    @cached_property
+    def favoured(self) -> "SpinupScan | None":
+        """Contraction raises the frequency some twentyfold, so a star that ends within the range begins at its foot."""
+        (low, high), *others = self.ranges
+        return dataclasses.replace(self, ranges=((low, _FOOT * high), *others)) if _FOOT * high > 2 * low > 0 else None
 
 
 class Spinup(Spindown):

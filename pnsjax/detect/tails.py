@@ -58,3 +58,14 @@ class Tail:
         """The inverse of `log_peaks`."""
         high = 100 + 4 * (abs(log_peaks) + self.leak + self.sums + abs(float(self.log_peaks(0.0))))
         return max(float(optimize.brentq(lambda z: self.log_peaks(z) - log_peaks, -high, high)), 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class SharedTail(Tail):
+    """That of a scan which gives half of its false alarms to a small part of its range, and half to the rest."""
+
+    part: Tail
+    inside: np.ndarray | bool  # whether each track is in that part
+
+    def log_peaks(self, power: Reals) -> Any:
+        return math.log(2) + np.where(self.inside, self.part.log_peaks(power), super().log_peaks(power))

@@ -46,16 +46,21 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Tilt:
-    """Draws aimed at one scan's threshold `power`: anywhere in its ranges, or at the `corner` where `paper` leaks."""
+    """Draws aimed at one scan's threshold `power`: anywhere in its ranges, or at the `corner` where `paper` leaks.
+
+    The `favoured` part of a scan's ranges has a lower threshold, and draws of its own.
+    """
 
     plan: Plan
     index: int
     power: float
     corner: bool
+    favoured: bool
 
     @property
     def scan(self) -> Scan:
-        return self.plan.scans[self.index]
+        whole = self.plan.scans[self.index]
+        return whole.favoured if self.favoured and whole.favoured else whole
 
     @cached_property
     def _null(self) -> tuple[np.ndarray, np.ndarray]:
@@ -106,6 +111,8 @@ class Tilt:
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
         """ln r(θ | x), and -inf for a peak that belongs to this scan's other tilt."""
         scan = self.scan
+        if self.plan.scans[self.index].is_favoured(peak) != self.favoured:
+            return -math.inf
         if _leaks(scan):
             turns_apart = np.average(np.abs(scan.turns(peak) - scan.turns(scan.leak.theta)), weights=scan.weights)
             if (turns_apart < 1) != self.corner:
@@ -171,9 +178,16 @@ def importance_far(
 ) -> Estimate:
     """The chance that a null has a peak of this rarity."""
     tilts = [
-        Tilt(plan, index, max(scan.tail.power_at(-rarity), 1.0), corner)
+        Tilt(
+            plan,
+            index,
+            max(scan.tail_at(np.transpose(part.ranges)[1]).power_at(-rarity), 1.0),
+            corner,
+            part is not scan,
+        )
         for index, scan in enumerate(plan.scans)
         if not isinstance(scan, FlexibleScan)
+        for part in filter(None, (scan, scan.favoured))
         for corner in (False, True)[: 1 + _leaks(scan)]
     ]
     search = plan.given_search()
@@ -188,7 +202,8 @@ def importance_far(
             if rarities[row].argmax() != index or rarities[row].max() < rarity:
                 return -math.inf
             power, places = peaks.power[index][row], peaks.theta[index][row]
-            return one.log_weight + one.tilt.log_posterior(one, places[power.argmax()], power.max())
+            best = plan.scans[index].rarity(power, places).argmax()
+            return one.log_weight + one.tilt.log_posterior(one, places[best], power[best])
 
         return {"log_weight": np.array(in_threads(log_weight, range(len(trials))))}
 
