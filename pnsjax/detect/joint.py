@@ -122,7 +122,8 @@ class Comparison:
     @cached_property
     def rivals(self) -> list[Brief]:
         """The brief oscillations that it passes through, and that are less likely to be false alarms."""
-        crossed = [own for own in self.briefs if overlaps(own.law, own_law(self.peak), self.peak.harmonics)]
+        law, orders = own_law(self.peak), range(1, self.peak.harmonics + 1)
+        crossed = [own for own in self.briefs if any(overlaps(own.law, law, order) for order in orders)]
         return [own for own in crossed if own.far < self._far(self.powers.equivalent)]
 
     @cached_property
@@ -177,12 +178,17 @@ def settle(span: Span) -> Outcome:
 
 
 def _beside_the_wave(span: Span, best: Comparison, briefs: list[Brief]) -> list[Brief]:
-    """The pieces of a rotation are not brief oscillations. They can also crowd one out, so it is sought again."""
+    """A rotation's pieces look like brief oscillations, and can crowd one out. So they are sought again without it.
+
+    A wave that is taken out wrongly leaves up to twice its amplitude along its track.
+    """
     if not best.is_significant or span.is_brief:
         return briefs
-    law, orders = own_law(best.peak), max(len(own.wave) for own in best.joint) // 2 + 2
-    again = brief_oscillations([own.subtracted() for own in best.joint], span.start - span.origin)
-    return distinct([*best.rivals, *(own for own in again if not overlaps(own.law, law, orders))])
+    law, lead = own_law(best.peak), max(best.joint, key=lambda own: own.data.events)
+    remains = list(enumerate(2 * np.hypot(*lead.amplitudes.reshape(-1, 2).T), 1))
+    again = brief_oscillations([lead.subtracted()], span.start - span.origin)
+    apart = (own for own in again if not any(own.amplitude < most and overlaps(own.law, law, h) for h, most in remains))
+    return distinct([*best.rivals, *apart])
 
 
 def _ranked(span: Span) -> tuple[list[Comparison], list[Brief]]:

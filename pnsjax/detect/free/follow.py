@@ -27,6 +27,11 @@ _GROWTH = 1 / 40  # of the stretch's length; longer moves slip
 _CUTS = (1 / 16, 1 / 6)
 _TRIMS = (-1 / 8, -1 / 32, 1 / 128, -1 / 128)  # outwards
 _FEWEST_BINS = 64
+# A faint signal gains nothing sure in a short move, so a long one is tried too, with a search of the new part.
+_LEAP = 1 / 2
+# The phase [rad] that a change of the frequency, and one of the chirp, may add by the end of that part.
+_BENDS = np.stack(np.meshgrid(np.arange(-32, 32.1, 0.8), np.arange(-60, 60.1, 1.0)), -1).reshape(-1, 2)
+_PATIENCE = 10.0  # in rarity
 _WORTH = 0.1  # in rarity
 
 
@@ -43,7 +48,7 @@ class Follower:
 
     def followed(self, best: Top) -> Top:
         for end in (0, 1):
-            best = self._moved(best, end, _GROWTH)
+            best = self._leapt(self._moved(best, end, _GROWTH), end)
             for cut in _CUTS:
                 if shorter := self._with_end(best, end, -cut):
                     best = max(best, self._moved(shorter, end, _GROWTH), key=lambda top: top.rarity)
@@ -55,6 +60,13 @@ class Follower:
         """Again and again, for as long as it gains."""
         while (moved := self._with_end(best, end, move)) and moved.rarity > best.rarity + _WORTH:
             best = moved
+        return best
+
+    def _leapt(self, best: Top, end: int) -> Top:
+        """The best of long moves, each from the last. One may lose a little, as a cut's prior is then paid for."""
+        last = best
+        while (moved := self._with_end(last, end, _LEAP)) and moved.rarity > best.rarity - _PATIENCE:
+            last, best = moved, max(best, moved, key=lambda top: top.rarity)
         return best
 
     def _with_end(self, top: Top, end: int, move: float) -> Top | None:
@@ -72,7 +84,12 @@ class Follower:
             np.diff(law.omega(np.array([[theta[0], theta[0] + reach], [theta[1] - reach, theta[1]]])))[:, 0] / reach
         )
         early, late = np.minimum(modes.times - theta[0], 0), np.maximum(modes.times - theta[1], 0)
-        first = c = modes.of(law.phase(modes.times) + (chirps[0] * early**2 + chirps[1] * late**2) / 2)
+        phase = law.phase(modes.times) + (chirps[0] * early**2 + chirps[1] * late**2) / 2
+        if (stop - start) / (theta[1] - theta[0]) > 1 + 2 * _GROWTH:
+            phase = phase + self._best_bend(
+                np.r_[start, stop, modes.to_series[0] @ modes.of(phase)[0]], theta, modes.times
+            )
+        first = c = modes.of(phase)
         heard, variance, tau = self._heterodyned(np.r_[start, stop, modes.to_series[0] @ c[0]])
         shapes, table, seen = modes.at(tau)[0], prior.grid_scales(self.terms), np.ones((1, tau.size))
         for _ in range(_STEPS):
@@ -84,6 +101,21 @@ class Follower:
         power = heard.power((c - first) @ shapes.T, variance, seen)[0] * scan.holds(c[0, 0] / modes.spread[0])
         theta = np.r_[start, stop, modes.to_series[0] @ c[0]]
         return Top(theta, float(scan.rarity(power, theta)))
+
+    def _best_bend(self, longer: np.ndarray, shorter: np.ndarray, times: np.ndarray) -> np.ndarray:
+        """The phase to add to a track, beyond a shorter one's stretch, that keeps the two parts in step."""
+        heard, _, tau = self._heterodyned(longer)
+
+        def shapes(at: np.ndarray) -> np.ndarray:
+            beyond = np.abs(at - np.clip(at, *shorter[:2])) / (np.ptp(longer[:2]) - np.ptp(shorter[:2]))
+            return np.stack([beyond, beyond**2], -1)
+
+        terms, new = heard.sums[0, 0], shapes(tau)[:, 0] > 0
+        pulls = terms[:, ~new].sum(1).conj() @ terms[:, new]
+        phases = single(_BENDS @ shapes(tau[new]).T)
+        return (
+            shapes(times) @ _BENDS[np.argmax(np.cos(phases) @ single(pulls.real) + np.sin(phases) @ single(pulls.imag))]
+        )
 
     def _heterodyned(self, theta: np.ndarray) -> tuple[Heterodyned, Array, np.ndarray]:
         """In short segments of a track's stretch; with the terms of V, and the segments' times."""

@@ -15,6 +15,7 @@ from scipy import fft, optimize
 
 from pnsjax.base.arrays import Reals, single, squared
 from pnsjax.base.phasors import TURN
+from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import Stretch, envelope
 
 LOWEST = 20.0  # Hz; slower sloshing would not make ten cycles in the time that it lasts
@@ -26,6 +27,7 @@ _HOPS = 5  # in a length
 _SLOPE_STEP = 4.0  # of the sweep, in units of 1/length; the worst loses 7% of the power
 _WIDEST_SWEEP = 100.0  # Hz
 _MOST_SLOPES = 10  # each way
+_LEAST_COST = 6.0  # -ln m of any peak
 _GRID_LOSS = 3.5  # in power, that a peak at the threshold may lose between the grid's points
 # For an envelope that rises and falls as sin² over a quarter of its length each, the mismatch is the square of these
 # times: the change of ω·length, that of the slope [rad/s²]·length², the shift over the length, and that of ln(length).
@@ -146,15 +148,17 @@ class Chirplets:
             for own in (self.series, self.variance, self.events)
         )
         centre = self.width * (hop * np.arange(len(series)) + bins / 2 - bins // 2)
-        scaled = single(series * _taper(x) / np.sqrt(variance @ _taper(x) ** 2 + 1e-12)[:, None])
         counts, hertz = events @ _taper(x) ** 2, fft.fftfreq(size, self.width)
+        enough = 4 * counts > least + _LEAST_COST  # `gaussian` can give the others no more
+        series, variance, counts, centre = (own[enough] for own in (series, variance, counts, centre))
+        scaled = single(series * _taper(x) / np.sqrt(variance @ _taper(x) ** 2 + 1e-12)[:, None])
         band = np.flatnonzero((hertz >= max(LOWEST, _FEWEST_CYCLES / length)) & (hertz <= self.top))
         steps = min(round(_WIDEST_SWEEP * length / _SLOPE_STEP), _MOST_SLOPES)
         best = np.full((3, len(series)), -np.inf)  # the rarity, the frequency and the sweep
         for sweep in np.arange(-steps, steps + 1) * _SLOPE_STEP / length:
             chirp = np.exp(-1j * np.pi * sweep * length * x**2).astype(np.complex64)
             power = squared(fft.fft(scaled * chirp, size)[:, band])
-            row, column = np.nonzero(power > least + 6)  # no peak has as much as e⁻⁶ of the prior
+            row, column = np.nonzero(power > least + _LEAST_COST)
             own = hertz[band[column]]
             rarity = self.rarity(self.gaussian(power[row, column], counts[row]), centre[row], length, own, sweep)
             order = np.argsort(rarity)
@@ -186,9 +190,9 @@ def _leaning(value: Reals, normal: tuple[float, float], span: float) -> Any:
     return _LEANING * bell + (1 - _LEANING) / span
 
 
-def overlaps(brief: Stretch, other: Any, orders: int = 1) -> bool:
-    """Whether a track, or one of its harmonics, passes within about two resolution elements of a brief one."""
+def overlaps(brief: Stretch, other: SpinLaw, harmonic: int = 1) -> bool:
+    """Whether a harmonic of a track passes within about two resolution elements of a brief one."""
     tau = np.linspace(brief.start, brief.stop, 65)
     tau = tau[(brief.envelope(tau) > 0.1) & (envelope(other, tau) > 0.1)]
-    apart = np.abs(brief.omega(tau) - np.outer(np.arange(1, orders + 1), other.omega(tau))) / TURN
+    apart = np.abs(brief.omega(tau) - harmonic * other.omega(tau)) / TURN
     return bool(np.any(apart * (brief.stop - brief.start) < 2.5))
