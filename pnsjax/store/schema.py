@@ -138,6 +138,7 @@ SUMMARY = Record(Summary, median=NUMBER, low=NUMBER, high=NUMBER, ess=NUMBER, r_
 LOG_BAYES_FACTOR = Record(LogBayesFactor, value=NUMBER, error=NUMBER)
 UPPER_LIMIT = Record(UpperLimit, spin=TEXT, edges_hz=ARRAY, M=ARRAY, level=NUMBER, covers=TEXT)
 CHECK = Record(PredictiveCheck, edges=ARRAY, observed=ARRAY, low=ARRAY, model=ARRAY, high=ARRAY, p_value=NUMBER)
+DRAWN_TRACKS = Record(DrawnTracks, tau=ARRAY, omega=ARRAY)
 FIT = Record(
     _unlinked(Fit),
     spin=TEXT,
@@ -154,7 +155,7 @@ FIT = Record(
     converged=FLAG,
     candidate_share=NUMBER,
     log_bayes_factors=ByName(LOG_BAYES_FACTOR),
-    tracks=OrNull(Record(DrawnTracks, tau=ARRAY, omega=ARRAY)),
+    tracks=OrNull(DRAWN_TRACKS),
     warnings=ListOf(TEXT),
 )
 

@@ -63,8 +63,23 @@ def dead_time():
     return pj.analyze(pj.Burst.from_times(times, dead_time=1e-3), **BAND, **SMALL)
 
 
+def free_track():
+    time = np.linspace(0.1, 3, 6000)
+    sloshing = 1 + 0.5 * (np.abs(time - 0.3) < 0.05) * np.cos(2 * np.pi * 80 * time)
+    curve = pj.TabulatedCurve.from_table(time, time**-0.56 * sloshing)
+    source = pj.Source(spin=pj.ContractingSpin(0.025, 0.2), M=0.25, light_curve=curve)
+    return pj.analyze(pj.simulate(source, n=20_000, bin_width=0.002), fmax=100, **SMALL)
+
+
+def family():
+    burst = pj.simulate(pj.Source(spin=pj.ContractingSpin(0.1, 0.2), M=0.35), n=1500)
+    spin = pj.SpinFamily(pj.ContractingSpin, final_period=dist.LogUniform(0.03, 0.1), contraction_time=(0.1, 0.4))
+    return pj.analyze(burst, spin=spin, **SMALL)
+
+
 if __name__ == "__main__":
-    sorts = {own.__name__: own for own in (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time)}
+    makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family)
+    sorts = {own.__name__: own for own in makers}
     for analysis in (sorts[name] for name in sys.argv[2:] or sorts):
         scratch = Path(sys.argv[1]) / "scratch"
         analysis().save(scratch)

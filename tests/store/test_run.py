@@ -11,6 +11,7 @@ import pytest
 import pnsjax as pj
 from inference.curves import flickering_curve
 from pnsjax.bayes.arviz_bridge import arviz
+from pnsjax.detect import plan_of, template_power
 from pnsjax.plots import report
 from pnsjax.store import schema
 from pnsjax.store.schema import FORMAT
@@ -61,7 +62,12 @@ def test_a_released_run_keeps_its_values(folder):
     assert restricted(now, written) == written
     assert len(run.far.null_power) == (run.settings["nulls"] if run.settings["method"] == "simulate" else 0)
     best = run.search.best
-    assert run.search.power(*best.theta, harmonics=best.harmonics) == pytest.approx(best.power, rel=1e-3)
+    scan = plan_of(run.search).scan_of(best.spin, best.harmonics)
+    turns = best.track.law.phase(scan.tau)[None] / (2 * np.pi)
+    power = template_power(scan.merged(plan_of(run.search).values), scan.covariance, turns, best.harmonics)
+    assert power == pytest.approx(best.power, rel=3e-3)
+    if best.spin in ("constant", "spindown"):
+        assert run.search.power(*best.theta, harmonics=best.harmonics) == pytest.approx(best.power, rel=1e-3)
     if run.fit:
         assert run.fit.idata["posterior"]["M"].shape == (run.settings["chains"], run.settings["draws"])
         assert np.median(run.fit.draws["M"]) == pytest.approx(written["posterior"]["M"]["median"])
