@@ -27,4 +27,7 @@ if __name__ == "__main__":
     pj.Likelihood(result.search)(M=0.1, omega1=60.0)
     pj.analyze(pj.simulate(pj.Source(), n=2000), statistic="paper", method="importance", **small).plot()
     pj.fit(pj.search(pj.simulate(pj.Source(M=0.3), n=2000), spin="constant", fmax=100), chains=2, draws=20)
+    family = pj.SpinFamily(pj.ConstantSpin, omega1=(10, 100))
+    pj.analyze(pj.simulate(pj.Source(M=0.3), n=2000), spin=family, **small)
+    pj.fit(result.search, spin="free", chains=2, draws=20)
     pj.inject(star, n=2000, trials=4, spin="constant", fmax=100)

@@ -25,7 +25,7 @@ def test_outside_events_as_a_plain_table_give_no_detection(shared_data, tmp_path
 @pytest.mark.parametrize(
     "name", ["sn1987a/sn1987a_events.csv", "sntools/nakazato2001_superk_ibd_10kpc.kin", "binned/icecube_like_1ms.txt"]
 )
-@pytest.mark.fails_if("detect/tails.py", "count *= 1.15 if volume else 1.08", "count *= 1e-3")
+@pytest.mark.fails_if("detect/tails.py", "count * (1.15 if volume else 1.08)", "count * 1e-3")
 def test_bursts_without_rotation_give_no_detection(shared_data, name):
     assert pj.analyze(pj.read(shared_data / name), **FAST).far.value > 0.02
 

@@ -28,6 +28,7 @@ STATISTICAL = re.compile(r"assert_(uniform|normal|share|recovered)|CHANCE|(abs|r
 FIT_INTERFACE = {
     *("Search", "Candidate", "TWO_SPOTS", "all_peaks", "plan_of", "score_plan_of", "Plan", "Peaks"),
     *("KINDS", "TrackKind", "Parameter", "Scan", "TemplateSums", "TransportMap", "equivalent_power", "is_same_star"),
+    *("FlexibleScan", "PAPER_KINDS", "family_scan", "is_steady", "own_law"),
 }
 
 

@@ -102,3 +102,10 @@ def test_unaligned_detectors_get_a_phase_each():
     posterior = pj.fit(found, **FIT).posterior
     for name, truth in {"phase[0]": 0, "phase[1]": -np.pi / 2, "rate[0]": 1e4, "rate[1]": 2e4, "M": 0.2}.items():
         assert_recovered(posterior[name], truth)
+
+
+def test_the_papers_law_is_reported_when_it_fits(result):
+    factors = result.fit.log_bayes_factors
+    assert result.fit.spin == "spindown" and list(factors) == ["constant", "spindown", "spinup", "free"]
+    assert 0 < factors["spindown"].value - factors["free"].value < 15
+    assert result.fit.log_bayes_factor_spindown.value == factors["spindown"].value - factors["constant"].value

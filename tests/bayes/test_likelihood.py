@@ -1,4 +1,5 @@
 import jax
+import jax.numpy as jnp
 import numpy as np
 import numpyro.distributions as dist
 import pytest
@@ -79,3 +80,23 @@ def test_binned_likelihood_is_poisson_in_the_integrated_rate():
     wave = np.diff(np.sin(200 * np.pi * (edges - 0.1))) / (200 * np.pi * 0.002)
     fixed = {"omega1": 200 * np.pi, "alpha": 0.0}
     assert exact(M=0.02, **fixed) - exact(M=0.0, **fixed) == pytest.approx(counts @ np.log1p(0.02 * wave), abs=0.01)
+
+
+def test_a_law_in_jax_numpy_keeps_its_digits_or_says_that_it_cannot():
+    class Dipole(pj.SpinLaw):
+        def __init__(self, omega0, xp):
+            self.omega0, self.xp = omega0, xp
+
+        def phase(self, tau):
+            return self.omega0 * 2e5 * self.xp.expm1(0.5 * self.xp.log1p(tau / 1e5))
+
+    source = pj.Source(spin=Dipole(2000 * np.pi, np), M=0.2, stop=20.0)
+    found = pj.search(pj.simulate(source, n=20_000), spin="constant", fmin=1990, fmax=2010, trend="powerlaw")
+    likelihood, omega0 = pj.Likelihood(found), 4000 * np.pi
+    exact = likelihood(M=0.2, spin=Dipole(omega0, np), phase=np.pi)
+    assert likelihood(M=0.2, spin=Dipole(omega0, jnp), phase=np.pi) == pytest.approx(exact, abs=1e-6)
+    assert jax.jit(lambda M: likelihood(M=M, spin=Dipole(omega0, jnp), phase=np.pi))(0.2) == pytest.approx(
+        exact, abs=0.01
+    )
+    with pytest.warns(RuntimeWarning, match="loses digits in float32"):
+        jax.grad(lambda own: likelihood(M=0.2, spin=Dipole(own, jnp)))(omega0)

@@ -42,7 +42,7 @@ def test_the_slowest_stars_are_found_on_a_power_law(source):
 
 def test_the_users_box_and_band_are_kept(burst):
     box = {"omega1": (100, 150), "omega2": (10, 30), "f3": (0.2, 0.4)}
-    for peak in pj.search(burst, fmin=200, fmax=300, **box).candidates:
+    for peak in pj.search(burst, spin="both", fmin=200, fmax=300, **box).candidates:
         if peak.spin == "constant":
             assert 200 - 1e-9 <= peak.frequency_hz <= 300 + 1e-9
         else:

@@ -20,3 +20,34 @@ def test_phase_is_the_integral_of_the_frequency(tau, f3):
 def test_decay_gradient_in_float32(f3):
     exact = integrate.quad(lambda t: -t * np.exp(-f3 * t), 0, 2)[0]
     assert jax.grad(decay_integral, 1)(2.0, jnp.float32(f3)) == pytest.approx(exact, rel=5e-5)
+
+
+@given(
+    st.floats(0.05, 2),
+    st.floats(1, 100),
+    st.lists(st.floats(-0.01, 30).map(lambda time: round(time, 6)), min_size=1, max_size=3),
+)
+def test_a_law_may_give_its_frequency_alone(contraction, spindown, times):
+    law = pj.ContractingSpin(0.01, contraction, spindown)
+    exact = [integrate.quad(law.omega, 0, time, epsabs=1e-10, epsrel=1e-12, limit=200)[0] for time in times]
+    assert law.phase(np.array(times)) == pytest.approx(exact, rel=1e-7, abs=1e-7)
+
+
+def test_that_integral_broadcasts_and_has_a_gradient():
+    periods, tau = np.array([[0.01], [0.02]]), np.linspace(0, 3, 5)
+    phases = pj.ContractingSpin(periods, 0.2).phase(tau)
+    assert phases[1] == pytest.approx(pj.ContractingSpin(0.02, 0.2).phase(tau))
+    assert pj.ContractingSpin(0.01, 0.2).phase(3.0) == pytest.approx(phases[0, -1])
+    slope = jax.jit(jax.grad(lambda period, time: pj.ContractingSpin(period, 0.2).phase(time)))(0.01, 3.0)
+    assert slope == pytest.approx(-phases[0, -1] / 0.01, rel=1e-4)
+
+
+def test_a_law_with_neither_method_says_so():
+    with pytest.raises(pj.InputError, match="needs a method phase"):
+        pj.SpinLaw().omega(1.0)
+
+
+def test_a_contracting_star_keeps_what_the_wind_leaves_of_its_angular_momentum():
+    law = pj.ContractingSpin(final_period=0.01, contraction_time=0.2, spindown_time=5.0, radius_ratio=5.0)
+    momentum = law.omega(np.array([0, 0.2, 0.6])) * np.array([5, 3, 2]) ** 2
+    assert momentum == pytest.approx(2 * np.pi / 0.01 * np.exp(-np.array([0, 0.2, 0.6]) / 5))

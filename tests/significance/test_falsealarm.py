@@ -29,7 +29,8 @@ def test_the_far_is_uniform_on_nulls(n):
 )
 def test_the_far_is_uniform_with_both_spins():
     searches = [
-        pj.search(pj.simulate(pj.Source(), n=5000, seed=seed), fmax=100, trend="powerlaw") for seed in range(80)
+        pj.search(pj.simulate(pj.Source(), n=5000, seed=seed), spin="both", fmax=100, trend="powerlaw")
+        for seed in range(80)
     ]
     nulls = searches[0]._plan.rarities(pj.false_alarm(searches[0], nulls=640).null_peaks).max(1)
     assert stats.ks_2samp([found.best.rarity for found in searches], nulls).pvalue > CHANCE
@@ -78,7 +79,9 @@ def test_a_peak_beyond_every_null(burst):
 def test_the_threshold_inverts_the_analytic_far(burst):
     found = pj.search(burst)
     assert found.threshold(pj.false_alarm(found, method="analytic").value) == pytest.approx(found.best.power)
-    assert found.threshold(0.02) > pj.search(burst, spin="spindown").threshold(0.02) + 0.6  # the price of "both"
+    assert (
+        found.threshold(0.02) > pj.search(burst, spin="spindown").threshold(0.02) + 0.6
+    )  # the price of the other scans
 
 
 def test_the_analytic_far_warns_at_low_counts():

@@ -7,11 +7,14 @@ from pnsjax.significance.importance import importance_far
 BAND = {"spin": "constant", "fmax": 100}
 
 
-@pytest.mark.parametrize(("options", "slack"), [(BAND, 1.25), ({"spin": "spindown"}, 2)])
-@pytest.mark.fails_if(
-    "significance/importance.py", "Estimate(top + math.log(total),", "Estimate(top + math.log(2 * total),"
+@pytest.mark.parametrize(
+    ("options", "slack"),
+    [(BAND, 1.25), ({"spin": "spindown"}, 2), pytest.param({"spin": "spinup"}, 2, marks=pytest.mark.long)],
 )
-@pytest.mark.fails_if("detect/tails.py", "count *= 1.15 if volume else 1.08", "count *= 0.6")
+@pytest.mark.fails_if(
+    "significance/importance.py", "sampled = top + math.log(total)", "sampled = top + math.log(2 * total)"
+)
+@pytest.mark.fails_if("detect/tails.py", "count * (1.15 if volume else 1.08)", "count * 0.6")
 def test_three_methods_agree(options, slack):
     plan = (found := pj.search(pj.simulate(pj.Source(), n=50_000), trend="powerlaw", **options))._plan
     nulls = plan.rarities(pj.false_alarm(found, nulls=2048).null_peaks).max(1)
