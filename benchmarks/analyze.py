@@ -1,4 +1,4 @@
-"""`analyze` on default settings in a new process, with imports and compilation, and reading apart."""
+"""`analyze` among the paper's kinds of track, in a new process, with imports and compilation, and reading apart."""
 
 import time
 from typing import Any
@@ -17,7 +17,7 @@ BURSTS = {
 def analyze(n: float, M: float, stop: float) -> dict[str, Any]:
     burst = pj.simulate(pj.Source.preset("magnetar-200ms", M=M, stop=stop), n=n)
     begun = time.perf_counter()
-    result = pj.analyze(burst)
+    result = pj.analyze(burst, spin="both")
     return {
         "time": f"{time.perf_counter() - begun:.0f} s",
         "detected": result.detected,
