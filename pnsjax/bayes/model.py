@@ -128,7 +128,7 @@ class SignalModel:
             best = self.search.best
             if best.spin != self.kind.name and not self.given_peak:  # its chains may have missed what a law found
                 tops.append((self.scan.nearest(own_law(best)), 2 * best.power * best.harmonics))
-            starts = [(self.scan.polished(self.values, theta), curvature) for theta, curvature in tops]
+            starts = [(self.scan.polished(self.values, theta), curvature) for theta, curvature in tops if len(theta)]
         else:
             top, curvature = starts[0]
             starts[1:1] = [

@@ -27,6 +27,7 @@ _GRID_STEP = 0.25  # rad of phase distance between the tracks of a plain grid; t
 _FEWEST_GRID_TRACKS = 128
 # The rarity from which a peak is `followed`. Those of nulls are not, and one null in a million has such a peak.
 STRONG = 14.0
+TRIALS_AT_ONCE = 256  # that are ranked; a free track's peak takes 70 kB
 
 # Draws a random template θ, and gives the log of its density.
 TemplateProposal = Callable[[np.random.Generator], tuple[np.ndarray, float]]
@@ -177,6 +178,9 @@ class Scan(ABC):
 
     def rarity(self, power: Reals, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
         """Minus the log of the number of noise peaks that it expects to rank above these."""
+        if theta.ndim == 3 and len(theta) > TRIALS_AT_ONCE:
+            blocks = (slice(first, first + TRIALS_AT_ONCE) for first in range(0, len(theta), TRIALS_AT_ONCE))
+            return np.concatenate([self.rarity(np.asarray(power)[own], theta[own]) for own in blocks])
         return -self.tail_at(theta).log_peaks(power)
 
     def is_favoured(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
@@ -258,7 +262,7 @@ class FlexibleScan(Scan):
 
     @abstractmethod
     def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
-        """One or more tracks that follow another closely, where that is seen."""
+        """Tracks that follow another closely, where that is seen; none if they would lie outside the search."""
 
     @abstractmethod
     def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
@@ -274,9 +278,13 @@ class FlexibleScan(Scan):
         """One trial's peaks, and first its best one followed: its own if that is strong, or a strong `law`'s."""
         rarity = self.rarity(power, theta)
         starts = [theta[[rarity.argmax()]]] * bool(rarity.max() > STRONG) + ([self.nearest(law)] if law else [])
-        if not starts:
+        if not sum(map(len, starts)):
             return power, theta
-        top = self.followed(values, np.vstack(starts))
+        return self.with_top(values, power, theta, self.followed(values, np.vstack(starts)))
+
+    def with_top(
+        self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, top: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         exact = self.direct_sums(values, top[None], self.harmonics).power.sum()
         return np.r_[exact, power], np.vstack([top, padded(theta, top.size, 1)])
 

@@ -49,7 +49,10 @@ class Free(TrackKind):
         return ((TURN * low, min(TURN * (high if options.fmax or low >= _TOP else _TOP), top)),)
 
     def covers(self, ranges: Ranges) -> str:
-        return "nine in ten of the smooth tracks that last for the whole window, by their mean frequency"
+        return (
+            "nine in ten of the smooth tracks that last for the whole window, stay within the band, and are no steeper "
+            "than a contraction to its top; by their mean frequency"
+        )
 
     def initial_band(self, ranges: Ranges) -> Range:
         return ranges[0]

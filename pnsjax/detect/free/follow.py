@@ -26,7 +26,7 @@ _LONGEST_STEP = 0.7  # rad rms
 _GROWTH = 1 / 40  # of the stretch's length; longer moves slip
 _CUTS = (1 / 16, 1 / 6)
 _TRIMS = (-1 / 8, -1 / 32, 1 / 128, -1 / 128)  # outwards
-_FEWEST_BINS = 64
+_FEWEST_BINS = 16
 # A faint signal gains nothing sure in a short move, so a long one is tried too, with a search of the new part.
 _LEAP = 1 / 2
 # The phase [rad] that a change of the frequency, and one of the chirp, may add by the end of that part.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
+from pnsjax.base import limits
 from pnsjax.base.arrays import Ranges, Reals, padded
 from pnsjax.detect.free import prior
 from pnsjax.detect.free.basis import Information, Modes
@@ -16,12 +17,15 @@ from pnsjax.detect.free.frames import SEARCH_TERMS, Framing, framings
 from pnsjax.detect.free.kernel import CLIMBED, FreeKernel
 from pnsjax.detect.free.tail import FreeTail
 from pnsjax.detect.free.transport import FreeMap
-from pnsjax.detect.scan import FlexibleScan
+from pnsjax.detect.scan import STRONG, TRIALS_AT_ONCE, FlexibleScan
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import seen_stretch
 
 FIT_TERMS = 32  # enough for ten wobbles
+_HINT = 3.0  # in rarity; a little short of a detection
+_DOUBTFUL = 0.8  # s
 _PRIOR_DRAWS = 256
+_LEAST_SHARE = 1e-3  # of the information, in the stretch of one of them; one in a gap would say nothing of M
 _COVERED_DRAWS = 96  # in each band of a limit
 _FLOP_PER_CHIRPLET = 120  # its transform, and two passes of dynamic programming
 
@@ -57,9 +61,22 @@ class FreeScan(FlexibleScan):
     def holds(self, omega: np.ndarray) -> np.ndarray:
         return (omega >= self.ranges[0][0]) & (omega <= self.ranges[0][1])
 
-    def nearest(self, law: SpinLaw) -> Float[np.ndarray, "1 parameters"]:
+    def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
         modes = self.modes(*seen_stretch(law, self.noise.trend.duration), SEARCH_TERMS)
-        return np.c_[modes.start, modes.stop, modes.of(np.asarray(law.phase(modes.times))) @ modes.to_series[0].T]
+        c = modes.of(np.asarray(law.phase(modes.times)))
+        return np.c_[modes.start, modes.stop, c @ modes.to_series[0].T][self.holds(c[:, 0] / modes.spread)]
+
+    def with_followed(
+        self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, law: SpinLaw | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A faint peak in one of the shortest stretches is followed too, but only to see whether it is brief."""
+        rarity = self.rarity(power, theta)
+        best = theta[[rarity.argmax()]]
+        if not law and _HINT < rarity.max() <= STRONG and np.ptp(best[0, :2]) < _DOUBTFUL:
+            top = self.followed(values, best)
+            if np.ptp(top[:2]) < limits.SHORTEST_LASTING <= np.ptp(best[0, :2]):
+                return self.with_top(values, power, theta, top)
+        return super().with_followed(values, power, theta, law)
 
     def followed(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
         return Follower(self, values, FIT_TERMS).followed(self._top(values, starts)).theta
@@ -95,7 +112,8 @@ class FreeScan(FlexibleScan):
     def log_peak_mass(
         self, power: Float[np.ndarray, " peaks"], theta: Float[np.ndarray, "peaks parameters"]
     ) -> np.ndarray:
-        return self.tail_at(theta).log_mass(np.maximum(power, 1))
+        blocks = np.array_split(np.arange(len(theta)), 1 + len(theta) // TRIALS_AT_ONCE)
+        return np.concatenate([self.tail_at(theta[own]).log_mass(np.maximum(power[own], 1)) for own in blocks])
 
     def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> FreeMap:
         return FreeMap.of(self.modes(peak[0], peak[1], peak.size - 2), self.tail_at(peak), peak, width)
@@ -107,6 +125,7 @@ class FreeScan(FlexibleScan):
         theta = self._drawn(start, stop, rng.uniform(*self.ranges[0], _PRIOR_DRAWS), rng)
         omega = self.kind.laws(theta).omega(np.linspace(0, self.noise.trend.duration, 33))
         kept = np.all((omega > 0) & (omega * self.grid.width < math.pi), 1)  # the rest run backwards, or alias
+        kept &= self._information.between(np.c_[start, stop])[:, 0] > _LEAST_SHARE
         return padded(theta[kept], 2 + FIT_TERMS, 1), _PRIOR_DRAWS
 
     def needed_powers(self, omega: float, rarity: float, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:

@@ -3,7 +3,7 @@ import pytest
 
 import pnsjax as pj
 from inference.tracks import Shrinking, Wandering, oscillating, track_error
-from pnsjax.detect import plan_of
+from pnsjax.detect import all_peaks, plan_of
 from tests.tolerances import assert_share_at_least, assert_share_at_most
 
 FREE = {"spin": "free", "trend": "powerlaw"}
@@ -66,3 +66,21 @@ def test_a_contraction_in_the_first_seconds_of_a_long_burst_is_found():
 def test_the_band_is_the_users():
     found = pj.search(pj.simulate(pj.Source(spin=pj.ConstantSpin(np.pi * 10), M=0.1), n=5000), fmin=15, fmax=30, **FREE)
     assert all(14 < np.mean(peak.track.frequency_hz) < 31 for peak in found.candidates)
+
+
+def test_a_law_outside_the_band_leads_to_no_free_track(burst):
+    found = pj.search(burst, fmin=200, fmax=230, trend="powerlaw")
+    assert found.best.spin == "spindown"
+    assert all(
+        np.mean(peak.track.frequency_hz) > 190
+        for peak in all_peaks(plan_of(found))
+        if peak.spin == "free" and peak.power
+    )
+
+
+def test_many_trials_are_ranked_in_blocks_as_each_is_alone(monkeypatch):
+    found = pj.search(pj.simulate(pj.Source(), n=50_000), fmax=30, **FREE)
+    plan, peaks = plan_of(found), pj.false_alarm(found, nulls=20).null_peaks
+    whole = plan.rarities(peaks)
+    monkeypatch.setattr("pnsjax.detect.scan.TRIALS_AT_ONCE", 7)
+    assert plan.rarities(peaks) == pytest.approx(whole)
