@@ -103,8 +103,9 @@ class Comparison:
         best, equivalent = wave_powers(self.alone, self.joint, own_law(self.peak), scan.harmonics)
         return Powers(power, carried(best), carried(equivalent))
 
-    def _far(self, power: float) -> float:
-        return float(self.plan.analytic_far(-tail_of(self.plan, self.peak).log_peaks(power)))
+    def _rarity_among_all(self, power: float) -> float:
+        """Minus the log of the number of noise peaks that all the scans expect above this power on its track."""
+        return -float(tail_of(self.plan, self.peak).log_peaks(power)) - math.log(len(self.plan.scans))
 
     @cached_property
     def as_brief(self) -> Brief | None:
@@ -116,7 +117,9 @@ class Comparison:
             return None
         lead = max(self.joint, key=lambda own: own.data.events)
         return Brief(
-            law, float(np.hypot(*lead.amplitudes[:2])), self._far(min(self.powers.equivalent, lead.brief_power()))
+            law,
+            float(np.hypot(*lead.amplitudes[:2])),
+            self._rarity_among_all(min(self.powers.equivalent, lead.brief_power())),
         )
 
     @cached_property
@@ -124,7 +127,7 @@ class Comparison:
         """The brief oscillations that it passes through, and that are less likely to be false alarms."""
         law, orders = own_law(self.peak), range(1, self.peak.harmonics + 1)
         crossed = [own for own in self.briefs if any(overlaps(own.law, law, order) for order in orders)]
-        return [own for own in crossed if own.far < self._far(self.powers.equivalent)]
+        return [own for own in crossed if own.rarity > self._rarity_among_all(self.powers.equivalent)]
 
     @cached_property
     def lasting_power(self) -> float:

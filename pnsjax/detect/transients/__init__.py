@@ -58,7 +58,11 @@ class Brief(NamedTuple):
 
     law: Stretch
     amplitude: float
-    far: float
+    rarity: float
+
+    @property
+    def far(self) -> float:
+        return -math.expm1(-math.exp(-max(self.rarity, -50)))
 
     def reported(self, t0: float, duration: float) -> Transient:
         law = self.law
@@ -100,13 +104,13 @@ def _judged(alone: ClockNoise, age: float, listed: float, known: list[Brief]) ->
             if search.rarity_of(law, power) > -math.log(listed) - 1:  # or else it has lost already
                 power = min(power, wave_powers([rival(alone, joint)], [joint], law, 1)[1])
             rarity = search.rarity_of(law, search.gaussian(power, search.count(law)))
-            yield Brief(law, float(np.hypot(*joint.amplitudes)), -math.expm1(-math.exp(-max(rarity, -50)))), joint
+            yield Brief(law, float(np.hypot(*joint.amplitudes)), rarity), joint
 
 
 def distinct(found: list[Brief]) -> list[Brief]:
     """In the order of time, and of those that overlap only the rarest."""
     kept: list[Brief] = []
-    for own in sorted(found, key=lambda own: own.far):
+    for own in sorted(found, key=lambda own: -own.rarity):
         if not any(overlaps(own.law, other.law) for other in kept):
             kept.append(own)
     return sorted(kept, key=lambda own: own.law.start)

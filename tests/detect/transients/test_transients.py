@@ -4,6 +4,7 @@ import pytest
 import pnsjax as pj
 from inference.curves import flickering_curve
 from inference.tracks import SLOSHING, TIME, oscillating
+from pnsjax.detect.transients import Brief, distinct
 from pnsjax.detect.transients.chirplets import Chirplet, Chirplets
 from tests.tolerances import assert_share_at_least, assert_share_at_most
 
@@ -74,3 +75,8 @@ def test_white_noise_has_as_many_peaks_as_the_rarity_says():
 def test_a_loud_stretch_of_flicker_is_no_oscillation():
     bursts = (pj.simulate(pj.Source(light_curve=flickering_curve(seed)), n=5e5, bin_width=1e-3) for seed in range(20))
     assert_share_at_most([bool(pj.search(burst, **NARROW).transients) for burst in bursts], 0.02)
+
+
+def test_of_two_that_are_both_past_any_far_the_rarer_is_kept():
+    lesser, greater = (Brief(Chirplet(0.4, 0.2, 120.0, 0.0), 0.1, rarity) for rarity in (800.0, 900.0))
+    assert lesser.far == greater.far == 0 and distinct([lesser, greater]) == [greater]
