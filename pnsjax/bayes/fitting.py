@@ -18,7 +18,7 @@ from pnsjax.bayes.posterior import COMMON, CONVINCING, QUANTILES, Fit, LogBayesF
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.detect import KINDS, PAPER_KINDS, Search, is_same_star
+from pnsjax.detect import KINDS, PAPER_KINDS, Search, TrackKind, is_same_star
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.profiles import Profile
 
@@ -76,7 +76,7 @@ def fit(
     checks = predictive_checks(favoured.model, samples, rng)
     trouble = _convergence_trouble(posterior, named) if overall.value > 0 else []
     warnings = [*(f"this fit cannot be trusted: {failure}" for failure in found.failed_checks), *trouble]
-    warnings += _unused_priors(priors, models)
+    warnings += _unused_priors(priors, kind)
     if overall.value > CONVINCING:
         warnings += _posterior_warnings(favoured, samples)
         warnings += [
@@ -123,13 +123,12 @@ def _tracks(
     return DrawnTracks.of(kind.laws(theta), model.plan.trend.duration)
 
 
-def _unused_priors(priors: Priors, models: list[SignalModel]) -> list[str]:
-    used = {"M", "alpha", *(own.prior for model in models for own in model.kind.parameters)}
-    return [
-        f"the prior of {name} is not used by any kind of track that was fitted"
-        for name in priors.describe()
-        if name not in used
-    ]
+def _unused_priors(priors: Priors, kind: TrackKind) -> list[str]:
+    """A prior that rules a peak out for one kind of track can hand it to another."""
+    given = priors.describe().keys() - {"M", "alpha"}
+    if not given or given & {own.prior for own in kind.parameters}:
+        return []
+    return [f"the fit favours spin {kind.name!r}, which has no use for the prior of {', '.join(sorted(given))}"]
 
 
 def _candidate_share(model: SignalModel, samples: Samples) -> float:
