@@ -18,7 +18,9 @@ FAST = {"method": "analytic", "fit": False}
 def test_outside_events_as_a_plain_table_give_no_detection(shared_data, tmp_path):
     times = np.array(json.loads((shared_data / "snews/timing_unbinned_superk.json").read_text())["timing_series"]) / 1e9
     np.savetxt(tmp_path / "times.txt", times)
-    assert pj.analyze(pj.read(tmp_path / "times.txt"), start=1, stop=4, nulls=200, fit=False).far.value > 0.02
+    assert (
+        pj.analyze(pj.read(tmp_path / "times.txt"), spin="both", start=1, stop=4, nulls=200, fit=False).far.value > 0.02
+    )
 
 
 @pytest.mark.long

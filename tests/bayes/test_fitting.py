@@ -37,7 +37,9 @@ def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
 
 
 def test_a_second_fit_compiles_nothing(result):
-    found = pj.search(pj.simulate(pj.Source.preset("magnetar-50ms", M=0.07), n=40_000, seed=1), trend="powerlaw")
+    found = pj.search(
+        pj.simulate(pj.Source.preset("magnetar-50ms", M=0.07), n=40_000, seed=1), spin="both", trend="powerlaw"
+    )
     pj.fit(result.search)
     compiled = []
 

@@ -69,11 +69,13 @@ def test_a_strong_signal_leaves_no_unexplained_second_one(magnetar):
 
 @pytest.mark.parametrize(("shift", "unit"), [(5e8, None), (1_700_000_000 * 10**9, "ns")])
 def test_far_clocks_give_the_same_answer(burst, shift, unit):
-    near = pj.search(pj.Burst.from_times(burst.times))
+    near = pj.search(pj.Burst.from_times(burst.times), spin="both")
     times, zero = (
         (shift + np.round(burst.times * 1e9).astype(np.int64), shift / 1e9) if unit else (shift + burst.times, shift)
     )
-    exact, guessed = (pj.search(pj.Burst.from_times(times, unit=unit), origin=origin) for origin in (zero, None))
+    exact, guessed = (
+        pj.search(pj.Burst.from_times(times, unit=unit), spin="both", origin=origin) for origin in (zero, None)
+    )
     assert exact.t0 - zero == pytest.approx(near.t0, abs=1e-6)
     assert (exact.best.power, exact.best.frequency_hz, exact.alpha) == pytest.approx(
         (near.best.power, near.best.frequency_hz, near.alpha), rel=1e-3
