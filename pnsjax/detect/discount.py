@@ -4,7 +4,7 @@ If the level were known from ν independent frequencies, a power z would be an F
 
     ν·ln(1 + z/ν)
 
-is on a level that is known exactly. `joint` measures that equivalent power for the best candidate, and ν is what
+is on a level that is known exactly. `comparison` measures that equivalent power for the best candidate, and ν is what
 reproduces it. It then serves for lesser peaks and for the Bayes factor.
 """
 

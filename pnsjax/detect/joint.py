@@ -1,28 +1,12 @@
-"""The noise model and the best candidate, found together.
-
-A rotation can pass for flicker or for a row of bumps, and they for a rotation. So each peak that might be the best is
-put into the noise model, which is then fitted again, and the peak is judged by
-
-    equivalent power = ln Z(noise model with its wave) - ln Z(noise model alone),
-
-where Z is the evidence, with the trend and the flicker integrated out. Where the counts fix the noise well, this is the
-peak's power. Where flicker or a bump would explain the peak nearly as well, it is less. Without rotation it is
-distributed as a power on known noise is, so nulls need only counting noise. `inference.flicker_nulls` checks that.
-
-A brief oscillation is a third explanation. A peak that passes through one, and is the likelier false alarm of the two,
-counts only for the power that it has elsewhere.
-"""
+"""The noise model and the best candidate, found together: which peaks are judged (`comparison`), and in what noise."""
 
 import dataclasses
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from pnsjax.base import limits
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.candidates import (
     Candidate,
@@ -34,17 +18,16 @@ from pnsjax.detect.candidates import (
     own_law,
     tail_of,
 )
+from pnsjax.detect.comparison import SIGNIFICANT, Comparison, balanced
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.plan import Plan, make_plan
-from pnsjax.detect.scan import STRONG, FlexibleScan, Scan
+from pnsjax.detect.scan import STRONG, FlexibleScan
 from pnsjax.detect.span import Span
 from pnsjax.detect.transients import LISTED_FAR, Brief, Transient, brief_oscillations, distinct, overlaps
-from pnsjax.detect.waves import polished, power_outside, rival, total_evidence, wave_powers, wave_rows, with_harmonics
-from pnsjax.model.stretches import Stretch
+from pnsjax.detect.waves import polished, wave_rows, with_harmonics
 from pnsjax.noise import ClockNoise
 
 _CONTENDERS = 4  # peaks that are judged; a lower one seldom gains enough to win
-_SIGNIFICANT = 0.2  # the analytic FAR from which a candidate is kept out of the noise model that is reported
 _ROUNDS = 3  # each finds the peak in cleaner noise, which then cleans the noise further
 _WORTH_A_ROUND = 3.0  # in ln Z
 _SLOW = 30  # cycles; a faster wave is not what the trend's terms were added for
@@ -56,110 +39,6 @@ class Outcome(NamedTuple):
     judged: list[Candidate]  # with the rarity of their equivalent power, the best first
     discount: Discount
     transients: tuple[Transient, ...] = ()
-
-
-class Powers(NamedTuple):
-    scanned: float  # in the plan's whitened series
-    best: float  # with the best weights
-    equivalent: float
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The noise models of each clock, without and with the wave of one of a plan's peaks."""
-
-    plan: Plan
-    peak: Candidate
-    alone: list[ClockNoise]
-    joint: list[ClockNoise]
-    briefs: tuple[Brief, ...] = ()
-
-    @property
-    def scan(self) -> Scan:
-        return self.plan.scan_of(self.peak.spin, self.peak.harmonics)
-
-    @property
-    def evidence(self) -> float:
-        """ln Z with the wave."""
-        return total_evidence(self.joint, self.peak.harmonics)
-
-    @cached_property
-    def powers(self) -> Powers:
-        """The last two are measured on the noise model's coarser bins.
-
-        They are carried over to the first by a ratio or by a difference, whichever gives less.
-        """
-        plan, scan = self.plan, self.scan
-        theta = np.array([self.peak.parameters])
-        power = float(scan.direct_sums(scan.merged(plan.values), theta, scan.harmonics).power.sum())
-        found = sum(own.power_under(scan.harmonics, plan.trend, clock) for clock, own in enumerate(self.joint))
-        resolved = min(own.resolved(scan.harmonics) for own in self.joint) + 1e-6
-        most = (1 + 3 * math.sqrt(abs(1 - resolved))) / resolved  # the rest of the wave has noise of its own
-
-        def carried(value: float) -> float:
-            ratio = min((power + 1) / (found + 1), most)
-            return max(min(ratio * (value + 1) - 1, power + value - found), 0.0)
-
-        best, equivalent = wave_powers(self.alone, self.joint, own_law(self.peak), scan.harmonics)
-        return Powers(power, carried(best), carried(equivalent))
-
-    def _rarity_among_all(self, power: float) -> float:
-        """Minus the log of the number of noise peaks that all the scans expect above this power on its track."""
-        return -float(tail_of(self.plan, self.peak).log_peaks(power)) - math.log(len(self.plan.scans))
-
-    @cached_property
-    def as_brief(self) -> Brief | None:
-        """The peak itself, if it is a free track that has been followed, and turns out to be brief."""
-        law = own_law(self.peak)
-        if not isinstance(law, Stretch) or law.stop - law.start >= min(
-            limits.SHORTEST_LASTING, self.plan.trend.duration - 1e-9
-        ):
-            return None
-        lead = max(self.joint, key=lambda own: own.data.events)
-        return Brief(
-            law,
-            float(np.hypot(*lead.amplitudes[:2])),
-            self._rarity_among_all(min(self.powers.equivalent, lead.brief_power())),
-        )
-
-    @cached_property
-    def rivals(self) -> list[Brief]:
-        """The brief oscillations that it passes through, and that are less likely to be false alarms."""
-        law, orders = own_law(self.peak), range(1, self.peak.harmonics + 1)
-        crossed = [own for own in self.briefs if any(overlaps(own.law, law, order) for order in orders)]
-        return [own for own in crossed if own.rarity > self._rarity_among_all(self.powers.equivalent)]
-
-    @cached_property
-    def lasting_power(self) -> float:
-        """The equivalent power that no brief oscillation explains."""
-        if self.as_brief or not self.rivals:
-            return 0.0 if self.as_brief else self.powers.equivalent
-        outside = power_outside(self.joint, own_law(self.peak), self.peak.harmonics, [own.law for own in self.rivals])
-        return min(self.powers.equivalent, outside)
-
-    @cached_property
-    def rarity(self) -> float:
-        return -float(tail_of(self.plan, self.peak).log_peaks(self.lasting_power))
-
-    @property
-    def judged(self) -> Candidate:
-        return dataclasses.replace(self.peak, power=self.powers.scanned, rarity=self.rarity, relation=None)
-
-    @property
-    def is_significant(self) -> bool:
-        return bool(self.plan.analytic_far(self.rarity) < _SIGNIFICANT)
-
-    @property
-    def is_promising(self) -> bool:
-        """Whether the wave is significant, or is all that the counts have beside a power law."""
-        lasting = not (self.as_brief or self.rivals)
-        return self.is_significant or lasting and all(model.ideal for model in self.joint)
-
-    def with_joint(self, joint: list[ClockNoise]) -> "Comparison":
-        return _balanced(self.plan, self.peak, self.alone, joint).beside(self.briefs)
-
-    def beside(self, briefs: Sequence[Brief]) -> "Comparison":
-        return self if tuple(briefs) == self.briefs else dataclasses.replace(self, briefs=tuple(briefs))
 
 
 def settle(span: Span) -> Outcome:
@@ -191,7 +70,7 @@ def _beside_the_wave(span: Span, best: Comparison, briefs: list[Brief]) -> list[
     remains = list(enumerate(2 * np.hypot(*lead.amplitudes.reshape(-1, 2).T), 1))
     again = brief_oscillations([lead.subtracted()], span.start - span.origin)
     apart = (own for own in again if not any(own.amplitude < most and overlaps(own.law, law, h) for h, most in remains))
-    return distinct([*best.rivals, *apart])
+    return distinct(list(apart))
 
 
 def _ranked(span: Span) -> tuple[list[Comparison], list[Brief]]:
@@ -199,18 +78,19 @@ def _ranked(span: Span) -> tuple[list[Comparison], list[Brief]]:
     briefs = brief_oscillations(alone, span.start - span.origin)
     plan = make_plan(span.burst, span.trend(alone), span.options)
     comparisons = _contenders(span, plan, alone, [] if span.is_brief else briefs)
-    briefs = distinct(
-        [*briefs, *(own.as_brief for own in comparisons if own.as_brief and own.as_brief.far <= LISTED_FAR)]
-    )
+    briefs = _with_brief_peaks(briefs, comparisons)
     comparisons = [own.beside([] if span.is_brief else briefs) for own in comparisons]
     if not all(own.ideal for own in alone) and _best(comparisons).is_promising:
         later = _about_the_wave(span, comparisons)
-        briefs = distinct(
-            [*briefs, *(own.as_brief for own in later if own.as_brief and own.as_brief.far <= LISTED_FAR)]
-        )
+        briefs = _with_brief_peaks(briefs, later)
         # If the wave did not last, the noise is best known without it.
         comparisons = later if _best(later).is_promising else _on_equal_terms([*comparisons, later[0]])[:-1]
     return sorted(comparisons, key=lambda own: -own.rarity), briefs
+
+
+def _with_brief_peaks(briefs: list[Brief], comparisons: list[Comparison]) -> list[Brief]:
+    peaks = filter(None, (own.as_brief for own in comparisons))
+    return distinct([*briefs, *(own for own in peaks if own.far <= LISTED_FAR)])
 
 
 def _contenders(span: Span, plan: Plan, alone: list[ClockNoise], briefs: Sequence[Brief]) -> list[Comparison]:
@@ -228,9 +108,8 @@ def _contenders(span: Span, plan: Plan, alone: list[ClockNoise], briefs: Sequenc
         found = plan.peaks_about(span.trend(plainer), clear or index == 0)
         for top in _tops(plan, all_peaks(plan, found), clear or index == 0):
             if _is_new(plan, top, comparisons) or clear and _is_flexible(plan, top):
-                regrown = (
-                    [_regrown(plan, top, alone, plainer)] if _is_slow(top) or clear and _begins_slowly(top) else []
-                )
+                slow = _is_slow(top) or clear and _begins_slowly(top)
+                regrown = [_regrown(plan, top, alone, plainer)] if slow else []
                 best = max([_compare(plan, top, alone, alone), *regrown], key=lambda own: own.evidence)
                 comparisons.append(best.beside(briefs))
     return _completed(comparisons)
@@ -294,7 +173,7 @@ def _completed(comparisons: list[Comparison]) -> list[Comparison]:
 
 def _with_harmonics(own: Comparison) -> Comparison:
     """A wave that stands out of its own noise is given its harmonics, which may be all that looks like flicker."""
-    if own.powers.best <= tail_of(own.plan, own.peak).power_at(-own.plan.rarity_at(_SIGNIFICANT)):
+    if own.powers.best <= tail_of(own.plan, own.peak).power_at(-own.plan.rarity_at(SIGNIFICANT)):
         return own
     joint = [with_harmonics(model, own_law(own.peak), own.peak.harmonics) for model in own.joint]
     return own if all(a is b for a, b in zip(joint, own.joint, strict=True)) else own.with_joint(joint)
@@ -353,7 +232,7 @@ def _compare(plan: Plan, peak: Candidate, alone: list[ClockNoise], starts: list[
     joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)) for own in starts]
     if _is_slow(peak):
         joint = [own.simplified() for own in joint]
-    return _balanced(plan, peak, alone, joint)
+    return balanced(plan, peak, alone, joint)
 
 
 def _regrown(plan: Plan, peak: Candidate, alone: list[ClockNoise], plainer: list[ClockNoise]) -> Comparison:
@@ -362,8 +241,4 @@ def _regrown(plan: Plan, peak: Candidate, alone: list[ClockNoise], plainer: list
     joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)).with_flicker() for own in plainer]
     theta = np.array(peak.parameters)
     theta, joint = (theta, joint) if isinstance(scan, FlexibleScan) else polished(scan, theta, joint)
-    return _balanced(plan, candidate_at(scan, theta, peak.power), alone, [own.grown() for own in joint])
-
-
-def _balanced(plan: Plan, peak: Candidate, alone: list[ClockNoise], joint: list[ClockNoise]) -> Comparison:
-    return Comparison(plan, peak, [rival(a, j) for a, j in zip(alone, joint, strict=True)], joint)
+    return balanced(plan, candidate_at(scan, theta, peak.power), alone, [own.grown() for own in joint])

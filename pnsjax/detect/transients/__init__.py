@@ -1,6 +1,6 @@
 """Brief oscillations, such as the shock's sloshing: a result of their own, with their own FAR.
 
-Each is judged as a rotation is, by its equivalent power (`joint`), in the clock that tells most. It must also
+Each is judged as a rotation is, by its equivalent power (`comparison`), in the clock that tells most. It must also
 stand out of a loud stretch of flicker (`noise.loudness`).
 """
 
