@@ -1,4 +1,4 @@
-"""The posterior's tracks as a table, for kinds whose quoted parameters do not give them back."""
+"""The posterior's tracks as a table, where the quoted parameters do not give them back."""
 
 from dataclasses import dataclass
 
@@ -27,6 +27,12 @@ class DrawnTracks:
         start, stop = ends[counts.argmax()]
         tau = start + (stop - start) * _FRACTIONS
         return cls(tau, np.asarray(laws.omega(tau)))
+
+    def replaced(self, laws: SpinLaw) -> "DrawnTracks":
+        """By as many others, wherever those are seen."""
+        start, stop = seen_stretch(laws, self.tau[-1])
+        seen = (self.tau > start - _SLACK) & (self.tau < stop + _SLACK)
+        return DrawnTracks(self.tau, np.where(seen, laws.omega(self.tau), self.omega))
 
     def at(self, tau: Float[np.ndarray, " asked"], derivative: int = 0) -> Float[np.ndarray, "draws asked"]:
         """NaN outside the stretch."""

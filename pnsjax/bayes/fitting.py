@@ -103,24 +103,26 @@ def fit(
         warnings=tuple(warnings),
         candidate_share=_candidate_share(favoured.model, samples),
         log_bayes_factors={own.model.kind.name: LogBayesFactor(own.log_bayes_factor, own.error) for own in evidence},
-        tracks=_tracks(favoured.model, samples, evidence, rng),
+        tracks=_tracks(favoured, samples, evidence, rng),
     )
 
 
 def _tracks(
-    model: SignalModel, samples: Samples, evidence: list[Evidence], rng: np.random.Generator
+    favoured: Evidence, samples: Samples, evidence: list[Evidence], rng: np.random.Generator
 ) -> DrawnTracks | None:
-    """None if the quoted parameters and a built-in law give the tracks. A stand-in takes the free track's."""
-    kind, theta = model.kind, samples.parameters.theta.reshape(-1, samples.parameters.theta.shape[-1])
-    if kind.name in KINDS and kind.reported == kind.parameters:
-        return None
-    modes = ((own.model.kind, mode) for own in evidence if own.model.flexible and kind.stands_in for mode in own.modes)
-    for free, mode in modes:
-        if is_same_star(model.plan, model.search.best, free.law(*mode.peak.theta)):
-            return DrawnTracks.of(
-                free.laws(mode.parameters(mode.resample(len(theta), rng)).theta), model.plan.trend.duration
-            )
-    return DrawnTracks.of(kind.laws(theta), model.plan.trend.duration)
+    """The tracks behind the band of Ω(t); None if the quoted parameters and a built-in law give them all.
+
+    A star can leave a law by much more than that law's own band, while the law still has the higher evidence. So a
+    changing spin takes the free track's, if that was fitted too.
+    """
+    model, theta = favoured.model, samples.parameters.theta.reshape(-1, samples.parameters.theta.shape[-1])
+    kind, duration = model.kind, model.plan.trend.duration
+    own = DrawnTracks.of(kind.laws(theta), duration)
+    for other in (other for other in evidence if other.model.flexible and other.modes and not model.flexible):
+        free, mode = other.model.kind, other.modes[0]
+        if not kind.steady and is_same_star(model.plan, model.search.best, free.law(*mode.peak.theta)):
+            return own.replaced(free.laws(mode.parameters(mode.resample(len(theta), rng)).theta))
+    return None if kind.name in KINDS and kind.reported == kind.parameters else own
 
 
 def _unused_priors(priors: Priors, kind: TrackKind) -> list[str]:

@@ -109,20 +109,30 @@ class Fit(Result):
         return KINDS[self.spin].reported if self.spin in KINDS else tuple(own)
 
     @property
-    def _stretch(self) -> np.ndarray:
-        return self.tracks.tau[[0, -1]] if self.tracks else np.array([0, self.search.trend.duration])
+    def _table(self) -> DrawnTracks | None:
+        """The `tracks`, unless the quoted parameters give them."""
+        return None if self.spin in KINDS and KINDS[self.spin].reported == KINDS[self.spin].parameters else self.tracks
 
-    def _omega(self, tau: np.ndarray, spots: int | None) -> Float[Array, "draws times"]:
-        """The star's angular frequency."""
-        omega = self.tracks.at(tau) if self.tracks else KINDS[self.spin].laws(self._theta).omega(tau)
-        return omega / check_count("spots", self.spots if spots is None else spots)
+    @property
+    def _stretch(self) -> np.ndarray:
+        return self._table.tau[[0, -1]] if self._table else np.array([0, self.search.trend.duration])
+
+    def _omega(self, tau: np.ndarray) -> Float[Array, "draws times"]:
+        return self._table.at(tau) if self._table else KINDS[self.spin].laws(self._theta).omega(tau)
+
+    def _spots(self, spots: int | None) -> int:
+        return check_count("spots", self.spots if spots is None else spots)
 
     def omega_band(self, times: ArrayLike, *, spots: int | None = None) -> np.ndarray:
         """(3, times): the 5%, 50% and 95% points of the star's Ω [rad/s] at times on the input's clock.
 
+        For a changing spin it is the free track's, which trusts no law, if that kind was fitted too.
         Only a constant spin and a spindown are carried on past where they are seen. The others are NaN there.
         """
-        return np.quantile(self._omega(np.atleast_1d(np.asarray(times, float)) - self.t0, spots), QUANTILES, axis=0)
+        tau = np.atleast_1d(np.asarray(times, float)) - self.t0
+        omega = np.asarray(self._omega(tau))
+        drawn = self.tracks.at(tau) if self.tracks else omega
+        return np.quantile(np.where(np.isnan(drawn), omega, drawn), QUANTILES, axis=0) / self._spots(spots)
 
     def rotation(self, *, spots: int | None = None) -> dict[str, dict[str, float]]:
         """The star's period [s] where it is first and last seen, and its spindown time Ω/|dΩ/dt| at first.
@@ -130,14 +140,14 @@ class Fit(Result):
         Each has `median`, `low` and `high`. A spindown time is infinite where the star may not be slowing, and a
         period where it may not be turning.
         """
-        omega = self._omega(self._stretch, spots)
+        omega = self._omega(self._stretch) / self._spots(spots)
         periods = np.quantile(2 * math.pi / np.maximum(omega, 1 / _ENDLESS), QUANTILES, axis=0).T
         points = dict(zip(("period_start", "period_end"), np.where(periods < _ENDLESS, periods, math.inf), strict=True))
         if not is_steady(self.spin):
             start = self._stretch[:1]
             braking = (
-                -self.tracks.at(start, 1) / self.tracks.at(start)
-                if self.tracks
+                -self._table.at(start, 1) / self._table.at(start)
+                if self._table
                 else KINDS[self.spin].braking_rate(self._theta)
             )
             points["spindown_time"] = [
@@ -163,7 +173,7 @@ class Fit(Result):
     def parameter_rows(self) -> Rows:
         rows = [("t0", f"{seconds(self.t0)} s")]
         units = _UNITS | {parameter.name: parameter.unit for parameter in self.parameters}
-        if self.tracks:
+        if self._table:
             rows.append(("seen", "from {} to {} s".format(*(seconds(self.t0 + end) for end in self._stretch))))
         for name, own in self.posterior.items():
             value = f"{own} {units.get(name.split('[')[0], '')}".rstrip()

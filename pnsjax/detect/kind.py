@@ -55,7 +55,6 @@ class TrackKind(ABC):
     keywords: ClassVar[tuple[str, ...]]  # the options of `search` that set its ranges
     range_name: ClassVar[str]  # what those set, in a message
     steady: ClassVar[bool] = False  # whether the frequency never changes
-    stands_in: ClassVar[bool] = False  # for tracks that no one expects to follow it, so that its Ω(t) is too sure
     traceable: ClassVar[bool] = True  # whether JAX can trace its transport map and its `drift`
     auto_harmonics: ClassVar[tuple[int, ...]] = (1, 2, 4)
     bins_per_cycle: ClassVar[float] = 6  # smearing then costs at most 9% of the power, at the very top of the range

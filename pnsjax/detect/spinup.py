@@ -40,7 +40,6 @@ class SpinupScan(ExponentialScan):
 
 class Spinup(Spindown):
     name = "spinup"
-    stands_in = True
     parameters = (
         Parameter("initial_omega", "ω1 + ω2", "rad/s"),
         Parameter("rise", "-ω2", "rad/s"),

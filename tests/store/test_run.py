@@ -71,9 +71,10 @@ def test_a_released_run_keeps_its_values(folder):
     if run.fit:
         assert run.fit.idata["posterior"]["M"].shape == (run.settings["chains"], run.settings["draws"])
         assert np.median(run.fit.draws["M"]) == pytest.approx(written["posterior"]["M"]["median"])
-    if run.bayes_far:  # worked out again from the saved nulls' peaks; a replaced prior is not saved
+    if run.bayes_far and not isinstance(run.search.options.spin, pj.SpinFamily):
+        # Worked out again from the saved nulls' peaks, partly in float32. A replaced prior or a law is not saved.
         again = pj.bayes_false_alarm(run.far)
-        assert run.fit.priors or again.null_log_bayes == pytest.approx(run.bayes_far.null_log_bayes, abs=1e-6)
+        assert run.fit.priors or again.null_log_bayes == pytest.approx(run.bayes_far.null_log_bayes, abs=1e-5)
 
 
 @every_run

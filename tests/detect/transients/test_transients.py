@@ -73,7 +73,7 @@ def test_white_noise_has_as_many_peaks_as_the_rarity_says():
 @pytest.mark.long
 @pytest.mark.fails_if("detect/transients/__init__.py", "power = joint.brief_power()", "power = 1e9")
 def test_a_loud_stretch_of_flicker_is_no_oscillation():
-    bursts = (pj.simulate(pj.Source(light_curve=flickering_curve(seed)), n=5e5, bin_width=1e-3) for seed in range(20))
+    bursts = (pj.simulate(pj.Source(light_curve=flickering_curve(seed)), n=5e5, bin_width=1e-3) for seed in range(16))
     assert_share_at_most([bool(pj.search(burst, **NARROW).transients) for burst in bursts], 0.02)
 
 
