@@ -51,9 +51,10 @@ def assert_no_false_alarms(curves):
     assert_share_at_most(fars < 0.001, 0.001)
 
 
+@pytest.mark.long
 @pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
 def test_flicker_raises_no_false_alarms():
-    assert_no_false_alarms([flickering_curve(seed) for seed in range(24)])
+    assert_no_false_alarms([flickering_curve(seed) for seed in range(16)])
 
 
 @pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")

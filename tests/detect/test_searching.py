@@ -113,6 +113,7 @@ def test_impossible_options_name_the_cause(burst, options, cause):
         pj.search(burst, **options)
 
 
+@pytest.mark.long
 @pytest.mark.fails_if("data/burst.py", "or 0.0) - offset)", "or 0.0) - offset / 2)")
 def test_two_detectors_find_together_what_neither_finds_alone():
     source, gains = pj.Source(M=0.06), []

@@ -24,7 +24,7 @@ def test_a_table_is_as_fine_as_its_law_needs():
 
 
 def test_every_candidate_has_its_track_on_the_inputs_clock(burst):
-    found = pj.search(pj.Burst.from_times(burst.times + 5e8), fmax=100, trend="powerlaw")
+    found = pj.search(pj.Burst.from_times(burst.times + 5e8), trend="powerlaw")
     for peak, listed in zip(found.candidates, found.to_dict()["candidates"], strict=True):
         time, hertz = np.array(listed["track"]["time"]), np.array(listed["track"]["frequency_hz"])
         assert found.window[0] <= time[0] < time[-1] <= found.window[1] + 1e-6

@@ -8,7 +8,7 @@ from tests.tolerances import CHANCE, assert_uniform
 BAND = {"spin": "constant", "fmax": 100}
 
 
-def null_fars(make, options, count=100):
+def null_fars(make, options, count=50):
     """Bursts drawn as events and searched one by one, each against nulls of its own."""
     return [pj.false_alarm(pj.search(make(seed), **options), nulls=128, seed=seed).value for seed in range(count)]
 

@@ -9,7 +9,11 @@ BAND = {"spin": "constant", "fmax": 100}
 
 @pytest.mark.parametrize(
     ("options", "slack"),
-    [(BAND, 1.25), ({"spin": "spindown"}, 2), pytest.param({"spin": "spinup"}, 2, marks=pytest.mark.long)],
+    [
+        (BAND, 1.25),
+        pytest.param({"spin": "spindown"}, 2, marks=pytest.mark.long),
+        pytest.param({"spin": "spinup"}, 2, marks=pytest.mark.long),
+    ],
 )
 @pytest.mark.fails_if(
     "significance/importance.py", "sampled = top + math.log(total)", "sampled = top + math.log(2 * total)"

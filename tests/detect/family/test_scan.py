@@ -42,6 +42,7 @@ def test_a_familys_analytic_far_is_true():
     assert_share_at_least(run.analytic_far < 0.2, 0.15)
 
 
+@pytest.mark.long
 @pytest.mark.fails_if(
     "detect/family/__init__.py",
     "self.laws(peak + point).phase(tau) - phase",
@@ -62,6 +63,7 @@ def test_the_contracting_law_is_found_fitted_and_saved_without_its_code(contract
         pj.fit(loaded.search)
 
 
+@pytest.mark.long
 @pytest.mark.fails_if("detect/family/climb.py", "height, 30, reach=math.inf", "height, 0, reach=math.inf")
 def test_a_family_is_fitted_to_the_track_of_another_scan(contracting):
     found = pj.search(contracting, spin="free", fmax=100, trend="powerlaw")

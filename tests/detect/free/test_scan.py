@@ -69,7 +69,7 @@ def test_the_band_is_the_users():
 
 
 def test_a_law_outside_the_band_leads_to_no_free_track(burst):
-    found = pj.search(burst, fmin=200, fmax=230, trend="powerlaw")
+    found = pj.search(burst, fmin=200, trend="powerlaw")
     assert found.best.spin == "spindown"
     assert all(
         np.mean(peak.track.frequency_hz) > 190

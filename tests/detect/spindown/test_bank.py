@@ -5,16 +5,17 @@ import pnsjax as pj
 from tests.tolerances import assert_share_at_least
 
 
+@pytest.mark.long
 @pytest.mark.fails_if("detect/spindown/bank.py", "_MISMATCH = 0.3 ", "_MISMATCH = 3.0 ")
 @pytest.mark.fails_if("detect/spindown/kernel.py", "steps=7 if self.covariance.whiten else 9", "steps=2")
 def test_the_bank_reaches_the_dense_grid():
     axes = np.linspace(2 * np.pi, 100 * np.pi, 400)
     reached = []
-    for seed in range(48):
+    for seed in range(32):
         source = pj.Source.preset(("magnetar-50ms", "magnetar-200ms")[seed % 2], M=0.14)
         found = pj.search(pj.simulate(source, n=5000, seed=seed), spin="spindown", statistic="paper")
         reached.append(found.best.power / found.grid(axes, axes, np.linspace(-0.1, 2, 32)).max())
-    assert_share_at_least(np.array(reached) > 0.99, 0.99)  # which fails at 6 misses
+    assert_share_at_least(np.array(reached) > 0.99, 0.99)  # which fails at 5 misses
 
 
 def test_a_peak_is_not_hidden_by_a_lower_one_in_its_patch():

@@ -3,6 +3,7 @@ import pytest
 import pnsjax as pj
 
 
+@pytest.mark.long
 def test_a_long_burst_is_searched_in_stages(magnetar):
     source = magnetar.replace(stop=20.0, M=0.045)
     burst = pj.simulate(source, n=100_000)
