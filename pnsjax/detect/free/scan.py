@@ -58,7 +58,7 @@ class FreeScan(FlexibleScan):
             mean[own] = c[..., 0] / modes.spread[stretch]
         return power * self.holds(mean), theta
 
-    def holds(self, omega: np.ndarray) -> np.ndarray:
+    def holds(self, omega: Reals) -> Any:
         return (omega >= self.ranges[0][0]) & (omega <= self.ranges[0][1])
 
     def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
@@ -101,6 +101,7 @@ class FreeScan(FlexibleScan):
             contraction=self._contraction(modes)[stretch],
             length=np.ptp(self.ranges[0]) * modes.spread[stretch],
             log_stretch=self._log_stretch(modes)[stretch],
+            events=self._events(modes)[stretch],
         )
 
     @cached_property
@@ -150,6 +151,10 @@ class FreeScan(FlexibleScan):
         age = modes.times + self.noise.trend.start - self.noise.trend.origin
         c = modes.of(age ** (1 + prior.CONTRACTION_INDEX))
         return c[:, 1] / c[:, 0]
+
+    def _events(self, modes: Modes) -> Float[np.ndarray, " stretches"]:
+        shares = self._information.between(np.c_[modes.start, modes.stop])[:, 0]
+        return self.noise.effective_counts * shares + 1e-3
 
     def _log_stretch(self, modes: Modes) -> Float[np.ndarray, " stretches"]:
         """The prior that the shortest frame to hold each gives it."""

@@ -9,6 +9,9 @@ width. So, summed over all tracks, the number of noise peaks with
 The scan does not find them all: some of the prior lies outside the band, and a faint peak need not be on one of the
 best chains. The share that it finds rises with r. It is taken as a logistic curve that lies above what simulations gave
 for any band; `inference.tracks_nulls` checks that on fresh ones.
+
+A stretch may hold only a few events, whose power has a far heavier tail than a Gaussian series'. With N expected there,
+z first becomes 2N·ln(1 + z/2N). That is right to second order in z/N, and safe beyond.
 """
 
 import math
@@ -23,6 +26,7 @@ from pnsjax.detect.free.prior import log_shape_mass
 from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.tails import Tail
 
+_MOST_STEPS = 60
 _MOST_FOUND, _HALF_FOUND, _RISE = 0.3, 7.0, 3.5  # the curve's top, the r of its middle, and its width
 
 
@@ -36,6 +40,7 @@ class FreeTail(Tail):
     contraction: np.ndarray  # a contracting star's c_1/c_0
     length: np.ndarray  # of the band, in c_0
     log_stretch: np.ndarray  # the prior of the stretch
+    events: np.ndarray  # N, in the poorest clock
 
     @property
     def knee(self) -> float:
@@ -51,12 +56,22 @@ class FreeTail(Tail):
         return np.log(z / (z - self.sums + 1)) - self.log_mass(z)
 
     def log_peaks(self, power: Reals) -> Any:
+        gaussian = 2 * self.events * np.log1p(np.maximum(power, 0) / (2 * self.events))
+        return self._log_gaussian_peaks(gaussian + np.minimum(power, 0))
+
+    def _log_gaussian_peaks(self, power: Reals) -> Any:
         everywhere = super().log_peaks(power)
         return everywhere + math.log(_MOST_FOUND) + special.log_expit((-everywhere - _HALF_FOUND) / _RISE)
 
+    def power_at(self, log_peaks: float) -> float:
+        return float(self.powers_at(log_peaks))
+
     def powers_at(self, log_peaks: float) -> np.ndarray:
-        """`power_at`, for many tracks."""
-        power = np.full(self.length.shape, self.knee)
-        for _ in range(12):  # the slope is between -1/2 and -1, so this converges
-            power = power + self.log_peaks(power) - log_peaks
-        return np.maximum(power, 0)
+        """For many tracks."""
+        power = np.full(np.shape(self.length), self.knee)
+        for _ in range(_MOST_STEPS):  # the slope is between -1/4 and -1, so this converges
+            step = self._log_gaussian_peaks(power) - log_peaks
+            power = power + step
+            if np.abs(step).max() < 1e-6:
+                break
+        return 2 * self.events * np.expm1(np.clip(power / (2 * self.events), 0, 30))

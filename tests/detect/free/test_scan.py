@@ -84,3 +84,12 @@ def test_many_trials_are_ranked_in_blocks_as_each_is_alone(monkeypatch):
     whole = plan.rarities(peaks)
     monkeypatch.setattr("pnsjax.detect.scan.TRIALS_AT_ONCE", 7)
     assert plan.rarities(peaks) == pytest.approx(whole)
+
+
+def test_a_few_events_that_line_up_in_a_faint_tail_are_no_track():
+    early = pj.simulate(pj.Source(light_curve=pj.PowerLaw(2.0)), n=40).times
+    found = pj.search(
+        pj.Burst.from_times(np.sort(np.r_[early, 2.4 + 0.1 * np.arange(6)]), start=0.1, stop=3.0), fmax=30, **FREE
+    )
+    assert plan_of(found).peaks.power[0].max() > 20
+    assert pj.false_alarm(found, method="analytic").value > 1e-3
