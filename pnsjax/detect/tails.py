@@ -65,7 +65,7 @@ class SharedTail(Tail):
     """That of a scan which gives half of its false alarms to a small part of its range, and half to the rest."""
 
     part: Tail
-    inside: np.ndarray | bool  # whether each track is in that part
+    inside: Any  # whether each track is in that part
 
     def log_peaks(self, power: Reals) -> Any:
         return math.log(2) + np.where(self.inside, self.part.log_peaks(power), super().log_peaks(power))

@@ -33,7 +33,7 @@ class TransportMap(ABC):
     log_volume: Scalar  # ln ∫exp(-d²/2σ²)·dθ over the ranges
 
     @abstractmethod
-    def place(self, normal: Float[Array, "*tracks parameters"]) -> tuple[Float[Array, "*tracks parameters"], Array]:
+    def place(self, normal: Float[Array, "*tracks normals"]) -> tuple[Float[Array, "*tracks parameters"], Array]:
         """Draws of `unit_cdf` -> points, and ln q at each."""
 
     def log_density(self, points: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:

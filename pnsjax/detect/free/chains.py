@@ -41,11 +41,11 @@ class Stiffness(NamedTuple):
 
 @pytree
 class ChainPrior:
-    bend_cost: Float[Array, " nodes"]  # for each step of j
-    joint_cost: Float[Array, " nodes"]  # which normalises that
-    log_slope: Float[Array, " slopes"]
-    log_begin: Float[Array, " parts"]
-    log_end: Float[Array, " parts"]
+    bend_cost: Float[Array, "*passes nodes"]  # for each step of j
+    joint_cost: Float[Array, "*passes nodes"]  # which normalises that
+    log_slope: Float[Array, "*passes slopes"]
+    log_begin: Float[Array, "*passes parts"]
+    log_end: Float[Array, "*passes parts"]
 
 
 class Chains(NamedTuple):

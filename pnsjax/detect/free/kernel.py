@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Bool, Float
 
-from pnsjax.base.arrays import Array, matmul, merge_bins, pytree
+from pnsjax.base.arrays import Array, Scalar, matmul, merge_bins, pytree
 from pnsjax.base.devices import map_trials
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.free.chains import PARTS, ChainPrior, Lattice
@@ -34,9 +34,11 @@ _LONGEST_STEP = 0.7  # rad rms; past it the power is no longer quadratic in the 
 class Offsets:
     """Changes of a smooth track."""
 
-    terms: Float[Array, "offsets smooth"]
-    log_prior: Float[Array, " offsets"]
-    waves: Float[Array, "harmonics both twice"]  # [[cos, -sin], [sin, cos]] of their phases, in the coarse segments
+    terms: Float[Array, "*passes offsets smooth"]
+    log_prior: Float[Array, "*passes offsets"]
+    waves: Float[
+        Array, "*passes harmonics both twice"
+    ]  # [[cos, -sin], [sin, cos]] of their phases, in the coarse segments
 
     def best(
         self, sums: jax.Array, variance: Float[Array, "clocks segments"], seen: Bool[jax.Array, "chains segments"]
@@ -57,7 +59,7 @@ class Pass:
     """One prior of chains, and the tables that go with it."""
 
     prior: ChainPrior
-    smoothing: Float[Array, "parts parts smooth edges"]  # from a chain's nodes, by its first and last part
+    smoothing: Float[Array, "*passes parts parts smooth edges"]  # from a chain's nodes, by its first and last part
     offsets: Offsets
 
 
@@ -120,7 +122,7 @@ class Frame:
         def phase(c: jax.Array) -> jax.Array:
             return (modes * (c - reference)[:, None]).sum(-1)
 
-        def step(_: int, c: jax.Array) -> jax.Array:
+        def step(_: Scalar, c: jax.Array) -> jax.Array:
             mask = seen[:, None, None]
             slopes, curvature = power_slopes(heard.shifted(phase(c)) * mask, variance * mask)
             newton = (modes * slopes[..., None]).sum(1) / (curvature + 1)
