@@ -31,7 +31,7 @@ import json, sys
 from pnsjax.cli.runtime import start_jax
 start_jax(distributed=len(sys.argv) > 1)
 import jax, pnsjax as pj
-found = pj.search(pj.simulate(pj.Source(M=0.2), n=5000), fmax=100)
+found = pj.search(pj.simulate(pj.Source(M=0.2), n=5000), spin="both", fmax=100)
 power = pj.false_alarm(found, nulls=20, memory_mb=2).null_power.tolist()
 draws = pj.fit(pj.search(found.burst, spin="constant", fmax=100), chains=2, draws=500).draws["M"].mean()
 print(json.dumps([jax.device_count(), power, draws]))
