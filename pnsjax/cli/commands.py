@@ -115,7 +115,7 @@ def demo(**values: Any) -> None:
     start_jax()
     _check_out(values)
     source, trials = pj.Source.preset("magnetar-200ms", M=0.07), flags.TRIALS.given(values)
-    outputs.note("Analysing 50,000 simulated neutrinos from a 200 ms magnetar with two hot spots; about a minute.")
+    outputs.note("Analysing 50,000 simulated neutrinos from a 200 ms magnetar with two hot spots; a minute or two.")
     result = pj.analyze(pj.simulate(source, n=50_000, seed=trials.get("seed", 0)), spots=2, **trials)
     spin, curve = source.spin, source.light_curve
     assert isinstance(spin, pj.ExponentialSpin) and isinstance(curve, pj.PowerLaw) and result.fit
