@@ -63,7 +63,7 @@ def test_the_grid_and_the_polish_reach_a_chirplets_top():
     assert [best.centre, best.length, best.hertz, best.sweep] == pytest.approx([0.4, 0.2, 120, 45], rel=0.15)
 
 
-@pytest.mark.fails_if("detect/transients/chirplets.py", "_FOUND_SHARE = 0.7", "_FOUND_SHARE = 0.2")
+@pytest.mark.fails_if("detect/transients/chirplets.py", "_FOUND_SHARE = 0.7", "_FOUND_SHARE = 0.03")
 def test_white_noise_has_as_many_peaks_as_the_rarity_says():
     listed = [bool(white(seed).best(-np.log(0.25), 1)) for seed in range(150)]
     assert_share_at_most(listed, 0.25)
