@@ -10,7 +10,7 @@ FREE = {"spin": "free", "trend": "powerlaw"}
 
 
 @pytest.mark.parametrize("law", [Shrinking(200.0), Wandering(300.0)], ids=["contracting", "drifting"])
-@pytest.mark.fails_if("detect/free/frames.py", "_OFFSETS = 1024", "_OFFSETS = 2")
+@pytest.mark.fails_if("detect/free/chains.py", "_STEEPEST = 0.22", "_STEEPEST = 0.01")
 def test_a_faint_free_track_is_found(law):
     """The threshold is near 5%, so 5.8% is found four times in five."""
     run = pj.inject(pj.Source(spin=law, M=0.058), n=50_000, trials=128, **FREE)
