@@ -28,20 +28,7 @@ def strict(text):
 
 def test_analyze_prints_the_promised_keys_and_saves(run):
     code, out, err = run(
-        "analyze",
-        "star.csv",
-        "--spin=both",
-        "--fmax",
-        100,
-        "--nulls",
-        100,
-        "--chains",
-        2,
-        "--draws",
-        500,
-        "--json",
-        "--out",
-        "run",
+        "analyze", "star.csv", "--fmax", 100, "--nulls", 100, "--chains", 2, "--draws", 500, "--json", "--out", "run"
     )
     keys = strict(out)
     assert code == 0
