@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-import jax
 import numpy as np
 
 from pnsjax.base.choices import ProfileName, StarName
@@ -14,7 +13,7 @@ from pnsjax.base.errors import InputError, check_choice, check_number, check_ran
 from pnsjax.model.lightcurves import LightCurve, PowerLaw
 from pnsjax.model.profiles import PROFILES, Profile, SineSquared
 from pnsjax.model.rate import modulation
-from pnsjax.model.spin import ConstantSpin, ExponentialSpin, SpinLaw
+from pnsjax.model.spin import ConstantSpin, ExponentialSpin, SpinLaw, in_float64
 
 # The paper's four stars. Its spindown curves are unpublished; these pass through Table 2's end points.
 STARS: dict[StarName, SpinLaw] = {
@@ -76,8 +75,7 @@ class Source:
 
     def omega(self, time: np.ndarray) -> np.ndarray:
         """Angular frequency of the modulation [rad/s], which is what a search finds."""
-        with jax.enable_x64():
-            return self.profile.spots * np.asarray(self.spin.omega(np.asarray(time, float) - self.start))
+        return self.profile.spots * in_float64(self.spin.omega, np.asarray(time, float) - self.start)
 
     def density(self, time: np.ndarray) -> np.ndarray:
         """Probability density of an arrival time [1/s]."""
@@ -113,12 +111,10 @@ class Source:
         return knots, ends, ends.mean(0) * width
 
     def _curve(self, time: np.ndarray) -> np.ndarray:
-        with jax.enable_x64():  # a user's curve, law or profile may be written with jax.numpy
-            return np.asarray(self.light_curve(time), float)
+        return in_float64(self.light_curve, time)
 
     def _profile(self, time: np.ndarray) -> np.ndarray:
-        with jax.enable_x64():
-            return np.asarray(self.profile(self.phase + self.spin.phase(time - self.start)), float)
+        return in_float64(lambda tau: self.profile(self.phase + self.spin.phase(tau)), time - self.start)
 
     @cached_property
     def _fine_edges(self) -> np.ndarray:
@@ -135,5 +131,4 @@ class Source:
 
     @cached_property
     def _peak_profile(self) -> float:
-        with jax.enable_x64():
-            return float(np.max(self.profile(np.linspace(0, 2 * math.pi, 2**14 + 1)))) / self._mean_profile
+        return float(in_float64(self.profile, np.linspace(0, 2 * math.pi, 2**14 + 1)).max()) / self._mean_profile

@@ -42,7 +42,8 @@ def exponential_drift(tau: Array, omega1_offset: Reals, omega2: Reals, f3: Reals
 def in_float64(function: Callable[[np.ndarray], Reals], tau: Reals) -> np.ndarray:
     """A user's function of time, on the host and in float64 even if it is written in `jax.numpy`."""
     with jax.default_device(jax.local_devices(backend="cpu")[0]), jax.enable_x64(), jax.ensure_compile_time_eval():
-        return np.asarray(function(np.asarray(tau, float)), float)
+        # A copy, as JAX remembers an array's precision: one that it has met here would break a later float32 call.
+        return np.asarray(function(np.array(tau, float)), float)
 
 
 class SpinLaw:

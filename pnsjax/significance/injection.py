@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
-import jax
 import numpy as np
 
 from pnsjax import __version__
@@ -18,7 +17,7 @@ from pnsjax.base.result import Result, Rows, plain
 from pnsjax.data.simulator import simulate
 from pnsjax.detect import Discount, ExpectedBurst, Options, Peaks, Plan, Scan, SearchKeywords, checked_options, search
 from pnsjax.model.source import Source
-from pnsjax.model.spin import SpinLaw
+from pnsjax.model.spin import SpinLaw, in_float64
 from pnsjax.noise import DetectorNoise, binned_jump_size
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.falsealarm import false_alarm
@@ -136,8 +135,7 @@ class _Modulation(SpinLaw):
     t0: float
 
     def phase(self, tau: Reals) -> np.ndarray:
-        with jax.enable_x64():
-            return self.source.profile.spots * np.asarray(self.source.spin.phase(tau + (self.t0 - self.source.start)))
+        return self.source.profile.spots * in_float64(self.source.spin.phase, tau + (self.t0 - self.source.start))
 
     def omega(self, tau: Reals) -> np.ndarray:
         return self.source.omega(self.t0 + np.asarray(tau))
