@@ -1,15 +1,16 @@
 import os
 from pathlib import Path
 
-import jax
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 
 import pnsjax as pj
+from pnsjax.cli.runtime import start_jax
 
 matplotlib.use("Agg")
+start_jax()  # the process is set up as a command's is
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
@@ -29,10 +30,7 @@ def compilation_cache(tmp_path_factory):
     root = tmp_path_factory.getbasetemp()
     folder = str((root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "compiled")
     folder = os.environ.get("PNSJAX_TEST_CACHE", folder)
-    os.environ["PNSJAX_CACHE"] = os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
-    os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.3"
-    jax.config.update("jax_compilation_cache_dir", folder)
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.3)
+    os.environ["PNSJAX_CACHE"], os.environ["PNSJAX_CACHE_MB"] = folder, "2000"
 
 
 @pytest.fixture(autouse=True)

@@ -34,6 +34,11 @@ def matmul(a: Array, b: Array) -> Any:
     return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
 
+def computed_once(tree: T) -> T:
+    """XLA would work out an elementwise result again for each use of it, however costly it is."""
+    return jax.lax.optimization_barrier(tree) if namespace(*jax.tree.leaves(tree)) is jnp else tree
+
+
 def static(**options: Any) -> Any:
     """A pytree field that shapes the compiled program."""
     return dataclasses.field(metadata={"static": True}, **options)
@@ -51,7 +56,7 @@ def single(values: ArrayLike) -> np.ndarray:
 
 def on_device(tree: Any) -> Any:
     """Floats as float32 JAX arrays, whatever the x64 setting."""
-    return jax.tree.map(lambda a: jnp.asarray(single(a) if np.asarray(a).dtype.kind == "f" else a), tree)
+    return jax.device_put(jax.tree.map(lambda a: single(a) if np.asarray(a).dtype.kind == "f" else np.asarray(a), tree))
 
 
 def power_of_two(least: float) -> int:
@@ -60,9 +65,19 @@ def power_of_two(least: float) -> int:
 
 
 def padded(values: np.ndarray, size: int, axis: int = 0, mode: Any = "constant") -> np.ndarray:
+    """It may be `values` itself."""
+    if values.shape[axis] == size:
+        return values
     widths = [(0, 0)] * values.ndim
     widths[axis] = (0, size - values.shape[axis])
     return np.pad(values, widths, mode)
+
+
+def resized(values: Any, size: int) -> Any:
+    """Cut, or padded with zeros, along the last axis."""
+    if values.shape[-1] >= size:
+        return values[..., :size]
+    return namespace(values).pad(values, [(0, 0)] * (values.ndim - 1) + [(0, size - values.shape[-1])])
 
 
 def merge_bins(values: ArrayT, factor: int) -> ArrayT:

@@ -1,21 +1,32 @@
 """Spreading independent trials over every device of every host, in blocks that fit a memory budget."""
 
-import contextlib
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
+from functools import cache, partial, wraps
 from operator import itemgetter
-from typing import Any
+from typing import Any, cast
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from threadpoolctl import ThreadpoolController
 
-from pnsjax.base.errors import check_number
+from pnsjax.base.arrays import padded, power_of_two
+from pnsjax.base.errors import check_number, number_from_environment
+from pnsjax.base.keywords import Function
+from pnsjax.base.programs import Program, is_traced
 
 DEFAULT_MEMORY_MB = 512
 _MOST_THREADS = 8
+_MOST_PER_CORE = 32  # trials; more gain a CPU little, and would be run in vain when the answer comes early
+_GROUP = 16  # the most trials that `EachTrial` gives a CPU in one call,
+_GROUP_SIZE = 2**20  # and the most numbers
+
+
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
 
 
 def workers() -> int:
@@ -23,18 +34,34 @@ def workers() -> int:
 
     XLA gains little from a second core on kernels this small, so the cores run separate calls.
     """
-    if jax.device_count() > 1 or jax.default_backend() != "cpu":
+    if jax.device_count() > 1 or not on_cpu():
         return jax.device_count()
     return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_THREADS)
 
 
-def block_size(bytes_per_trial: float, memory_mb: float | None, most: int) -> int:
-    """Trials in a block. Each worker gets a power of two, up to `most`, that fits its device's budget."""
-    budget: Any = os.environ.get("PNSJAX_MEMORY_MB") or DEFAULT_MEMORY_MB if memory_mb is None else memory_mb
-    with contextlib.suppress(ValueError):
-        budget = float(budget)
-    fitting = check_number("memory_mb", budget, above=0) * 2**20 / bytes_per_trial * jax.device_count() / workers()
+def block_size(bytes_per_trial: float, memory_mb: float | None, trials: int) -> int:
+    """How many of these trials go in a block. Each worker gets a power of two that fits its device's budget."""
+    if memory_mb is None:
+        memory_mb = number_from_environment("PNSJAX_MEMORY_MB", DEFAULT_MEMORY_MB)
+    fitting = check_number("memory_mb", memory_mb, above=0) * 2**20 / bytes_per_trial * jax.device_count() / workers()
+    most = _MOST_PER_CORE if on_cpu() else power_of_two(trials / workers())
     return workers() * 2 ** int(np.log2(np.clip(fitting, 1, most)))
+
+
+def with_serial_algebra(function: Function) -> Function:
+    """NumPy's matrices are small here, and its threads would only spin on the cores that `in_threads` needs."""
+
+    @wraps(function)
+    def serial(*arguments: Any, **keywords: Any) -> Any:
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            return function(*arguments, **keywords)
+
+    return cast(Function, serial)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
 
 
 def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
@@ -51,9 +78,55 @@ def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
 
 def map_trials(function: Callable[[Any], Any], trials: Any) -> Any:
     """Apply a function along the first axis: on a CPU one by one, in cache; on an accelerator all at once."""
-    if jax.default_backend() == "cpu":
-        return jax.lax.map(function, trials)
-    return jax.vmap(function)(trials)
+    return jax.lax.map(function, trials) if on_cpu() else jax.vmap(function)(trials)
+
+
+class EachTrial:
+    """Compiles `function(shared, trial, **static)` as a function of many trials, along their first axis.
+
+    On a CPU one program serves any number of them, and so both the data and the nulls: it loops over the filled part
+    of a group of a fixed size. On an accelerator they run at once, and the results stay there.
+    """
+
+    def __init__(self, function: Callable[..., Any], *, tuned: bool = False) -> None:
+        @wraps(function)
+        def over(shared: Any, trials: Any, count: jax.Array | None, **static: Any) -> Any:
+            one = jax.jit(partial(function, shared, **static))
+            if count is None:
+                return map_trials(one, trials)
+            size, shapes = _count(trials), jax.eval_shape(one, jax.tree.map(itemgetter(0), trials))
+
+            def fill(row: jax.Array, results: Any) -> Any:
+                found = one(jax.tree.map(itemgetter(row), trials))
+                return jax.tree.map(lambda rows, own: rows.at[row].set(own), results, found)
+
+            return jax.lax.fori_loop(
+                0, count, fill, jax.tree.map(lambda own: jnp.zeros((size, *own.shape), own.dtype), shapes)
+            )
+
+        self._program = Program(over, tuned=tuned)
+
+    def __call__(self, shared: Any, trials: Any, **static: Any) -> Any:
+        if not on_cpu() or is_traced((shared, trials)):
+            return self._program(shared, trials, None, **static)
+        trials, total = jax.tree.map(np.asarray, trials), _count(trials)
+        size = int(np.clip(_GROUP_SIZE // power_of_two(sum(own[0].size for own in jax.tree.leaves(trials))), 1, _GROUP))
+
+        def group(first: int) -> Any:
+            rows, count = (
+                jax.tree.map(lambda own: padded(own[first : first + size], size), trials),
+                min(total - first, size),
+            )
+            return jax.tree.map(
+                lambda own: np.asarray(own)[:count], self._program(shared, rows, np.int32(count), **static)
+            )
+
+        groups = [group(first) for first in range(0, total, size)]
+        return jax.tree.map(lambda *rows: np.concatenate(rows), *groups) if total > size else groups[0]
+
+
+def _count(trials: Any) -> int:
+    return len(jax.tree.leaves(trials)[0])
 
 
 @cache
@@ -83,7 +156,7 @@ def spread(function: Callable[[Any, Any], Any], shared: Any) -> Callable[[Any], 
         return lambda trials: _sharded(function)(copies, _place(trials, PartitionSpec("trial")))
 
     def run(trials: Any) -> Any:
-        count = len(jax.tree.leaves(trials)[0])
+        count = _count(trials)
         size = count // workers()
         parts = (jax.tree.map(itemgetter(slice(first, first + size)), trials) for first in range(0, count, size))
         return jax.tree.map(lambda *rows: np.concatenate(rows), *in_threads(partial(function, shared), parts))

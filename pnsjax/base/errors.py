@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import os
 from collections.abc import Collection
 from typing import Any
 
@@ -28,6 +29,16 @@ def check_number(name: str, value: Any, *, above: float | None = None, least: fl
     if least is not None and number < least:
         raise InputError(f"{name} must be at least {least:g}, not {number:g}")
     return number
+
+
+def number_from_environment(name: str, default: float) -> float:
+    """The value of a variable that has to be above 0, if it is set."""
+    text = os.environ.get(name) or default
+    try:
+        number = float(text)
+    except ValueError:
+        raise InputError(f"{name} must be a number, not {text!r}") from None
+    return check_number(name, number, above=0)
 
 
 def check_fraction(name: str, value: Any) -> float:

@@ -1,13 +1,18 @@
-"""Setting JAX up for a command. The library itself never changes these settings."""
+"""Setting the process up for a command. The library itself never changes these settings."""
 
+import contextlib
+import ctypes
 import os
-from pathlib import Path
+import platform
 
 from pnsjax.base.errors import InputError
 
+_MALLOC_OPTIONS = ((-4, 0), (-8, 1), (-1, 2**30))  # M_MMAP_MAX, M_ARENA_MAX and M_TRIM_THRESHOLD, of malloc.h
+
 
 def start_jax(distributed: bool = False) -> bool:
-    """Keep compiled programs between commands, and join a cluster job if asked. True on the host that prints."""
+    """Join a cluster job if asked. True on the host that prints."""
+    _keep_freed_memory()
     import jax
 
     if distributed:
@@ -19,21 +24,15 @@ def start_jax(distributed: bool = False) -> bool:
                 "--distributed found no Slurm or MPI job; set PNSJAX_COORDINATOR, PNSJAX_PROCESSES and "
                 f"PNSJAX_PROCESS_ID ({error})"
             ) from None
-    folder = cache_folder()
-    if folder and not jax.config.jax_compilation_cache_dir:  # type: ignore[attr-defined]
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
     return jax.process_index() == 0
 
 
-def cache_folder() -> Path | None:
-    """PNSJAX_CACHE, or the user's cache folder; None if that is empty or cannot be made."""
-    named = os.environ.get("PNSJAX_CACHE")
-    if named == "":
-        return None
-    try:
-        folder = Path(named or Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "pnsjax")
-        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
-    except (OSError, RuntimeError):
-        return None
-    return folder if os.access(folder, os.W_OK) else None
+def _keep_freed_memory() -> None:
+    """glibc hands each large array back to the system, and the next one then waits for fresh pages.
+
+    On a virtual machine, that can take longer than a long burst's arithmetic.
+    """
+    if platform.libc_ver()[0] == "glibc":
+        with contextlib.suppress(OSError, AttributeError):
+            for option, value in _MALLOC_OPTIONS:
+                ctypes.CDLL(None).mallopt(option, value)
