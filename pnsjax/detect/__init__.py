@@ -10,7 +10,16 @@ from pnsjax.detect.kinds import KINDS, PAPER_KINDS, checked_options, is_steady
 from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.plan import Peaks, Plan
 from pnsjax.detect.power import TemplateSums, template_power, template_sums, wave_of
-from pnsjax.detect.result import TWO_SPOTS, Search, equivalent_power, family_scan, plan_of, saved_options, score_plan_of
+from pnsjax.detect.result import (
+    TWO_SPOTS,
+    Search,
+    equivalent_power,
+    family_scan,
+    plan_of,
+    plan_of_kind,
+    saved_options,
+    score_plan_of,
+)
 from pnsjax.detect.scan import FlexibleScan, Scan, TemplateProposal
 from pnsjax.detect.searching import estimate_cost, search
 from pnsjax.detect.track import Track
@@ -48,6 +57,7 @@ __all__ = [
     "is_steady",
     "own_law",
     "plan_of",
+    "plan_of_kind",
     "power_growth",
     "saved_options",
     "score_plan_of",

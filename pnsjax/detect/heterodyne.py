@@ -6,12 +6,20 @@ to a peak's top costs next to nothing. `power` defines the symbols.
 
 from typing import Any, NamedTuple
 
+import jax
+import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, merge_bins, namespace, squared
+from pnsjax.base.arrays import Array, computed_once, matmul, merge_bins, namespace, power_of_two, squared
+from pnsjax.base.devices import map_trials
 from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.detect.power import TemplateSums, moments
 from pnsjax.noise import Covariance
+
+_CACHED_BINS = (
+    4096  # whose waves, for a dozen tracks, fit in a core's cache; that makes a long series three times faster
+)
 
 
 class Heterodyned(NamedTuple):
@@ -66,20 +74,41 @@ def heterodyne(
     segments: int,
 ) -> Heterodyned:
     """The number of `segments` must divide that of the bins."""
-    xp = namespace(series, turns)
-    precise = {"optimize": True} if xp.__name__ == "numpy" else {"precision": "highest"}
+    xp, clocks, tracks = namespace(series, turns), len(series), len(turns)
 
-    def reduced(cos: Array, sin: Array, rows: Array) -> Any:
-        """(tracks, clocks, rows, segments), from (clocks, rows, bins)."""
-        waves = xp.stack([cos, sin]).reshape(2, len(cos), segments, -1)
-        parts = xp.einsum("wtsb,crsb->wtcrs", waves, rows.reshape(*rows.shape[:2], segments, -1), **precise)
-        return parts[0] - 1j * parts[1]
+    def reduced(rows: Array, cos: Array, sin: Array) -> Any:
+        """(tracks, clocks, rows), and then segments. In this layout each segment is one plain matrix product."""
+        rows = rows.reshape(-1, segments, cos.shape[1]).swapaxes(0, 1)
+        return (matmul(rows, cos) - 1j * matmul(rows, sin)).T.reshape(tracks, clocks, -1, segments)
 
     rows, found = xp.concatenate([series[:, None], covariance.trend], 1), []
-    for cos, sin in harmonic_phasors(turns, harmonics):
-        once, twice = reduced(cos, sin, rows), reduced(2 * cos * cos - 1, 2 * cos * sin, covariance.variance[:, None])
+    for cos, sin in harmonic_phasors(turns.T.reshape(segments, -1, tracks), harmonics):
+        cos, sin = computed_once((cos, sin))
+        once, twice = reduced(rows, cos, sin), reduced(covariance.variance, 2 * cos * cos - 1, 2 * cos * sin)
         found.append((once[:, :, 0], twice[:, :, 0], once[:, :, 1:]))
     return Heterodyned(*(xp.stack(column, 1) for column in zip(*found, strict=True)))
+
+
+def heterodyne_on_device(
+    series: Float[Array, "clocks bins"],
+    covariance: Covariance,
+    tracks: Float[Array, "tracks terms"],
+    basis: Float[Array, "terms bins"],
+    harmonics: int,
+    segments: int,
+) -> Heterodyned:
+    """For the phases tracks·basis [turns], and a power of two of `segments`. A CPU takes a few of those at a time."""
+    count = min(power_of_two(basis.shape[1] / _CACHED_BINS), segments)
+    size = basis.shape[1] // count
+
+    def part(index: jax.Array) -> Heterodyned:
+        x, own, rows = jax.tree.map(
+            lambda a: jax.lax.dynamic_slice_in_dim(a, index * size, size, -1), (series, covariance, basis)
+        )
+        return heterodyne(x, own, matmul(tracks, rows), harmonics, segments // count)
+
+    parts = map_trials(part, np.arange(count, dtype=np.int32))
+    return jax.tree.map(lambda own: jnp.moveaxis(own, 0, -2).reshape(*own.shape[1:-1], segments), parts)
 
 
 def segment_variance(covariance: Covariance, segments: int) -> Float[Array, "clocks segments"]:

@@ -1,14 +1,14 @@
 """The compiled search. Data, nulls and injections all pass through `_scan`, so they take the same steps."""
 
-from collections.abc import Callable
+import math
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Float, UInt
 
-from pnsjax.base.arrays import Array, merge_bins, pytree, static
-from pnsjax.base.devices import map_trials
+from pnsjax.base.arrays import Array, Scalar, computed_once, merge_bins, pytree, static
+from pnsjax.base.devices import EachTrial
 from pnsjax.detect.scan import ScanKernel
 from pnsjax.noise import Draw, Filter
 
@@ -16,7 +16,7 @@ from pnsjax.noise import Draw, Filter
 @pytree
 class Kernel:
     whiten: Filter
-    scans: tuple[ScanKernel | None, ...]
+    scans: tuple[ScanKernel, ...]
     factors: tuple[int, ...] = static()  # how many bins each scan merges
 
 
@@ -28,32 +28,39 @@ class RawPeaks(NamedTuple):
     alpha_change: Array
 
 
-# For each scan its peaks, or its series if it is still to run; and the change of α.
-_Begun = tuple[list[Any], jax.Array]
+# The peaks of the scans that take one trial, the series for the others, and the change of α.
+_Begun = tuple[list[Any], jax.Array, jax.Array]
 
 
-def _begin(kernel: Kernel, deviation: Float[Array, "detectors bins"]) -> _Begun:
-    series = kernel.whiten(deviation)
-    merged = (merge_bins(jnp.asarray(series), factor) for factor in kernel.factors)
-    found = [x if scan is None else scan(x) for scan, x in zip(kernel.scans, merged, strict=True)]
-    return found, jnp.sum(kernel.whiten.alpha_response * deviation)
+def _begin(
+    shared: tuple[Filter, tuple[ScanKernel, ...]],
+    deviation: Float[Array, "detectors bins"],
+    *,
+    factors: tuple[int, ...],
+) -> _Begun:
+    """The last of the `factors` is that of the series."""
+    (whiten, scans), deviation = shared, computed_once(deviation)
+    series = jnp.asarray(whiten(deviation))
+    found = [scan(merge_bins(series, factor)) for scan, factor in zip(scans, factors, strict=False)]
+    return found, merge_bins(series, factors[-1]), jnp.sum(whiten.alpha_response * deviation)
 
 
-@jax.jit
-def _begin_given(kernel: Kernel, deviations: Float[Array, "trials detectors bins"]) -> _Begun:
-    return map_trials(lambda deviation: _begin(kernel, deviation), deviations)
+def _begin_with_draw(shared: Any, trial: Scalar, *, factors: tuple[int, ...]) -> _Begun:
+    return _begin(shared[:2], shared[2](trial), factors=factors)
 
 
-@jax.jit
-def _begin_drawn(kernel: Kernel, draw: Draw, trials: UInt[Array, " trials"]) -> _Begun:
-    return map_trials(lambda trial: _begin(kernel, draw(trial)), trials)
+_begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw)
 
 
-def _scan(kernel: Kernel, begin: Callable[..., _Begun], *trials: Any) -> RawPeaks:
+def _scan(kernel: Kernel, begin: EachTrial, trials: Array, *draw: Draw) -> RawPeaks:
     # Scans that take whole blocks compile apart, so that a change in one's shapes does not recompile the others.
-    one_by_one = tuple(None if scan is None or scan.takes_blocks else scan for scan in kernel.scans)
-    begun, alpha_change = begin(Kernel(kernel.whiten, one_by_one, kernel.factors), *trials)
-    found = [scan(x) if scan and scan.takes_blocks else x for scan, x in zip(kernel.scans, begun, strict=True)]
+    pairs = list(zip(kernel.scans, kernel.factors, strict=True))
+    scans, factors = ([pair[k] for pair in pairs if not pair[0].takes_blocks] for k in (0, 1))
+    shared = math.gcd(*(factor for scan, factor in pairs if scan.takes_blocks)) or kernel.whiten.weight.shape[-1]
+    begun, series, alpha_change = begin((kernel.whiten, tuple(scans), *draw), trials, factors=(*factors, shared))
+    found = (
+        scan(merge_bins(series, factor // shared)) if scan.takes_blocks else begun.pop(0) for scan, factor in pairs
+    )
     power, places = zip(*found, strict=True)
     return RawPeaks(power, places, alpha_change)
 
@@ -65,4 +72,4 @@ def scan_deviations(kernel: Kernel, deviations: Float[Array, "trials detectors b
 
 def scan_draws(shared: tuple[Kernel, Draw], trials: UInt[Array, " trials"]) -> RawPeaks:
     """Draw and search the numbered trials."""
-    return _scan(shared[0], _begin_drawn, shared[1], trials)
+    return _scan(shared[0], _begin_drawn, trials, shared[1])

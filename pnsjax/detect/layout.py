@@ -36,8 +36,13 @@ def highest_asked(options: Options, duration: float) -> float:
     return max(kind.band(ranges_of(kind, options, duration), duration)[1] for kind in kinds_of(options)) / TURN
 
 
-def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[Grid, list[ScanLayout]]:
-    """The grid that the most demanding scan needs, and each scan's place on it."""
+def lay_out(
+    burst: Burst, options: Options, start: float, stop: float, only: TrackKind | None = None
+) -> tuple[Grid, list[ScanLayout]]:
+    """The grid that the most demanding scan needs, and each scan's place on it.
+
+    `only` keeps one kind's scans, each with the bins that it has beside the others.
+    """
     duration, top = stop - start, nyquist(burst, options, stop - start)
     scans = [ScanLayout(kind, ranges_of(kind, options, duration, top / h), h, 1) for kind, h in scans_of(options)]
     needs = [scan.kind.bins_needed(scan.ranges, scan.harmonics, duration, options.statistic) for scan in scans]
@@ -50,7 +55,10 @@ def lay_out(burst: Burst, options: Options, start: float, stop: float) -> tuple[
                 f"{scan.kind.most_bins:,}; set start and stop, narrow its range, or search a constant spin"
             )
     grid = _design_grid(burst, options, start, stop, max(needs))
-    return grid, [scan._replace(factor=_merge_factor(grid, n, duration)) for scan, n in zip(scans, needs, strict=True)]
+    placed = zip(scans, (_merge_factor(grid, need, duration) for need in needs), strict=True)
+    kept = [(scan, factor) for scan, factor in placed if only in (None, scan.kind)]
+    shared = math.gcd(*(factor for _, factor in kept)) if only else 1
+    return grid.merged(shared), [scan._replace(factor=factor // shared) for scan, factor in kept]
 
 
 def _design_grid(burst: Burst, options: Options, start: float, stop: float, needed: int) -> Grid:

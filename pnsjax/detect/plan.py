@@ -19,10 +19,13 @@ from pnsjax.base.devices import in_threads, spread
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.detect.kernel import Kernel, RawPeaks, scan_deviations, scan_draws
+from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
 from pnsjax.detect.scan import STRONG, FlexibleScan, Scan
-from pnsjax.noise import Draw, NoiseModel, Trend, build_noise_model, gather, with_dead_time
+from pnsjax.noise import DEGREES, Draw, NoiseModel, Trend, build_noise_model, gather, with_dead_time
+
+_MOST_PADDED_BINS = 2**17  # beyond this, the padding would cost more than compiling does
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ class Plan:
         return self._peaks_of(self.deviation + noise.star * (1 - ratio), followed)
 
     def _peaks_of(self, deviation: np.ndarray, followed: bool) -> Peaks:
-        found = self._decode(scan_deviations(self.kernel, on_device(deviation[None])))
+        found = self._decode(scan_deviations(self.kernel, single(deviation[None])))
         if not followed:
             return found
         series, rarities = self.noise.whiten(deviation), self.rarities(found)[0]
@@ -132,9 +135,13 @@ class Plan:
         return Peaks(power, theta, self.noise.alpha + np.asarray(raw.alpha_change, float))
 
 
-def make_plan(burst: Burst, trend: Trend, options: Options) -> Plan:
-    grid, layout = lay_out(burst, options, trend.start, trend.stop)
+def make_plan(burst: Burst, trend: Trend, options: Options, only: TrackKind | None = None) -> Plan:
+    """For all the kinds of track that the options ask for, or `only` for one of them."""
+    grid, layout = lay_out(burst, options, trend.start, trend.stop, only)
     bins = gather(with_dead_time(burst, trend.noise), trend.start, grid.edges)
-    noise = build_noise_model(bins, burst.clocks, trend, grid, options.statistic, options.detrend)
+    # With room for any trend that the options allow, every light curve meets the same compiled programs.
+    roomy = not options.power_law_only and grid.size <= _MOST_PADDED_BINS
+    terms = 1 + (max(DEGREES) if roomy else trend.degree)
+    noise = build_noise_model(bins, burst.clocks, trend, grid, options.statistic, options.detrend, terms)
     scans = tuple(kind.scan(ranges, harmonics, factor, noise) for kind, ranges, harmonics, factor in layout)
     return Plan(noise, scans, padded(bins.counts, grid.size, -1) - noise.expected)

@@ -60,26 +60,24 @@ def moments(
 
 
 def template_sums(
-    series: Float[Array, "... clocks bins"],
+    series: Float[Array, "clocks bins"],
     covariance: Covariance,
-    turns: Float[Array, "... templates bins"],
+    turns: Float[Array, "templates bins"],
     harmonics: int,
-    envelope: Float[Array, "... templates bins"] | None = None,
+    envelope: Float[Array, "templates bins"] | None = None,
 ) -> TemplateSums:
     """By direct sums over the bins, for phases given in turns. An `envelope` multiplies exp(-iφ)."""
     xp = namespace(series, turns)
     clocks, terms, bins = covariance.trend.shape
     total = covariance.variance.sum(-1) if envelope is None else matmul(envelope**2, covariance.variance.T)
-    rows = []
+    rows, columns = [], xp.concatenate([series, covariance.trend.reshape(-1, bins)]).T
     for cos, sin in harmonic_phasors(turns, harmonics):
         cos, sin = (cos, sin) if envelope is None else (cos * envelope, sin * envelope)
-        by_bin = xp.swapaxes(series, -1, -2)
-        sums = matmul(cos, by_bin) - 1j * matmul(sin, by_bin)
+        both = matmul(cos, columns) - 1j * matmul(sin, columns)
+        sums, trend_sums = both[..., :clocks], both[..., clocks:].reshape(*cos.shape[:-1], clocks, terms)
         if not covariance.whiten:
             rows.append((sums, total + 0 * sums.real, 0 * sums))
             continue
-        trend = covariance.trend.reshape(-1, bins).T
-        trend_sums = (matmul(cos, trend) - 1j * matmul(sin, trend)).reshape(*cos.shape[:-1], clocks, terms)
         variance = covariance.variance.T
         doubled = 2 * matmul(cos * cos, variance) - total - 2j * matmul(cos * sin, variance)
         rows.append((sums, *moments(total, doubled, trend_sums)))
@@ -87,9 +85,9 @@ def template_sums(
 
 
 def template_power(
-    series: Float[Array, "... clocks bins"],
+    series: Float[Array, "clocks bins"],
     covariance: Covariance,
-    turns: Float[Array, "... templates bins"],
+    turns: Float[Array, "templates bins"],
     harmonics: int,
 ) -> Any:
     """z of each template, summed over harmonics and clocks."""

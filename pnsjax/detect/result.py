@@ -17,6 +17,7 @@ from pnsjax.detect.candidates import Candidate, candidate_at, own_law, tail_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.family.scan import FamilyScan
+from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.kinds import kinds_of, ranges_of
 from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Plan, make_plan
@@ -193,6 +194,14 @@ def saved_options(found: Search) -> Options:
 def plan_of(found: Search) -> Plan:
     """The plan that a search ran. A loaded run's is made again from its burst, trend and options."""
     return found._plan
+
+
+def plan_of_kind(found: Search, kind: TrackKind) -> Plan:
+    """That plan with the scans of one kind alone, on bins no finer than they need."""
+    scans = tuple(scan for scan in found._plan.scans if scan.kind is kind)
+    if min(scan.factor for scan in scans) > 1:
+        return make_plan(found.burst, found.trend, found.options, kind)
+    return found._plan if len(scans) == len(found._plan.scans) else dataclasses.replace(found._plan, scans=scans)
 
 
 def score_plan_of(found: Search) -> Plan:

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from pnsjax.base.arrays import Ranges, Reals, merge_bins, padded
+from pnsjax.base.arrays import Array, Ranges, Reals, merge_bins, padded
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
@@ -40,7 +40,7 @@ class ScanKernel(ABC):
     takes_blocks: ClassVar[bool] = False
 
     @abstractmethod
-    def __call__(self, series: jax.Array) -> tuple[jax.Array, Any]:
+    def __call__(self, series: jax.Array) -> tuple[Array, Any]:
         """(clocks, bins) -> the power (peaks,) of the highest few peaks, and their places (peaks, k)."""
 
 
@@ -60,6 +60,8 @@ class Scan(ABC):
     harmonics: int
     factor: int
     noise: NoiseModel
+
+    seconds_per_bin: ClassVar[float] = 6e-7  # of one trial on one core, beside its `flop`: to heterodyne by each peak
 
     # What a kind must supply.
 

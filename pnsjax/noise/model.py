@@ -18,8 +18,6 @@ from pnsjax.noise.nulls import Draw
 from pnsjax.noise.series import Covariance, Filter
 from pnsjax.noise.trend import Trend
 
-_CURVED_TERMS = 9  # curved trends are padded to this many terms, so that they share compiled programs
-
 
 @dataclass(frozen=True)
 class NoiseModel:
@@ -116,20 +114,26 @@ class NoiseModel:
 
 
 def build_noise_model(
-    bins: AnalysisBins, clocks: tuple[int, ...], trend: Trend, grid: Grid, statistic: Statistic, detrend: Detrend | None
+    bins: AnalysisBins,
+    clocks: tuple[int, ...],
+    trend: Trend,
+    grid: Grid,
+    statistic: Statistic,
+    detrend: Detrend | None,
+    terms: int,
 ) -> NoiseModel:
-    """`bins` are the used bins of `grid`."""
+    """`bins` are the used bins of `grid`. The trend's modes are padded to `terms`."""
     star, expected = trend.expected(bins)
     variance = expected * np.array([[noise.dispersion] for noise in trend.noise])
     weight = np.divide(star, variance, out=np.zeros_like(star), where=variance > 0)
     information = weight * star  # Fisher's, about a relative change of the star's rate
 
-    terms = 2 if trend.degree == 1 else _CURVED_TERMS
     modes = np.zeros((len(clocks), terms, grid.used))
     for d, own in enumerate(trend.coefficients):
         modes[d, : len(own)] = _orthonormal(trend.basis(bins.tau[d], len(own) - 1).T * np.sqrt(information[d]))
     scatter = np.sqrt(variance)[:, None]
-    probe, removed = np.divide(modes, scatter, out=np.zeros_like(modes), where=scatter > 0), modes * scatter
+    probe = np.divide(modes, scatter, out=np.zeros_like(modes), where=scatter > 0)
+    removed = np.multiply(modes, scatter, out=modes)  # in place, as a long burst's take 150 MB
 
     lead = int(np.argmax(information.sum(1)))
     alpha, alpha_response = _mean_slope(trend, bins, lead, weight, information[lead])
@@ -203,5 +207,7 @@ def _orthonormal(rows: Float[np.ndarray, "terms bins"]) -> Float[np.ndarray, "te
 def _stack_by_clock(
     rows: Float[np.ndarray, "detectors terms bins"], clocks: tuple[int, ...]
 ) -> Float[np.ndarray, "clocks most bins"]:
+    if len(rows) == 1:
+        return rows
     groups = [np.concatenate(rows[np.equal(clocks, clock)]) for clock in sorted(set(clocks))]
     return np.stack([padded(group, max(map(len, groups))) for group in groups])

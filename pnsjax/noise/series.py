@@ -21,7 +21,7 @@ The `paper` statistic takes a Hann window for w, and subtracts no trend unless a
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, ArrayT, merge_bins, namespace, pytree, static
+from pnsjax.base.arrays import Array, ArrayT, matmul, merge_bins, namespace, pytree, resized, static
 
 _LEAST_VARIANCE_RATIO = 0.05  # keeps a trial with next to no counts from dividing by zero
 
@@ -40,11 +40,8 @@ class Filter:
 
     def linear(self, deviation: Float[Array, "detectors bins"]) -> Float[Array, "clocks bins"]:
         """The series, on the scale of the trend's variance."""
-        refit = (self.probe * deviation[:, None]).sum(-1)
-        series = self.weight * deviation + self.bias
-        for term in range(self.removed.shape[1]):
-            series = series - refit[:, term, None] * self.removed[:, term]
-        return self.by_clock(series)
+        refit = matmul(self.probe, deviation[..., None]).swapaxes(1, 2)
+        return self.by_clock(self.weight * deviation + self.bias - matmul(refit, self.removed)[:, 0])
 
     def __call__(self, deviation: Float[ArrayT, "detectors bins"]) -> Float[ArrayT, "clocks bins"]:
         """The series, scaled to the variance that its own counts imply."""
@@ -55,7 +52,7 @@ class Filter:
     def transposed(self, template: Float[np.ndarray, "clocks bins"]) -> Float[np.ndarray, "detectors bins"]:
         """The weights g with Σ g·d = Σ template·(series - bias), for any deviation d."""
         own = template[list(self.clocks)]
-        absorbed = np.einsum("dp,dpn->dn", np.einsum("dpn,dn->dp", self.removed, own), self.probe)
+        absorbed = matmul(matmul(self.removed, own[..., None]).swapaxes(1, 2), self.probe)[:, 0]
         return np.asarray(self.weight) * own - absorbed
 
     def by_clock(self, rows: Float[Array, " detectors *rest"]) -> Float[Array, " clocks *rest"]:
@@ -81,6 +78,6 @@ class Covariance:
     def unwhitened(self) -> "Covariance":
         return Covariance(self.variance, self.trend[:, :0], False)
 
-    def head(self, bins: int) -> "Covariance":
-        """That of the first bins alone."""
-        return Covariance(self.variance[..., :bins], self.trend[..., :bins], self.whiten)
+    def resized(self, bins: int) -> "Covariance":
+        """That of the first bins alone, or with empty ones added."""
+        return Covariance(resized(self.variance, bins), resized(self.trend, bins), self.whiten)

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import fft
 
-from pnsjax.base.arrays import padded, single
+from pnsjax.base.arrays import resized, single
 
 _BAND_RATIO = 0.26  # width over lower edge: a third of an octave
 _NARROWEST_BAND = 6  # coefficients, which is three cycles in the window
@@ -83,11 +83,11 @@ class Tiling:
 
     def forward(self, series: Float[np.ndarray, "*rows bins"]) -> Float[np.ndarray, "*rows coefficients"]:
         """The bins are even and cover the window; there may be more or fewer of them than `size`. Good to float32."""
-        spectrum = self._folded(_resized(fft.dct(single(series), norm="ortho"), self.size), 1)
+        spectrum = self._folded(resized(fft.dct(single(series), norm="ortho"), self.size), 1)
         return self._within_bands(spectrum).astype(float)
 
     def inverse(self, coefficients: Float[np.ndarray, "*rows coefficients"], bins: int) -> np.ndarray:
-        return fft.idct(_resized(self._folded(self._within_bands(coefficients), -1), bins), norm="ortho")
+        return fft.idct(resized(self._folded(self._within_bands(coefficients), -1), bins), norm="ortho")
 
     def _within_bands(self, values: np.ndarray) -> np.ndarray:
         """The DCT-IV of each band, which is its own inverse."""
@@ -110,7 +110,3 @@ class Tiling:
         angle[edge + step] = np.pi / 4 * (1 - np.sin(np.pi / 2 * (step + 0.5) / radius))
         angle[edge - 1 - step] = -angle[edge + step]
         return partner, single(np.cos(angle)), single(np.sin(angle))
-
-
-def _resized(values: np.ndarray, size: int) -> np.ndarray:
-    return values[..., :size] if values.shape[-1] >= size else padded(values, size, -1)

@@ -89,5 +89,6 @@ def test_one_template_is_exponential_under_the_null(theta):
     series = np.stack(
         [merge_bins(plan.noise.whiten(rng.poisson(expected) - expected), scan.factor) for _ in range(3000)]
     )
-    power = template_power(series, scan.covariance, scan.turns(np.array([theta], float)), 1)[:, 0]
+    turns = scan.turns(np.array([theta], float))
+    power = [template_power(own, scan.covariance, turns, 1)[0] for own in series]
     assert stats.kstest(power, "expon").pvalue > CHANCE

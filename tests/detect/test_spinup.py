@@ -49,6 +49,6 @@ def test_ranges_that_do_not_fit_the_kind_are_refused(rising, options, message):
 
 def test_the_default_keeps_the_columns_of_both(rising):
     both, default = (pj.search(rising, spin=spin, fmax=100, trend="powerlaw") for spin in ("both", None))
-    old, new = (pj.false_alarm(own, nulls=4, memory_mb=0.1).null_power for own in (both, default))
+    old, new = (pj.false_alarm(own, nulls=4).null_power for own in (both, default))
     assert default.options.spin == "any" and new.shape == (4, 4)
     assert new[:, :2] == pytest.approx(old, rel=1e-4)

@@ -16,6 +16,8 @@ _FEWEST_FFT_SAMPLES = 64  # a narrower range holds only a few peaks, and gets di
 
 
 class ConstantScan(Scan):
+    seconds_per_bin = 3e-8
+
     def kernel(self) -> ConstantKernel:
         return build_constant_kernel(self.grid, self.covariance, self.ranges[0], self.harmonics)
 

@@ -6,9 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, matmul, pytree, static
+from pnsjax.base.arrays import Array, matmul, pytree, resized, static
 from pnsjax.base.devices import map_trials
 from pnsjax.base.phasors import harmonic_phasors
+from pnsjax.base.programs import Program
 from pnsjax.detect.family.bank import SEGMENTS
 from pnsjax.detect.heterodyne import Heterodyned, heterodyne, segment_variance
 from pnsjax.detect.scan import ScanKernel
@@ -30,13 +31,11 @@ class FamilyKernel(ScanKernel):
     parts: int = static()
     harmonics: int = static()
 
-    @jax.jit
-    def __call__(
-        self, series: Float[jax.Array, "trials clocks any"]
-    ) -> tuple[jax.Array, tuple[jax.Array, Heterodyned]]:
+    def __call__(self, series: Float[Array, "trials clocks any"]) -> tuple[jax.Array, tuple[jax.Array, Heterodyned]]:
         """A peak's place is its template's number, and the series as seen from it."""
-        bins = self.covariance.variance.shape[-1]
-        series = jnp.pad(series[..., :bins], ((0, 0), (0, 0), (0, max(bins - series.shape[-1], 0))))
+        return _best(self, resized(series, self.covariance.variance.shape[-1]))
+
+    def best(self, series: Float[jax.Array, "trials clocks bins"]) -> tuple[jax.Array, tuple[jax.Array, Heterodyned]]:
         scaled = series.reshape(*series.shape[:2], self.parts, -1)
         scaled = scaled * (segment_variance(self.covariance, self.parts)[..., None] + 1e-12) ** -0.5
         columns = scaled.reshape(-1, *scaled.shape[2:]).transpose(1, 2, 0)  # (parts, bins, trials × clocks)
@@ -66,3 +65,6 @@ class FamilyKernel(ScanKernel):
         return (jnp.asarray(self.turns)[rows, :, None] + jnp.asarray(self.steps)[rows, :, None] * within).reshape(
             len(rows), -1
         )
+
+
+_best = Program(FamilyKernel.best)

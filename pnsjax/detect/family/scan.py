@@ -148,9 +148,7 @@ class FamilyScan(FlexibleScan):
 
     @cached_property
     def _covariance(self) -> Covariance:
-        rows = (self.covariance.variance, self.covariance.trend)
-        variance, trend = (padded(np.asarray(own)[..., : self._bins], self._bins, -1) for own in rows)
-        return Covariance(variance, trend, True)
+        return self.covariance.resized(self._bins)
 
     @cached_property
     def _surface(self) -> Surface:

@@ -12,6 +12,7 @@ from jaxtyping import Float
 from pnsjax.base.arrays import Array, Range, Ranges, Reals, matmul
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.free.basis import unit_phases
+from pnsjax.detect.free.frames import BINS_PER_CYCLE
 from pnsjax.detect.free.scan import FIT_TERMS, FreeScan
 from pnsjax.detect.kind import EXPONENTIAL, Parameter, TrackKind
 from pnsjax.detect.options import Options
@@ -31,7 +32,7 @@ class Free(TrackKind):
     keywords = ("fmin", "fmax")
     range_name = "the band of a free track"
     auto_harmonics = (1,)
-    bins_per_cycle = 5
+    bins_per_cycle = BINS_PER_CYCLE
     analytic_slack = 3.0
 
     def law(self, *parameters: Reals) -> SmoothSpin:

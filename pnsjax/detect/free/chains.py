@@ -20,6 +20,7 @@ from jaxtyping import Complex, Float, Int
 from scipy import fft
 
 from pnsjax.base.arrays import Array, Range, Scalar, pytree, squared
+from pnsjax.base.devices import map_trials
 from pnsjax.base.phasors import TURN
 
 PARTS = 8
@@ -63,11 +64,13 @@ class Lattice:
     lowest: Scalar  # i of the first node
     chirps: Complex[Array, "slopes nodes"]
     weight: Float[Array, "clocks parts"]  # of |S|²
-    offset: Float[Array, " parts"]
+    offset: Float[Array, "parts slopes"]  # it rules out the slopes that are padding
+    steepest: Scalar  # the greatest |j| of the others
     inside: Float[Array, " nodes"]  # ln of 1 or 0
 
     @property
-    def steepest(self) -> int:
+    def level_row(self) -> int:
+        """That of j = 0."""
         return len(self.chirps) // 2
 
     def best_chains(self, gains: Float[jax.Array, "parts slopes nodes"], prior: ChainPrior, count: int) -> Chains:
@@ -83,8 +86,12 @@ class Lattice:
     def gains(self, series: Float[jax.Array, "clocks bins"]) -> Float[jax.Array, "parts slopes nodes"]:
         """Each chirplet's term of the score, by its first node."""
         spectrum = jnp.fft.fft(series.reshape(len(series), PARTS, -1))[..., self.band] * self.kept
-        sums = jnp.fft.fft(jnp.fft.ifft(spectrum)[:, :, None] * self.chirps)
-        return (squared(sums) * self.weight[..., None, None]).sum(0) - self.offset[:, None, None]
+
+        def of_part(part: tuple[jax.Array, jax.Array]) -> jax.Array:
+            narrow, weight = part
+            return (squared(jnp.fft.fft(narrow[:, None] * self.chirps)) * weight[:, None, None]).sum(0)
+
+        return map_trials(of_part, (jnp.fft.ifft(spectrum).swapaxes(0, 1), self.weight.T)) - self.offset[..., None]
 
     def scores(
         self, gains: Float[jax.Array, "parts slopes nodes"], prior: ChainPrior
@@ -110,7 +117,7 @@ class Lattice:
         def back(state: Any, part: jax.Array) -> tuple[Any, jax.Array]:
             node, row, first = state
             on = (part <= last) & (part >= first)
-            node = jnp.where(on, jnp.clip(node - row + self.steepest, 0, self.band.size - 1), node)
+            node = jnp.where(on, jnp.clip(node - row + self.level_row, 0, self.band.size - 1), node)
             bent = scores[jnp.maximum(part - 1, 0), :, node] - jnp.abs(rows - row) * prior.bend_cost[node]
             begins = bent.max() - prior.joint_cost[node] < prior.log_begin[part] + prior.log_slope[row]
             row = jnp.where(on, bent.argmax().astype(jnp.int32), row)
@@ -135,20 +142,30 @@ def build_lattice(
     length: float,
     band: Range,
     steepest: int,
+    room: float,
 ) -> Lattice:
-    """For parts of `bins` and `length` [s], in which the clocks have these `shares` of the frame's information."""
-    low, high = math.floor(band[0] * length / TURN), math.ceil(band[1] * length / TURN)
-    size = 32 * fft.next_fast_len(math.ceil((high - low + 1 + 2 * _GUARD) / 32), real=True)
+    """For parts of `bins` and `length` [s], in which the clocks have these `shares` of the frame's information.
+
+    It is padded to the size that parts of the length `room` would need.
+    """
+
+    def extent(length: float) -> tuple[int, int, int]:
+        low, high = math.floor(band[0] * length / TURN), math.ceil(band[1] * length / TURN)
+        return low, high, min(max(math.ceil(_STEEPEST * high), 4), high - low, steepest)
+
+    (low, high, steepest), roomy = extent(length), extent(room)
+    nodes, rows = max(high - low, roomy[1] - roomy[0]) + 1 + 2 * _GUARD, max(steepest, roomy[2])
+    size = 32 * fft.next_fast_len(math.ceil(nodes / 32), real=True)
     node = np.arange(size) + low - (size - (high - low)) // 2
-    steepest = min(max(math.ceil(_STEEPEST * high), 4), high - low, steepest)
-    slope, expected = np.arange(-steepest, steepest + 1), _TYPICAL_POWER * shares
+    slope, expected = np.arange(-rows, rows + 1), _TYPICAL_POWER * shares
     return Lattice(
         band=(node % bins).astype(np.int32),
         kept=1.0 * (np.abs(node - (low + high) / 2 - 0.25) < bins / 2),
         lowest=float(node[0]),
         chirps=np.exp(-1j * np.pi * np.outer(slope, (np.arange(size) / size) ** 2)).astype(np.complex64),
         weight=expected / (1 + expected) / (variance + 1e-12),
-        offset=np.log1p(expected).sum(0),
+        offset=np.log1p(expected).sum(0)[:, None] - _NEVER * (np.abs(slope) > steepest),
+        steepest=float(steepest),
         inside=np.where((node >= low) & (node <= high), 0.0, _NEVER),
     )
 
@@ -156,7 +173,7 @@ def build_lattice(
 def chain_prior(lattice: Lattice, stiffness: Stiffness) -> ChainPrior:
     """Bends have a two-sided geometric law. A first slope is likelier if it is small, and if it rises."""
     bend = stiffness.rounding + stiffness.bend * np.abs(lattice.lowest + np.arange(lattice.band.size))
-    slope, part = np.arange(-lattice.steepest, lattice.steepest + 1), np.arange(PARTS)
+    slope, part = np.arange(-lattice.level_row, lattice.level_row + 1), np.arange(PARTS)
     return ChainPrior(
         bend_cost=1 / bend,
         joint_cost=-np.log(np.tanh(0.5 / bend)),

@@ -16,16 +16,18 @@ from numpy.polynomial.legendre import legvander
 from scipy.stats import norm, qmc
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Range, merge_bins, padded, single
+from pnsjax.base.arrays import Range, merge_bins, padded, power_of_two, single
 from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.detect.free import prior
 from pnsjax.detect.free.basis import Modes, unit_phases
-from pnsjax.detect.free.chains import PARTS, Stiffness, build_lattice, chain_prior
-from pnsjax.detect.free.kernel import COARSE_SEGMENTS, SEGMENTS, Frame, Offsets, Pass, Stretches
+from pnsjax.detect.free.chains import PARTS, Lattice, Stiffness, build_lattice, chain_prior
+from pnsjax.detect.free.kernel import COARSE_SEGMENTS, SEGMENTS, Climber, Finder, Frame, Offsets, Stretches
+from pnsjax.detect.heterodyne import segment_variance
 from pnsjax.model.stretches import warped
 from pnsjax.noise import Covariance, Grid
 
 SEARCH_TERMS = 12
+BINS_PER_CYCLE = 5  # smearing then costs 12% of the power at the very top of the band
 _SHORTEST_FRAME = 4.4  # s, at most; its parts are then short enough for a star that contracts to 500 Hz
 _STEEPEST = (80, 24)  # the most slopes each way in that frame, which reach 1 kHz, and in the longer ones
 _MARKS = 16  # steps of a frame, at which a stretch may begin or end
@@ -78,40 +80,46 @@ class Framing:
         self, covariance: Covariance, clock_information: np.ndarray, modes: Modes, band: Range, harmonics: int
     ) -> Frame:
         """`modes` are those of its `stretches`."""
-        variance, trend = (
-            padded(np.asarray(rows)[..., : self.bins], self.bins, -1)
-            for rows in (covariance.variance, covariance.trend)
-        )
+        covariance = covariance.resized(self.bins)
+        variance = np.asarray(covariance.variance)
         by_part = merge_bins(variance, self.bins // PARTS)
         shares = by_part * clock_information[:, None] + 1e-300
         shares /= shares.sum()
         tau = self.length * (np.arange(SEGMENTS) + 0.5) / SEGMENTS
         seen = 1.0 * ((tau > modes.start[:, None]) & (tau - self.length / SEGMENTS / 2 < modes.stop[:, None] - 1e-9))
         smooth = TURN * PARTS * unit_phases(modes.times / self.length, _SMOOTH_TERMS)
-        lattice = build_lattice(
-            by_part, shares, self.bins // PARTS, self.length / PARTS, band, _STEEPEST[not self.shortest]
-        )
+        lattice = self._lattice(by_part, shares, band)
         passes = []
         for stiffness, sizes in _PASSES:
             smoothing, errors = _smoothing(shares.sum(0), sizes)
             offsets = _offsets(_normals() @ np.linalg.cholesky(errors[0, -1]).T, np.zeros(_OFFSETS), harmonics)
-            passes.append(Pass(chain_prior(lattice, stiffness), smoothing, offsets))
+            passes.append((chain_prior(lattice, stiffness), smoothing, offsets))
+        priors, smoothing, offsets = jax.tree.map(lambda *own: np.stack(own), *passes)
         slips = _slips(merge_bins(variance.sum(0), self.bins // SEGMENTS))
-        return Frame(
-            lattice=lattice,
-            covariance=Covariance(variance, trend, True),
-            passes=jax.tree.map(lambda *own: np.stack(own), *passes),
+        stretches = Stretches(
+            seen=seen,
+            log_prior=self.log_prior(modes.start, modes.stop),
+            modes=modes.at(tau) * seen[..., None],
+            from_smooth=np.stack([modes.of(phase) for phase in np.moveaxis(smooth, -1, 0)], -1),
+        )
+        climber = Climber(
+            variance=segment_variance(covariance, SEGMENTS),
+            phases=TURN * _turns(self.bins).reshape(_SMOOTH_TERMS, SEGMENTS, -1).mean(-1),
+            offsets=offsets,
             slips=_offsets(slips, np.where(slips.any(1), _LOG_SLIP, 0), harmonics),
-            turns=_turns(self.bins),
-            stretches=Stretches(
-                seen=seen,
-                log_prior=self.log_prior(modes.start, modes.stop),
-                modes=modes.at(tau) * seen[..., None],
-                from_smooth=np.stack([modes.of(phase) for phase in np.moveaxis(smooth, -1, 0)], -1),
-            ),
+            # Padded with copies of the last, which a tie never prefers.
+            stretches=jax.tree.map(lambda rows: padded(rows, math.comb(_MARKS + 1, 2), mode="edge"), stretches),
             scales=prior.grid_scales(SEARCH_TERMS),
             log_grid=prior.LOG_GRID,
         )
+        return Frame(Finder(lattice, priors, smoothing), covariance, _turns(self.bins), climber)
+
+    def _lattice(self, variance: np.ndarray, shares: np.ndarray, band: Range) -> Lattice:
+        """With room for the longest frame that has as many bins, so that they all share a compiled program."""
+        per_second = BINS_PER_CYCLE * band[1] / TURN
+        room = min(power_of_two(per_second * self.length) / per_second, _SHORTEST_FRAME if self.shortest else math.inf)
+        steepest = _STEEPEST[not self.shortest]
+        return build_lattice(variance, shares, self.bins // PARTS, self.length / PARTS, band, steepest, room / PARTS)
 
 
 def framings(grid: Grid, duration: float) -> list[Framing]:

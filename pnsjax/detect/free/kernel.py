@@ -13,12 +13,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Bool, Float
 
-from pnsjax.base.arrays import Array, Scalar, matmul, merge_bins, pytree
-from pnsjax.base.devices import map_trials
-from pnsjax.base.phasors import TURN
+from pnsjax.base.arrays import Array, Scalar, matmul, merge_bins, namespace, pytree, resized
+from pnsjax.base.devices import EachTrial
 from pnsjax.detect.free.chains import PARTS, ChainPrior, Lattice
 from pnsjax.detect.free.prior import shrunk
-from pnsjax.detect.heterodyne import Heterodyned, heterodyne, power_slopes, segment_variance
+from pnsjax.detect.heterodyne import Heterodyned, heterodyne_on_device, power_slopes
 from pnsjax.detect.scan import ScanKernel
 from pnsjax.noise import Covariance
 
@@ -55,12 +54,23 @@ class Offsets:
 
 
 @pytree
-class Pass:
-    """One prior of chains, and the tables that go with it."""
+class Finder:
+    """Step 1, but for the heterodyning. Its tables are stacked, one for each prior of chains."""
 
-    prior: ChainPrior
-    smoothing: Float[Array, "*passes parts parts smooth edges"]  # from a chain's nodes, by its first and last part
-    offsets: Offsets
+    lattice: Lattice
+    priors: ChainPrior
+    smoothing: Float[Array, "passes parts parts smooth edges"]  # from a chain's nodes, by its first and last part
+
+    def chains(self, series: Float[jax.Array, "clocks bins"]) -> tuple[jax.Array, jax.Array]:
+        """The smooth terms of the best chains, and the segments that they span: (passes, chains, ...)."""
+        gains, part = self.lattice.gains(series), jnp.arange(SEGMENTS, dtype=jnp.int32) // (SEGMENTS // PARTS)
+
+        def best(own: tuple[ChainPrior, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            chains = self.lattice.best_chains(gains, own[0], CHAINS)
+            smooth = (own[1][chains.first, chains.last] * chains.nodes[:, None]).sum(-1)
+            return smooth, (part >= chains.first[:, None]) & (part <= chains.last[:, None])
+
+        return jax.lax.map(best, (self.priors, self.smoothing))
 
 
 @pytree
@@ -74,35 +84,27 @@ class Stretches:
 
 
 @pytree
-class Frame:
-    """The first bins of the series. Its smooth tracks are the first few terms of a `SmoothSpin` over all of it."""
+class Climber:
+    """Steps 2 to 5. They see only segments, so that one program serves a frame of any length."""
 
-    lattice: Lattice
-    covariance: Covariance
-    passes: Pass  # stacked
+    variance: Float[Array, "clocks segments"]
+    phases: Float[Array, "smooth segments"]  # of each smooth term [rad]
+    offsets: Offsets  # stacked, one for each prior of chains
     slips: Offsets
-    turns: Float[Array, "smooth bins"]
     stretches: Stretches
     scales: Float[Array, "grid finer"]  # the roughness prior's
     log_grid: Float[Array, " grid"]
 
-    def __call__(self, series: Float[jax.Array, "clocks any"]) -> tuple[jax.Array, jax.Array]:
+    def peaks(self, chains: tuple[Heterodyned, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         """The peaks' powers; and for each, the number of its stretch and its coordinates there."""
-        bins = self.turns.shape[1]
-        series = jnp.pad(series[:, :bins], ((0, 0), (0, max(bins - series.shape[1], 0))))
-        gains, variance = self.lattice.gains(series), segment_variance(self.covariance, SEGMENTS)
-        phases = TURN * merge_bins(self.turns, bins // SEGMENTS) * (SEGMENTS / bins)
-        part = jnp.arange(SEGMENTS, dtype=jnp.int32) // (SEGMENTS // PARTS)
+        (heard, smooth, spanned), variance, phases = chains, self.variance, self.phases
+        by_pass = heard.sums.reshape(*spanned.shape[:2], *heard.sums.shape[1:])
+        offset = jnp.concatenate(
+            jax.lax.map(lambda own: own[0].best(own[1], variance, own[2]), (self.offsets, by_pass, spanned))
+        )
+        smooth, spanned = jnp.concatenate(smooth), jnp.concatenate(spanned)
+        offset += self.slips.best(heard.shifted(matmul(offset, phases)), variance, spanned)
 
-        def locked(own: Pass) -> tuple[Heterodyned, jax.Array, jax.Array]:
-            chains = self.lattice.best_chains(gains, own.prior, CHAINS)
-            smooth = (jnp.asarray(own.smoothing)[chains.first, chains.last] * chains.nodes[:, None]).sum(-1)
-            heard = heterodyne(series, self.covariance, matmul(smooth, self.turns), len(self.slips.waves), SEGMENTS)
-            seen = (part >= chains.first[:, None]) & (part <= chains.last[:, None])
-            offset = own.offsets.best(heard.sums, variance, seen)
-            return heard, smooth, offset + self.slips.best(heard.shifted(matmul(offset, phases)), variance, seen)
-
-        heard, smooth, offset = jax.tree.map(jnp.concatenate, jax.lax.map(locked, self.passes))
         terms, seen = heard.shifted(matmul(offset, phases)), self.stretches.seen.T
         sums = matmul(terms.real, seen) ** 2 + matmul(terms.imag, seen) ** 2
         scores = (sums / (matmul(variance, seen) + 1e-12)).sum((1, 2)) + self.stretches.log_prior
@@ -134,17 +136,37 @@ class Frame:
 
 
 @pytree
+class Frame:
+    """The first bins of the series. Its smooth tracks are the first few terms of a `SmoothSpin` over all of it."""
+
+    finder: Finder
+    covariance: Covariance
+    turns: Float[Array, "smooth bins"]
+    climber: Climber
+
+    def __call__(self, series: Float[Array, "trials clocks any"]) -> tuple[Array, Array]:
+        series = resized(series, self.turns.shape[1])
+        smooth, spanned = _chains(self.finder, series)
+        heard = _hear((self.covariance, self.turns), (series, smooth), harmonics=len(self.climber.slips.waves))
+        return _peaks(self.climber, (heard, smooth, spanned))
+
+
+_chains, _peaks = EachTrial(Finder.chains), EachTrial(Climber.peaks)
+
+
+@EachTrial
+def _hear(shared: tuple[Covariance, Array], trial: tuple[jax.Array, jax.Array], *, harmonics: int) -> Heterodyned:
+    (covariance, turns), (series, smooth) = shared, trial
+    return heterodyne_on_device(series, covariance, jnp.concatenate(smooth), turns, harmonics, SEGMENTS)
+
+
+@pytree
 class FreeKernel(ScanKernel):
     takes_blocks: ClassVar[bool] = True  # so that each frame compiles apart from the other scans
 
     frames: tuple[Frame, ...]
 
-    def __call__(self, series: Float[jax.Array, "trials clocks bins"]) -> tuple[jax.Array, jax.Array]:
+    def __call__(self, series: Float[Array, "trials clocks bins"]) -> tuple[Array, Array]:
         """The peaks of each frame in turn."""
-        power, places = zip(*(_search_frame(frame, series) for frame in self.frames), strict=True)
-        return jnp.concatenate(power, 1), jnp.concatenate(places, 1)
-
-
-@jax.jit
-def _search_frame(frame: Frame, series: jax.Array) -> tuple[jax.Array, jax.Array]:
-    return map_trials(frame, series)
+        power, places = zip(*(frame(series) for frame in self.frames), strict=True)
+        return namespace(*power).concatenate(power, 1), namespace(*power).concatenate(places, 1)

@@ -19,11 +19,13 @@ import math
 from functools import cache
 from typing import Any
 
+import jax
 import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from pnsjax.base.arrays import Array, Reals, namespace, single
+from pnsjax.base.arrays import Array, Reals, namespace, padded, single
+from pnsjax.base.programs import Program
 
 # The neutrinosphere shrinks about as t^-0.4 after bounce, so a layer that keeps its angular momentum has Ω ∝ t^0.8.
 CONTRACTION_INDEX = 0.8
@@ -35,6 +37,7 @@ _LOGIT_DECAY = (special.logit(0.25), 1.0)  # of logit ρ; a smooth law has 0.1 t
 _LOG_WIGGLES = (math.log(4e-4), 2.0)  # of ln η; the Fornax radii, smoothed, give 6e-4
 _WIGGLE_MODES = 4.0  # that are about as large as the first: up to two or three swings in the stretch
 _SMALLEST_SCALE = 1e-7  # rad; keeps float32 from underflow, far below what any burst could measure
+_TRACKS_AT_ONCE = 128
 
 # The three standard normals behind ε, ρ and η, on a grid, and the log of each point's weight.
 _AXES = np.linspace(-3.2, 2.4, 9), np.linspace(-2.1, 2.8, 8), np.linspace(-2.4, 1.8, 8)
@@ -84,16 +87,34 @@ def log_shape_mass(c: np.ndarray, contraction: np.ndarray, curvature: np.ndarray
     curvature = curvature[..., None]
     shares, centres, widths = chirp_mixture(c[..., 0], contraction)
     misfit = (c[..., 1:2] - centres) ** 2 / (widths + 1 / curvature) + np.log1p(widths * curvature)
-    return special.logsumexp(-misfit / 2, -1, b=shares) + special.logsumexp(log_roughness(c, curvature), -1)
+    return special.logsumexp(-misfit / 2, -1, b=shares) + _log_mean_roughness(c, curvature)
 
 
-def log_roughness(c: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+def log_roughness(c: Array, curvature: Array) -> Any:
     """(..., grid) ln of the terms of the last factor."""
-    c, curvature = single(c), single(curvature)  # twice as fast, and a thousand nulls have 2e7 of these terms
-    widths = variances(np.abs(c[..., :1, None]), grid_scales(c.shape[-1]))
-    return (
-        LOG_GRID - (c[..., None, 2:] ** 2 / widths + np.log(1 + widths * curvature[..., None])).sum(-1, dtype=float) / 2
+    xp, relative = namespace(c), grid_scales(c.shape[-1]).T
+    widths = (variances(xp.abs(c[..., :1]), own) for own in relative)
+    terms = (c[..., n, None] ** 2 / own + xp.log(1 + own * curvature) for n, own in enumerate(widths, 2))
+    return single(LOG_GRID) - sum(terms) / 2
+
+
+def _log_mean_roughness(c: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """A track has thousands of these terms. So those of many tracks, as of nulls, are summed on the device."""
+    shape = np.broadcast_shapes(c.shape[:-1], curvature.shape[:-1])
+    if math.prod(shape) < _TRACKS_AT_ONCE // 4:
+        return special.logsumexp(log_roughness(single(c), single(curvature)).astype(float), -1)
+    rows = np.concatenate([np.broadcast_to(own, (*shape, own.shape[-1])) for own in (c, curvature)], -1)
+    rows = single(rows).reshape(-1, rows.shape[-1])
+    blocks = padded(rows, -(-len(rows) // _TRACKS_AT_ONCE) * _TRACKS_AT_ONCE).reshape(
+        -1, _TRACKS_AT_ONCE, rows.shape[-1]
     )
+    return np.concatenate([summed_roughness(block) for block in blocks], dtype=float)[: len(rows)].reshape(shape)
+
+
+@Program
+def summed_roughness(rows: Float[jax.Array, "tracks columns"]) -> Float[jax.Array, " tracks"]:
+    """Each row is a track's coordinates, and then its curvature."""
+    return jax.nn.logsumexp(log_roughness(rows[:, :-1], rows[:, -1:]), -1)
 
 
 @cache

@@ -37,7 +37,7 @@ class FreeScan(FlexibleScan):
     @property
     def templates(self) -> int:
         """Chirplets."""
-        return sum(PARTS * frame.lattice.chirps.size for frame in self._kernel.frames)
+        return sum(PARTS * frame.finder.lattice.chirps.size for frame in self._kernel.frames)
 
     @property
     def flop(self) -> float:
@@ -52,7 +52,10 @@ class FreeScan(FlexibleScan):
         theta, mean = np.zeros((*power.shape, 2 + SEARCH_TERMS)), np.zeros(power.shape)
         for index, modes in enumerate(self._frame_modes):
             own = np.s_[:, index * CLIMBED : (index + 1) * CLIMBED]
-            stretch, c = places[own][..., 0].astype(int), places[own][..., 1:].astype(float)
+            stretch, c = (
+                places[own][..., 0].astype(int).clip(0, modes.start.size - 1),
+                places[own][..., 1:].astype(float),
+            )
             series = (modes.to_series[stretch] @ c[..., None])[..., 0]
             theta[own] = np.concatenate([modes.start[stretch, None], modes.stop[stretch, None], series], -1)
             mean[own] = c[..., 0] / modes.spread[stretch]
@@ -134,7 +137,7 @@ class FreeScan(FlexibleScan):
         duration, each = self.noise.trend.duration, np.ones(_COVERED_DRAWS)
         theta = self._drawn(0 * each, duration * each, omega * each, rng)
         theta[0, 2:] = omega * (np.arange(SEARCH_TERMS) == 0)  # a steady one, so that there always is one
-        lattice, length = self._kernel.frames[0].lattice, self._framings[0].length / PARTS
+        lattice, length = self._kernel.frames[0].finder.lattice, self._framings[0].length / PARTS
         omegas = self.kind.laws(theta).omega(np.linspace(0, duration, PARTS + 1))
         steepest = np.abs(np.diff(omegas)).max(1) * length / (2 * math.pi)
         theta = theta[

@@ -16,13 +16,15 @@ import numpy as np
 from jaxtyping import Float
 from numpy.polynomial import chebyshev
 
-from pnsjax.base.arrays import Array, Ranges, Reals, Scalar, matmul, power_of_two, pytree
+from pnsjax.base.arrays import Array, Ranges, Reals, Scalar, matmul, pytree
 from pnsjax.detect.metric import weighted_spread
 from pnsjax.detect.ranking import near_argmin
 from pnsjax.model.spin import decay_integral
 
 _ANCHORS = 32  # values of f3 through which the curve is a Chebyshev series
-_TABLE_STEP = 0.6  # rad between rows of the table, at the largest ω2
+_ROWS = 512  # of the table; a parabola through three is good to 0.01 rad in the longest window
+_PROBES = np.linspace(-1, 1, 16, dtype=np.float32)  # between its rows,
+_ZOOMS = 3  # eight times closer each time
 
 
 def unit_phase(tau: Reals, f3: Reals, rising: bool) -> Array:
@@ -62,15 +64,18 @@ class Geometry:
         row = jnp.clip(near_argmin(self._nearest(target, self.curve.T)[2]), 1, self.f3.size - 2)
         table = jnp.concatenate([self.curve, self.f3[:, None]], 1)
         before, at, after = jax.lax.dynamic_slice_in_dim(table, row - 1, 3)[:, :, None]
-        centre = jnp.float32(0)
-        for reach in (1.0, 0.125):
-            u = jnp.clip(centre + reach * np.linspace(-1, 1, 16, dtype=np.float32), -1, 1)
-            between = at + u * (after - before) / 2 + u**2 * (after + before - 2 * at) / 2
-            omega1, omega2, distance = self._nearest(target, between[:-1])
-            best = near_argmin(distance)
-            centre = u[best]
-        track = (omega2[best] * between[:-1, best]).at[0].add(omega1[best] * self.spread)
-        return jnp.stack([omega1[best], omega2[best], between[-1, best]]), track
+
+        def between(u: jax.Array) -> jax.Array:
+            return at + u * (after - before) / 2 + u**2 * (after + before - 2 * at) / 2
+
+        def zoom(level: jax.Array, best: jax.Array) -> jax.Array:
+            u = jnp.clip(best[0] + jnp.exp2(-3.0 * level.astype(jnp.float32)) * _PROBES, -1, 1)
+            omega1, omega2, distance = self._nearest(target, between(u)[:-1])
+            return jnp.stack([u, omega1, omega2], 1)[near_argmin(distance)]
+
+        u, omega1, omega2 = jax.lax.fori_loop(np.int32(0), np.int32(_ZOOMS), zoom, jnp.zeros(3, jnp.float32))
+        point = between(u)[:, 0]
+        return jnp.stack([omega1, omega2, point[-1]]), (omega2 * point[:-1]).at[0].add(omega1 * self.spread)
 
     def _nearest(self, target: jax.Array, curve: Array) -> tuple[jax.Array, jax.Array, jax.Array]:
         """For each column of `curve` (dimensions, k), the best ω1 and ω2 in the range and the squared distance."""
@@ -87,7 +92,9 @@ class Geometry:
         return omega1, omega2, distance + sum((target[k] - omega2 * curve[k]) ** 2 for k in chirp)
 
 
-def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, ranges: Ranges, rising: bool) -> Geometry:
+def build_geometry(
+    tau: np.ndarray, weights: np.ndarray, duration: float, ranges: Ranges, rising: bool, dimensions: int | None = None
+) -> Geometry:
     """`weights` (bins,) sum to 1. Bins past `duration` are padding."""
     tau, (omega1, omega2, f3) = np.minimum(tau, duration), ranges
     spread = weighted_spread(tau, weights)
@@ -105,16 +112,13 @@ def build_geometry(tau: np.ndarray, weights: np.ndarray, duration: float, ranges
     triangle = np.linalg.qr((chirps * np.sqrt(weights)).T, mode="r")
     _, sizes, mixes = np.linalg.svd(triangle)
     # 8 dimensions, unless the first that is left out could move a track by 0.002 rad.
-    count = 7 if omega2[1] * sizes[7] < 2e-3 else 15
+    count = (dimensions or (8 if omega2[1] * sizes[7] < 2e-3 else 16)) - 1
     real = sizes[:count] > 1e-9 * sizes[0]
     basis = np.vstack([linear, (real / np.maximum(sizes[:count], 1e-300))[:, None] * mixes[:count] @ chirps])
     basis *= weights > 0
     series = chebyshev.chebfit(anchors, matmul(tracks * weights, basis.T), _ANCHORS - 1)
 
-    u = np.linspace(-1, 1, 257)
-    speed = np.linalg.norm(chebyshev.chebval(u, chebyshev.chebder(series))[1:], axis=0) * omega2[1]
-    rows = power_of_two(np.clip(2 * speed.max() / _TABLE_STEP, 512, 2**15))
-    u = np.linspace(-1, 1, rows)
+    u = np.linspace(-1, 1, _ROWS)
     curve = chebyshev.chebvander(u, _ANCHORS - 1) @ series
     return Geometry(basis, spread, f3_at(u), curve, np.array(omega1), np.array(omega2))
 

@@ -4,6 +4,7 @@ For each patch the series is de-chirped once and reduced to a few dozen samples;
 then one small real matrix product, with all the trials of a block as its columns.
 """
 
+import itertools
 from typing import ClassVar
 
 import jax
@@ -11,14 +12,15 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, matmul, pytree, static
+from pnsjax.base.arrays import Array, matmul, namespace, pytree, static
 from pnsjax.base.phasors import TURN, phasor
+from pnsjax.base.programs import Program
 from pnsjax.detect.power import LEAST_VARIANCE
 from pnsjax.detect.ranking import best_tagged, tagged
 from pnsjax.detect.scan import ScanKernel
 from pnsjax.detect.spindown.bank import FREQUENCIES, SHAPES, Bank
 from pnsjax.detect.spindown.geometry import Geometry
-from pnsjax.detect.spindown.polish import Stage, extend, polish
+from pnsjax.detect.spindown.polish import Stage
 from pnsjax.noise import Covariance
 
 # Each patch offers the best template in each quarter of its frequencies, and the best of those lead to distinct peaks.
@@ -27,31 +29,44 @@ _QUARTERS = 4
 _SECONDS = 8  # in a patch
 _PEAKS = 12
 _RUNNERS_UP = 4
+_STEPS_IN_A_STAGE = 3  # enough to keep hold of a peak; only the last stage needs its top
 
 
 @pytree
 class SpindownKernel(ScanKernel):
-    """`stages` are the geometries of ever longer heads of the series; the bank covers the first."""
+    """`stages` are ever longer heads of the series; the `patches` cover the first."""
 
     takes_blocks: ClassVar[bool] = True
 
+    patches: "Patches"
+    stages: tuple[Stage, ...]
+
+    def __call__(
+        self, series: Float[Array, "trials clocks bins"]
+    ) -> tuple[Float[Array, "trials peaks"], Float[Array, "trials peaks 3"]]:
+        """A peak's place is its (ω1, ω2, f3)."""
+        patches, last = self.patches, self.stages[-1]
+        tracks = starting_tracks(patches, series[..., : patches.geometry.bins])
+        if len(self.stages) > 1:
+            tops = self.stages[0].polish(series, tracks, _STEPS_IN_A_STAGE)
+            for shorter, stage in itertools.pairwise(self.stages):
+                tops = stage.extend(shorter, series, tops.theta, _STEPS_IN_A_STAGE)
+            tracks = tops.tracks
+        tops = last.polish(series, tracks, 7 if last.covariance.whiten else 9)
+        # Once more from the top itself, where the segments lose nothing.
+        return _promote(*last.polish(series, tops.tracks, 1)[:2])
+
+
+@pytree
+class Patches:
+    """The bank, on the bins of the first stage."""
+
     bank: Bank
-    stages: tuple[Geometry, ...]
+    geometry: Geometry
     covariance: Covariance
     bias: Float[Array, "clocks bins"]  # the trend that `paper` leaves in the series
     harmonics: int = static()
 
-    def __call__(
-        self, series: Float[jax.Array, "trials clocks bins"]
-    ) -> tuple[Float[jax.Array, "trials peaks"], Float[jax.Array, "trials peaks 3"]]:
-        """A peak's place is its (ω1, ω2, f3)."""
-        stages = [Stage(g, self.covariance.head(g.bins), self.harmonics) for g in self.stages]
-        tracks = self.starting_tracks(series)
-        for stage, longer in zip(stages, stages[1:], strict=False):
-            tracks = extend(stage.geometry, longer, series, polish(stage, series, tracks, steps=3)[1])
-        return _promote(*polish(stages[-1], series, tracks, steps=7 if self.covariance.whiten else 9))
-
-    @jax.jit
     def starting_tracks(
         self, series: Float[jax.Array, "trials clocks bins"]
     ) -> Float[jax.Array, "trials starts dimensions"]:
@@ -72,18 +87,16 @@ class SpindownKernel(ScanKernel):
         tracks = tracks.at[..., 0].add(bank.frequency[patch] + bank.steps[template // SHAPES])
         if self.covariance.whiten:
             return tracks
-        first = self.stages[0]  # that trend leaks into the range's slowest corner, which is always tried
+        first = self.geometry  # that trend leaks into the range's slowest corner, which is always tried
         omega2 = jnp.minimum(first.omega2[0] + np.array([0, 15, 30, 45], np.float32), first.omega2[1])
         corner = jax.vmap(lambda omega2: first.track(jnp.stack([first.omega1[0], omega2, first.f3[-1]])))(omega2)
         return jnp.concatenate([tracks, jnp.broadcast_to(corner, (len(tracks), *corner.shape))], 1)
 
     def patch_maxima(self, series: jax.Array) -> jax.Array:
         """(patches, quarters + seconds, trials) powers, each tagged with its template's number in the patch."""
-        bank, basis = self.bank, self.stages[0].basis / TURN
-        trials, bins = series.shape[0], basis.shape[1]
-        covariance = self.covariance.head(bins)
+        bank, basis, covariance, trials = self.bank, self.geometry.basis / TURN, self.covariance, len(series)
         # The trend's modes ride along as extra columns: their sums give each template's variance.
-        columns = jnp.concatenate([series[..., :bins].transpose(1, 2, 0), covariance.trend.transpose(0, 2, 1)], 2)
+        columns = jnp.concatenate([series.transpose(1, 2, 0), covariance.trend.transpose(0, 2, 1)], 2)
         totals = covariance.variance.sum(-1) + 1e-12
 
         def scan_patch(patch: jax.Array, maxima: jax.Array) -> jax.Array:
@@ -124,11 +137,14 @@ class SpindownKernel(ScanKernel):
         return sums[0] ** 2 + sums[1] ** 2
 
 
-@jax.jit
-def _promote(power: jax.Array, theta: jax.Array) -> tuple[jax.Array, jax.Array]:
+starting_tracks = Program(Patches.starting_tracks, tuned=True)
+
+
+def _promote(power: Array, theta: Array) -> tuple[Array, Array]:
     """Drop the runners-up, which mostly repeat a peak; one that beats every peak takes the place of the lowest."""
-    own = jnp.arange(_RUNNERS_UP, power.shape[1], dtype=jnp.int32)
+    xp = namespace(power)
+    own = xp.arange(_RUNNERS_UP, power.shape[1], dtype=np.int32)
     extra, peaks = power[:, :_RUNNERS_UP], power[:, _RUNNERS_UP:]
     yields = (extra.max(1) > 1.001 * peaks.max(1))[:, None] & (own == own[peaks.argmin(1), None])
-    kept = jnp.where(yields, extra.argmax(1, keepdims=True), own)
-    return jnp.take_along_axis(power, kept, 1), jnp.take_along_axis(theta, kept[..., None], 1)
+    kept = xp.where(yields, extra.argmax(1, keepdims=True), own)
+    return xp.take_along_axis(power, kept, 1), xp.take_along_axis(theta, kept[..., None], 1)

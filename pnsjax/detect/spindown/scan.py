@@ -10,29 +10,34 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Array, matmul, on_device, single
-from pnsjax.base.devices import in_threads
+from pnsjax.base.arrays import Array, matmul, on_device, power_of_two, single
+from pnsjax.base.devices import in_threads, map_trials
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
+from pnsjax.base.programs import Program
 from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.power import TemplateSums, template_sums
 from pnsjax.detect.scan import Scan, TemplateProposal
 from pnsjax.detect.spindown.bank import FREQUENCIES, SHAPES, Bank, build_bank, estimate_templates
 from pnsjax.detect.spindown.geometry import Geometry, build_geometry, extents, unit_phase, wedge
-from pnsjax.detect.spindown.kernel import SpindownKernel
+from pnsjax.detect.spindown.kernel import Patches, SpindownKernel
 from pnsjax.detect.spindown.polish import Stage
 from pnsjax.detect.spindown.transport import split_decay
+from pnsjax.noise import Covariance
 
 _LEAST_FIRST_STAGE = 0.02  # share of the information, below which the search is refused
 _SMALL_FIRST_STAGE = 0.25  # and below which it warns
 _BLOCK = 512  # tracks in one compiled call
+_CACHED_PHASES = 2**17  # that a CPU works on at a time
 
 
 class ExponentialScan(Scan):
     rising: ClassVar[bool]
 
     def kernel(self) -> SpindownKernel:
-        return SpindownKernel(self._bank[0], self.stages, self.covariance, self.bias, self.harmonics)
+        first, bins = self.stages[0], self.stages[0].bins
+        patches = Patches(self._bank[0], first, self.covariance.resized(bins), self.bias[:, :bins], self.harmonics)
+        return SpindownKernel(patches, tuple(Stage.of(own, self.covariance, self.harmonics) for own in self.stages))
 
     @property
     def templates(self) -> int:
@@ -80,7 +85,7 @@ class ExponentialScan(Scan):
                 continue
             if weights[:bins].sum() < _LEAST_FIRST_STAGE or np.count_nonzero(weights[:bins]) < 8:
                 break
-            stages.insert(0, self._geometry(weights[:bins]))
+            stages.insert(0, self._geometry(weights[:bins], len(stages[0].basis) if stages else None))
             if estimate_templates(stages[0], self.harmonics) <= most:
                 return tuple(stages)
         raise InputError(
@@ -111,13 +116,13 @@ class ExponentialScan(Scan):
 
     def bulk_sums(self, values: np.ndarray, harmonics: int) -> Callable[[np.ndarray], tuple[TemplateSums, np.ndarray]]:
         """On the device, whose tracks have no mean phase; the host puts it back, so that the phase counts from t0."""
-        shared, metric = on_device((Stage(self.stages[-1], self.covariance, 1), values)), self.metric
+        shared, metric = on_device((self.stages[-1], self.covariance, values)), self.metric
         rates = np.linspace(*self.ranges[2], 1025)
         mean_decay = metric.mean(unit_phase(metric.tau, rates[:, None], self.rising))
 
         def evaluate(theta: np.ndarray) -> tuple[TemplateSums, np.ndarray]:
             blocks = single(theta).reshape(-1, _BLOCK, 3)
-            parts = in_threads(lambda block: centred_sums(*shared, block, harmonics), blocks)
+            parts = in_threads(lambda block: centred_sums(*shared, block, harmonics=harmonics), blocks)
             sums, variance, pseudo_variance = TemplateSums.joined([part[0] for part in parts])
             mean_phase = theta[:, 0] * metric.mean_time + theta[:, 1] * np.interp(theta[:, 2], rates, mean_decay)
             turn = np.exp(-1j * np.outer(mean_phase, np.arange(1, harmonics + 1)))[:, None]
@@ -130,10 +135,10 @@ class ExponentialScan(Scan):
     def _signal_weights(self) -> Float[np.ndarray, " bins"]:
         return self.merged(self.noise.signal_weights)
 
-    def _geometry(self, weights: np.ndarray) -> Geometry:
+    def _geometry(self, weights: np.ndarray, dimensions: int | None = None) -> Geometry:
         duration = self.grid.width * min(weights.size, self.grid.used)
         return build_geometry(
-            self.grid.tau[: weights.size], weights / weights.sum(), duration, self.ranges, self.rising
+            self.grid.tau[: weights.size], weights / weights.sum(), duration, self.ranges, self.rising, dimensions
         )
 
     @cached_property
@@ -157,11 +162,22 @@ class SpindownScan(ExponentialScan):
         return omega1, omega2
 
 
-@partial(jax.jit, static_argnames="harmonics")
+@partial(Program, tuned=True)
 def centred_sums(
-    stage: Stage, values: Float[Array, "clocks bins"], theta: Float[jax.Array, "tracks 3"], harmonics: int
+    geometry: Geometry,
+    covariance: Covariance,
+    values: Float[Array, "clocks bins"],
+    theta: Float[jax.Array, "tracks 3"],
+    *,
+    harmonics: int,
 ) -> tuple[TemplateSums, Float[jax.Array, " tracks"]]:
     """Sums over tracks without a mean phase, and each track's coordinate 0."""
-    tracks = jax.vmap(stage.geometry.track)(theta)
-    turns = matmul(tracks / TURN, stage.geometry.basis)
-    return template_sums(values, stage.covariance, turns, harmonics), tracks[:, 0]
+    tracks = jax.vmap(geometry.track)(theta)
+
+    def sums(group: jax.Array) -> TemplateSums:
+        return template_sums(values, covariance, matmul(group / TURN, geometry.basis), harmonics)
+
+    size = min(max(_CACHED_PHASES // power_of_two(geometry.bins), 8), len(tracks))
+    return jax.tree.map(
+        lambda own: own.reshape(-1, *own.shape[2:]), map_trials(sums, tracks.reshape(-1, size, tracks.shape[1]))
+    ), tracks[:, 0]

@@ -13,7 +13,7 @@ BINS = 64
 @pytest.fixture(scope="module")
 def lattice():
     even = np.full((1, PARTS), 1 / PARTS)
-    return build_lattice(even, even, BINS, 1.0, (2 * np.pi * 6, 2 * np.pi * 14), 3)
+    return build_lattice(even, even, BINS, 1.0, (2 * np.pi * 6, 2 * np.pi * 14), 3, 1.0)
 
 
 def test_a_chirplets_power_is_that_of_a_direct_sum(lattice):
@@ -22,7 +22,7 @@ def test_a_chirplets_power_is_that_of_a_direct_sum(lattice):
     gains = np.asarray(on_device(lattice).gains(on_device(np.tile(wave, PARTS)[None])))[0]
     inside, node = lattice.inside == 0, lattice.lowest + np.arange(lattice.band.size)
     turns = node[inside, None] * x + np.arange(-3, 4)[:, None, None] * x**2 / 2
-    exact = np.abs(np.exp(-2j * np.pi * turns) @ wave) ** 2 * lattice.weight[0, 0] - lattice.offset[0]
+    exact = np.abs(np.exp(-2j * np.pi * turns) @ wave) ** 2 * lattice.weight[0, 0] - lattice.offset[0, :, None]
     # Keeping only the band cuts off far side lobes, which hold a few percent.
     assert gains[:, inside] == pytest.approx(exact, abs=0.05 * exact.max())
     assert node[gains[-1].argmax()] == 8
@@ -50,3 +50,16 @@ def test_the_best_chain_is_that_of_a_plain_search(lattice, log_cut):
     found = jax.jit(lambda own, *rest: own.best_chains(*rest, 2))(*on_device((lattice, gains, prior)))
     assert (found.first[0], found.last[0]) == (first, first + len(path) - 2)
     assert np.asarray(found.nodes[0, first : first + len(path)]) - lattice.lowest == pytest.approx(path)
+
+
+def test_padding_the_lattice_adds_no_chains():
+    even, band = np.full((1, PARTS), 1 / PARTS), (2 * np.pi * 6, 2 * np.pi * 24)
+    x = np.arange(PARTS * BINS) / BINS
+    series = np.cos(2 * np.pi * (8 * x + 6 * np.minimum(x, 2) ** 2 / 2 + 12 * np.maximum(x - 2, 0)))[None] / 40
+    tight, roomy = (on_device(build_lattice(even, even, BINS, 1.0, band, 80, room)) for room in (1.0, 2.0))
+    assert roomy.chirps.shape[0] > tight.chirps.shape[0] == 2 * roomy.steepest + 1
+    found = [
+        own.best_chains(own.gains(series), on_device(chain_prior(own, Stiffness(1.2, 0.02, -9.0))), 1)
+        for own in (tight, roomy)
+    ]
+    assert found[1].nodes.tolist() == found[0].nodes.tolist()

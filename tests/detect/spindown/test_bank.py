@@ -7,7 +7,7 @@ from tests.tolerances import assert_share_at_least
 
 @pytest.mark.long
 @pytest.mark.fails_if("detect/spindown/bank.py", "_MISMATCH = 0.3 ", "_MISMATCH = 3.0 ")
-@pytest.mark.fails_if("detect/spindown/kernel.py", "steps=7 if self.covariance.whiten else 9", "steps=2")
+@pytest.mark.fails_if("detect/spindown/kernel.py", "7 if last.covariance.whiten else 9", "2")
 def test_the_bank_reaches_the_dense_grid():
     axes = np.linspace(2 * np.pi, 100 * np.pi, 400)
     reached = []
