@@ -45,16 +45,6 @@ def inference_data(draws: Draws) -> Any:
     return xarray.DataTree.from_dict(datasets(draws))
 
 
-def diagnostics(values: np.ndarray) -> tuple[float, float]:
-    """Bulk effective sample size and rank-normalised split R-hat of (chains, draws) values."""
-    import xarray
-
-    if np.ptp(values) == 0:
-        return 1.0, float("inf")
-    data = xarray.Dataset({"x": (("chain", "draw"), values)})
-    return float(arviz().ess(data)["x"]), float(arviz().rhat(data)["x"])
-
-
 def write_netcdf(draws: Draws, path: Path) -> None:
     for index, (group, data) in enumerate(datasets(draws).items()):
         data.to_netcdf(path, group=group, mode="a" if index else "w", engine="h5netcdf")

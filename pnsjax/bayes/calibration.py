@@ -11,12 +11,14 @@ import math
 import numpy as np
 from scipy import special, stats
 
+from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.detect import FlexibleScan, Peaks, Plan, Scan, Search, TransportMap, equivalent_power, plan_of
 from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, far_among_nulls, trials_of
 
 
+@with_serial_algebra
 def bayes_false_alarm(far: FalseAlarm, *, priors: Priors | None = None) -> FalseAlarm:
     """The FAR of the burst's Bayes factor among the nulls of `far`.
 

@@ -6,9 +6,11 @@ import numpy as np
 from scipy import special
 
 from pnsjax.base.choices import PulseName, TrackName
+from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_count, check_seed
 from pnsjax.base.progress import progress_bar
-from pnsjax.bayes.arviz_bridge import Draws, diagnostics
+from pnsjax.bayes.arviz_bridge import Draws
+from pnsjax.bayes.convergence import diagnostics
 from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.evidence import Evidence, compute_evidence
 from pnsjax.bayes.limits import upper_limit
@@ -35,6 +37,7 @@ def check_fit_options(profile: PulseName | Profile, priors: Priors | None, spots
     check_count("draws", draws, least=20, most=10**6)
 
 
+@with_serial_algebra
 def fit(
     found: Search,
     *,

@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from operator import itemgetter
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 from scipy import special, stats
 
 from pnsjax.base.arrays import T, padded
 from pnsjax.base.devices import map_trials
+from pnsjax.base.programs import Program
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak, build_models
 from pnsjax.bayes.parameters import Parameters
 from pnsjax.bayes.priors import Priors
@@ -22,32 +21,34 @@ from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, Unpacked, make_target, summed_log_ratio
 from pnsjax.detect import Search
 
-_BATCH = 32
+_BATCH = 64
 _FREEDOM = 7  # of the Student-t proposal; in many dimensions more, or its radius would scatter too widely
 
 
-@jax.jit
+@Program
 def _log_likelihoods(target: Target, points: Unpacked) -> Float[jax.Array, " points"]:
     return map_trials(target.log_likelihood, points)
 
 
-@partial(jax.jit, static_argnames="clocks")
+@Program
 def _given_drifts(
-    nodes: Any, pulse: Pulse, clocks: tuple[int, ...], points: tuple[Parameters, Any]
+    nodes: Any, pulse: Pulse, points: tuple[Parameters, Any], *, clocks: tuple[int, ...]
 ) -> Float[jax.Array, " points"]:
     return map_trials(lambda point: summed_log_ratio(nodes, pulse, clocks, *point), points)
 
 
 def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
     """The log posterior of (points, size). The transport map, which is slow to compile, stays on the host."""
-    if target.kind.traceable:
-        log_likelihoods = partial(_log_likelihoods, device_copy(target))
-    else:
-        on_device = partial(_given_drifts, *device_copy((target.nodes, target.pulse)), target.clocks)
-        log_likelihoods = partial(lambda batch: on_device((batch.parameters, target.drifts(batch.point))))
+    copy: Any = device_copy(target.roomy() if target.kind.traceable else (target.roomy().nodes, target.pulse))
+
+    def log_likelihoods(batch: Unpacked) -> jax.Array:
+        if target.kind.traceable:
+            return _log_likelihoods(copy, batch)
+        return _given_drifts(*copy, (batch.parameters, target.drifts(batch.point)), clocks=target.clocks)
 
     def evaluate(points: np.ndarray) -> np.ndarray:
         unpacked = target.unpack(padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge"))
+        unpacked = unpacked._replace(parameters=unpacked.parameters.roomy())
         firsts = range(0, len(unpacked.log_prior), _BATCH)
         batches = (jax.tree.map(itemgetter(slice(first, first + _BATCH)), unpacked) for first in firsts)
         total = unpacked.log_prior + np.concatenate([log_likelihoods(batch) for batch in batches])
@@ -85,7 +86,7 @@ class Mode:
 
 def device_copy(target: T) -> T:
     """At JAX's default precision, and strongly typed, so that every copy meets the same compiled program."""
-    return jax.tree.map(lambda leaf: jnp.asarray(np.asarray(leaf, float)), target)
+    return jax.device_put(jax.tree.map(lambda leaf: np.asarray(leaf, jax.dtypes.canonicalize_dtype(float)), target))
 
 
 def student(size: int) -> Any:

@@ -170,7 +170,7 @@ def build_models(
     scans: dict[str, Scan] = {}
     for scan in plan.scans:
         scans.setdefault(scan.kind.name, scan)
-    if not (spin is None or spin is found.options.spin):
+    if not (spin is None or spin == found.options.spin):
         if spin not in scans:
             raise InputError(f"spin must be a SpinFamily, or one that was searched ({', '.join(scans)}), not {spin!r}")
         scans = {spin: scans[spin]}

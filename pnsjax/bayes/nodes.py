@@ -41,7 +41,8 @@ from pnsjax.noise import Flicker, Trend, with_dead_time
 
 _PANELS = 12
 _ORDER = 8  # times in a panel
-_MOST_PHASES = 128  # beyond this the events themselves are cheaper
+_FEWEST_PHASES = 24  # enough for a wave at the threshold of any burst, so that all share a compiled program
+_MOST_PHASES = 192  # beyond this the events themselves are cheaper
 _FOLDING_ERROR = 2e-4  # allowed in ln L, from the harmonics that are left out
 _CHUNK = 2**15  # events at a time, which keeps their harmonics in the cache
 
@@ -211,7 +212,7 @@ class DetectorWindow:
         noise = math.sqrt(counts.sum() / self.trend.noise[self.index].dispersion)
         needed = math.log(_FOLDING_ERROR / noise) / math.log(min(max(ratio, 1e-9), 0.999))
         orders = math.ceil(max(needed * min(harmonics, 3), 2 * harmonics))
-        phases = power_of_two(max(2 * orders + 1, 16))
+        phases = _FEWEST_PHASES * power_of_two((2 * orders + 1) / _FEWEST_PHASES)
         if phases > _MOST_PHASES or np.ptp(exposure) > 0.01 * exposure.max():
             return self.direct(reference, harmonics, fastest)
         at, expected = self.integration(fastest * harmonics)
@@ -220,6 +221,9 @@ class DetectorWindow:
         orders = orders if self.detector.binned else harmonics
         expected = self._fold(reference, at, expected * self.weight(reference, at), orders, phases)
         times = (self.panels[:-1, None] + np.diff(self.panels)[:, None] * (leggauss(_ORDER)[0] + 1) / 2).ravel()
+        if self.further_edges:  # the same number of times for every stretch
+            size = (2 * _PANELS + 1) * _ORDER
+            times, observed, expected = padded(times, size, mode="edge"), padded(observed, size), padded(expected, size)
         turns = np.tile(np.arange(phases) / phases, (times.size, 1))
         return self._nodes(reference, harmonics, times, turns, observed, expected, np.full(times.size, exposure.max()))
 

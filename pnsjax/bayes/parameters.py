@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from pnsjax.base.arrays import Array, namespace
+from pnsjax.base.arrays import Array, namespace, resized
+from pnsjax.noise import DEGREES
+
+MOST_TERMS = max(DEGREES)  # of a `TrendChange`
 
 
 class TrendChange(NamedTuple):
@@ -62,6 +65,10 @@ class Parameters(NamedTuple):
         trends = list(self.trends)
         trends[detector] = trends[detector].with_alpha(alpha)
         return self._replace(trends=tuple(trends))
+
+    def roomy(self) -> "Parameters":
+        """With zeros for the terms that the trends do not have."""
+        return self._replace(trends=tuple(own._replace(terms=resized(own.terms, MOST_TERMS)) for own in self.trends))
 
 
 class Samples(NamedTuple):

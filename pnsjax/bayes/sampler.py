@@ -3,7 +3,7 @@
 A user's law, which JAX may not be able to trace, gets Metropolis's method.
 """
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import jax
@@ -13,44 +13,51 @@ from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
 from pnsjax.base.arrays import padded
-from pnsjax.base.devices import map_trials, spread, workers
+from pnsjax.base.devices import EachTrial, spread, workers
 from pnsjax.bayes.mode import Mode, device_copy, evaluator, student
 from pnsjax.bayes.parameters import Parameters
+from pnsjax.bayes.target import Target
 
 WARMUP = 200
 _THINNING = 2  # proposals for each of Metropolis's draws
 
 
+@EachTrial
+def run_chains(shared: tuple[Any, ...], start: tuple[jax.Array, ...], *, draws: int) -> dict[str, jax.Array]:
+    """For (target, centre, factor), and each chain's (start, potential, seed).
+
+    A coordinate whose column of the factor is zero is padding, and gets a unit normal.
+    """
+    target, centre, factor = shared
+    idle = jnp.all(factor == 0, 0)
+
+    def potential(unit: jax.Array) -> jax.Array:
+        return (idle * unit**2).sum() / 2 - target(centre + (factor * unit).sum(-1))
+
+    initialise, advance = hmc(potential, algo="NUTS")
+    # The mode has already measured the covariance, so only the step size adapts.
+    state = initialise(
+        # A zero gradient upsets only the first step of the warm-up, and halves the time to compile.
+        ParamInfo(start[0], start[1], jnp.zeros_like(start[0])),
+        WARMUP,
+        step_size=0.6,
+        adapt_mass_matrix=False,
+        target_accept_prob=0.88,
+        max_tree_depth=7,
+        rng_key=jax.random.key(start[2], impl="threefry2x32"),
+    )
+
+    def step(state: Any, _: None) -> tuple[Any, dict[str, jax.Array]]:
+        state = advance(state)
+        return state, {"unit": state.z, "diverging": state.diverging, "n_steps": state.num_steps}
+
+    return jax.tree.map(lambda trace: trace[WARMUP:], jax.lax.scan(step, state, length=WARMUP + draws)[1])
+
+
 @cache
-def chain_kernel(draws: int) -> Any:
-    """A jitted function of (target, centre, factor) and of each chain's (start, potential, seed)."""
-
-    def chains(shared: tuple[Any, ...], starts: tuple[jax.Array, ...]) -> dict[str, jax.Array]:
-        target, centre, factor = shared
-
-        def chain(start: tuple[jax.Array, ...]) -> dict[str, jax.Array]:
-            initialise, advance = hmc(lambda unit: -target(centre + (factor * unit).sum(-1)), algo="NUTS")
-            # The mode has already measured the covariance, so only the step size adapts.
-            state = initialise(
-                # A zero gradient upsets only the first step of the warm-up, and halves the time to compile.
-                ParamInfo(start[0], start[1], jnp.zeros_like(start[0])),
-                WARMUP,
-                step_size=0.6,
-                adapt_mass_matrix=False,
-                target_accept_prob=0.88,
-                max_tree_depth=7,
-                rng_key=jax.random.key(start[2], impl="threefry2x32"),
-            )
-
-            def step(state: Any, _: None) -> tuple[Any, dict[str, jax.Array]]:
-                state = advance(state)
-                return state, {"unit": state.z, "diverging": state.diverging, "n_steps": state.num_steps}
-
-            return jax.tree.map(lambda trace: trace[WARMUP:], jax.lax.scan(step, state, length=WARMUP + draws)[1])
-
-        return map_trials(chain, starts)
-
-    return jax.jit(chains)
+def _chains_of(draws: int) -> Any:
+    """The same function for each call, as `spread` compiles it for several devices."""
+    return partial(run_chains, draws=draws)
 
 
 def sample_mode(
@@ -63,10 +70,23 @@ def sample_mode(
     starts, potentials = (np.linalg.solve(mode.factor, (points - mode.centre).T).T, -evaluator(mode.target)(points))
     seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
     rounded = -(-chains // workers()) * workers()
-    run = spread(chain_kernel(draws), (device_copy(mode.target), jnp.asarray(mode.centre), jnp.asarray(mode.factor)))
+    run, starts = (
+        spread(_chains_of(draws), device_copy(_roomy(mode))),
+        padded(starts, mode.target.start.roomy().to_vector().size, 1),
+    )
     trace = run(tuple(padded(rows, rounded, mode="edge") for rows in (starts, potentials, seeds)))
     trace = {name: np.asarray(values)[:chains] for name, values in trace.items()}
-    return mode.parameters(mode.centre + trace["unit"] @ mode.factor.T), trace["diverging"], trace["n_steps"]
+    units = trace["unit"][..., : mode.centre.size]
+    return mode.parameters(mode.centre + units @ mode.factor.T), trace["diverging"], trace["n_steps"]
+
+
+def _roomy(mode: Mode) -> tuple[Target, np.ndarray, np.ndarray]:
+    """The target, the centre and the factor for `roomy` parameters. The coordinates that this adds come last."""
+    size = mode.centre.size
+    placed = mode.target.start.from_vector(np.arange(1, size + 1)).roomy().to_vector()[:, None] == np.arange(
+        1, size + 1
+    )
+    return mode.target.roomy(), placed @ mode.centre, padded(placed @ mode.factor, len(placed), 1)
 
 
 def _independence_chains(

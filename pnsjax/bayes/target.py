@@ -4,6 +4,7 @@ The coordinates have the form of `Parameters`. Those of the track are the transp
 mean one over the window and counts from its starting value, and M and α are mapped on to their priors' ranges.
 """
 
+import dataclasses
 import math
 from typing import Any, NamedTuple
 
@@ -12,11 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Reals, Scalar, namespace, pytree, static
+from pnsjax.base.arrays import Array, Reals, Scalar, namespace, pytree, resized, static
 from pnsjax.bayes.likelihood import log_ratio
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
 from pnsjax.bayes.nodes import Nodes
-from pnsjax.bayes.parameters import Parameters
+from pnsjax.bayes.parameters import MOST_TERMS, Parameters
 from pnsjax.bayes.priors import SHAPE_WIDTH, Marginals
 from pnsjax.bayes.pulse import Pulse, wave
 from pnsjax.bayes.templates import Templates, at_track
@@ -76,6 +77,11 @@ class Target:
     kind: TrackKind = static()
     clocks: tuple[int, ...] = static()
     lead: int = static()
+
+    def roomy(self) -> "Target":
+        """For `roomy` parameters, so that the device meets the same shapes whatever the trend."""
+        nodes = tuple(dataclasses.replace(own, basis=resized(own.basis, MOST_TERMS)) for own in self.nodes)
+        return dataclasses.replace(self, nodes=nodes, start=self.start.roomy())
 
     def unpack(self, vector: Float[Array, "*points size"]) -> Unpacked:
         v = self.start.from_vector(vector)

@@ -72,7 +72,7 @@ def _by_sampling(model: SignalModel, rng: np.random.Generator) -> tuple[Template
     """After the search's peaks, maps go wherever one template still holds much of the evidence."""
     scan, priors, dimensions = model.scan, model.priors, len(model.kind.parameters)
     evaluate = scan.bulk_sums(model.values, model.summed_harmonics)
-    prior_draws = power_of_two(np.clip(2**27 // scan.grid.size, 2**13, 2**16))  # N, at a cost that varies little
+    prior_draws = power_of_two(np.clip(2**26 // scan.grid.size, 2**13, 2**16))  # N, at a cost that varies little
     levels = qmc.Sobol(dimensions, seed=rng).random(prior_draws)
     theta = np.stack([prior.quantile(level) for prior, level in zip(priors.track, levels.T, strict=True)], 1)
     (sums, frequency), mixture = evaluate(theta), np.full(prior_draws, float(prior_draws))
