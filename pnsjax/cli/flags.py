@@ -89,7 +89,7 @@ SEARCH = Flags(
 )
 TRIALS = Flags(
     {
-        "nulls": _flag(int, "Null simulations. Default: 1000.", "N"),
+        "nulls": _flag(int, "Null simulations. Default: as many as are needed, up to 1000.", "N"),
         "seed": _flag(int, "Default: 0.", "N"),
         "memory_mb": _flag(float, "Working memory for each device [MB]. Default: 512.", "MB"),
     }

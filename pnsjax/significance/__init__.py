@@ -1,7 +1,17 @@
 """How often noise does that: nulls, importance sampling, injections and checkpoints."""
 
-from pnsjax.significance.falsealarm import DETECTION_FAR, FalseAlarm, baluev_far, false_alarm, far_among_nulls, far_text
+from pnsjax.significance.falsealarm import (
+    DETECTION_FAR,
+    FalseAlarm,
+    baluev_far,
+    check_far_options,
+    deepest_false_alarm,
+    false_alarm,
+    far_among_nulls,
+    far_text,
+)
 from pnsjax.significance.injection import WRONG_FREQUENCY, Campaign, Injections, inject, trials_of
+from pnsjax.significance.stopping import MOST_NULLS
 from pnsjax.significance.trials import KEPT_PEAKS
 
 __all__ = [
@@ -10,8 +20,11 @@ __all__ = [
     "FalseAlarm",
     "Injections",
     "KEPT_PEAKS",
+    "MOST_NULLS",
     "WRONG_FREQUENCY",
     "baluev_far",
+    "check_far_options",
+    "deepest_false_alarm",
     "false_alarm",
     "far_among_nulls",
     "far_text",

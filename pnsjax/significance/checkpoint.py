@@ -12,7 +12,7 @@ from pnsjax.base.devices import is_first_host
 from pnsjax.base.errors import InputError
 from pnsjax.base.files import atomic_file
 
-_FORMAT = 2
+_FORMAT = 3
 Table = dict[str, np.ndarray]
 
 

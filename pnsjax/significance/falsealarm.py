@@ -13,11 +13,13 @@ from scipy import special, stats
 from pnsjax import __version__
 from pnsjax.base import limits
 from pnsjax.base.choices import Method
+from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.detect import FlexibleScan, Peaks, Search, plan_of
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.importance import importance_far
+from pnsjax.significance.stopping import BEYOND_NULLS, MOST_NULLS, nulls_needed
 from pnsjax.significance.trials import run_trials
 
 DETECTION_FAR = 0.02  # the paper's rule
@@ -72,11 +74,12 @@ class FalseAlarm(Result):
         return plain({"far": far, "sigma": self.sigma, "warnings": self.warnings})
 
 
+@with_serial_algebra
 def false_alarm(
     found: Search,
     *,
     method: Method = "simulate",
-    nulls: int = 1000,
+    nulls: int | None = None,
     seed: int = 0,
     checkpoint: str | Path | None = None,
     memory_mb: float | None = None,
@@ -85,36 +88,72 @@ def false_alarm(
 
     method: "simulate" searches `nulls` null bursts and gives (k + 1)/(nulls + 1). "importance" spends as many
         draws on the far tail. "analytic" is instant.
-    nulls: the number of null bursts, or of importance draws.
+    nulls: the number of null bursts, or of importance draws. By default as many as the answer needs: up to 1000
+        nulls, which stop once 20 reach the candidate, or 128 to 512 draws.
     seed: of the random numbers; the same seed gives the same result.
     checkpoint: a file that keeps finished nulls. Call again to resume, or with more `nulls` to extend.
     memory_mb: working memory for each device; by default PNSJAX_MEMORY_MB, or 512.
     """
     if not isinstance(found, Search):
         raise InputError(f"false_alarm needs the result of pnsjax.search, not {type(found).__name__}")
-    check_choice("method", method, get_args(Method))
-    nulls, seed = check_count("nulls", nulls, most=limits.MAX_TRIALS), check_seed(seed)
+    nulls, seed = check_far_options(method, nulls, seed)
     if method == "analytic":
         return _analytic(found, seed)
-    plan, rarity, saved = plan_of(found), found.best.rarity, None
-    if checkpoint is not None:
-        identity = {"data": found.burst.digest(), "settings": (found.options, method, plan.sizes), "seed": seed}
-        saved = Checkpoint(checkpoint, identity | {"release": __version__})
+    saved = _checkpoint(found, method, seed, checkpoint)
     if method == "simulate":
-        search = plan.drawn_search(plan.noise.draw(seed))
-        peaks = run_trials(plan, search, nulls, "nulls", memory_mb=memory_mb, checkpoint=saved)
-        return far_among_nulls(found, int(np.sum(plan.rarities(peaks).max(1) >= rarity)), seed, peaks)
+        return _simulated(found, nulls, seed, saved, memory_mb, beyond=False)
+    return _sampled(found, nulls, seed, saved, memory_mb)
+
+
+def check_far_options(method: Method, nulls: int | None, seed: int) -> tuple[int | None, int]:
+    check_choice("method", method, get_args(Method))
+    return None if nulls is None else check_count("nulls", nulls, most=limits.MAX_TRIALS), check_seed(seed)
+
+
+@with_serial_algebra
+def deepest_false_alarm(
+    found: Search, nulls: int | None, seed: int, checkpoint: str | Path | None, memory_mb: float | None
+) -> tuple[FalseAlarm, FalseAlarm]:
+    """That of plain nulls; and the same, or if none of them reaches the candidate, that of importance sampling."""
+    beyond = bool(plan_of(found).analytic_far(found.best.rarity) < BEYOND_NULLS)
+    plain = _simulated(found, nulls, seed, _checkpoint(found, "simulate", seed, checkpoint), memory_mb, beyond)
+    if plain.low > 0:
+        return plain, plain
+    return plain, dataclasses.replace(_sampled(found, None, seed, None, memory_mb), null_peaks=plain.null_peaks)
+
+
+def _checkpoint(found: Search, method: Method, seed: int, path: str | Path | None) -> Checkpoint | None:
+    if path is None:
+        return None
+    identity = {"data": found.burst.digest(), "settings": (found.options, method, plan_of(found).sizes), "seed": seed}
+    return Checkpoint(path, identity | {"release": __version__})
+
+
+def _simulated(
+    found: Search, nulls: int | None, seed: int, saved: Checkpoint | None, memory_mb: float | None, beyond: bool
+) -> FalseAlarm:
+    plan, rarity = plan_of(found), found.best.rarity
+    enough = None if nulls else lambda rarities: nulls_needed(rarities >= rarity, beyond)
+    search, most = plan.drawn_search(plan.noise.draw(seed)), nulls or MOST_NULLS
+    peaks, rarities = run_trials(plan, search, most, "nulls", memory_mb=memory_mb, checkpoint=saved, enough=enough)
+    return far_among_nulls(found, int(np.sum(rarities >= rarity)), seed, peaks)
+
+
+def _sampled(
+    found: Search, draws: int | None, seed: int, saved: Checkpoint | None, memory_mb: float | None
+) -> FalseAlarm:
+    plan = plan_of(found)
     if all(isinstance(scan, FlexibleScan) for scan in plan.scans):
         note = f"there is no importance sampling of spin {found.options.spin!r}, so the FAR is the analytic one"
         return _instead(found, seed, note)
-    log_far, error, effective = importance_far(plan, rarity, nulls, seed, memory_mb, saved)
+    log_far, error, effective, draws = importance_far(found, found.best.rarity, draws, seed, memory_mb, saved)
     if effective < _LEAST_EFFECTIVE_DRAWS:
         note = (
-            f"importance sampling had only {effective:.0f} effective draws of {nulls}, so the FAR is the analytic one"
+            f"importance sampling had only {effective:.0f} effective draws of {draws}, so the FAR is the analytic one"
         )
         return _instead(found, seed, note)
     reach = 1.645 * error
-    return _from_logs(found, (log_far, log_far - reach, log_far + reach), "importance", nulls, seed, _caveats(found))
+    return _from_logs(found, (log_far, log_far - reach, log_far + reach), "importance", draws, seed, _caveats(found))
 
 
 def far_among_nulls(found: Search, beaten: int, seed: int, peaks: Peaks) -> FalseAlarm:

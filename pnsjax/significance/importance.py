@@ -7,18 +7,21 @@ direction n of its whitened sums s, and tilts the rate in bin k exponentially,
     q(x | θ, n) ∝ p(x)·exp(λ·n·s(x; θ)),    so that    rate_k -> rate_k·exp(λ·g_k),
 
 where n·s = Σ g_k·(x_k - mean_k), and the strength λ is just enough to reach the observed peak. The draw then goes
-through the whole search. With
+through the search. With
 
     weight = p(x)/q(x | θ, n) · r(n | θ, x)/q(n) · r(θ | x)/q(θ),
 
 the mean of weight·1(x) is the FAR for any normalised r. Here r is the draw's own posterior, which makes the weights
 nearly equal: for n the von Mises-Fisher law ∝ exp(λ·n·s), and for θ the transport map of the peak that the search
-found. Each scan has its own draws, and counts those in which it wins, so that no false alarm is counted twice.
+found. Each scan has its own draws, and counts those in which it beats the other scans of its kind.
 
-A `FlexibleScan` has no draws. Its part is that of its formula, exp(-rarity).
+The kinds are combined as if they were independent, FAR = 1 - Π(1 - p), so each is drawn on its own bins and searched
+alone. They share few tracks, and counting those twice errs on the safe side. A `FlexibleScan` has no draws: its p is
+that of its formula, exp(-rarity).
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -29,8 +32,21 @@ from scipy import optimize, special
 
 from pnsjax.base.arrays import single, squared
 from pnsjax.base.devices import in_threads
-from pnsjax.detect import FlexibleScan, Plan, Scan, TemplateProposal, template_power, template_sums, wave_of
+from pnsjax.detect import (
+    FlexibleScan,
+    Peaks,
+    Plan,
+    Scan,
+    Search,
+    TemplateProposal,
+    plan_of,
+    plan_of_kind,
+    template_power,
+    template_sums,
+    wave_of,
+)
 from pnsjax.significance.checkpoint import Checkpoint, Table
+from pnsjax.significance.stopping import draw_steps, draws_needed, effective_draws
 from pnsjax.significance.trials import plan_block, run_blocks
 
 _RIVALS = 15  # templates around a peak, from which the posterior of θ is normalised
@@ -42,6 +58,7 @@ class Estimate(NamedTuple):
     log_far: float
     relative_error: float
     effective_draws: float
+    draws: int
 
 
 @dataclass(frozen=True)
@@ -173,49 +190,87 @@ def _leaks(scan: Scan) -> bool:
     return scan.tail.leak > _LEAST_LEAK
 
 
-def importance_far(
-    plan: Plan, rarity: float, draws: int, seed: int, memory_mb: float | None, checkpoint: Checkpoint | None
-) -> Estimate:
-    """The chance that a null has a peak of this rarity."""
-    tilts = [
-        Tilt(
-            plan,
-            index,
-            max(scan.tail_at(np.transpose(part.ranges)[1]).power_at(-rarity), 1.0),
-            corner,
-            part is not scan,
-        )
-        for index, scan in enumerate(plan.scans)
-        if not isinstance(scan, FlexibleScan)
-        for part in filter(None, (scan, scan.favoured))
-        for corner in (False, True)[: 1 + _leaks(scan)]
-    ]
-    search = plan.given_search()
+@dataclass(frozen=True)
+class _KindSampler:
+    """The draws of one kind's plan, which its tilts take in turn."""
 
-    def work(trials: np.ndarray) -> Table:
-        drawn = in_threads(lambda trial: tilts[trial % len(tilts)].draw(np.random.default_rng([seed, trial])), trials)
-        peaks = search(np.stack([one.deviation for one in drawn]))
+    plan: Plan
+    rarity: float
+
+    @cached_property
+    def tilts(self) -> list[Tilt]:
+        return [
+            Tilt(
+                self.plan,
+                index,
+                max(scan.tail_at(np.transpose(part.ranges)[1]).power_at(-self.rarity), 1.0),
+                corner,
+                part is not scan,
+            )
+            for index, scan in enumerate(self.plan.scans)
+            for part in filter(None, (scan, scan.favoured))
+            for corner in (False, True)[: 1 + _leaks(scan)]
+        ]
+
+    @cached_property
+    def _search(self) -> Callable[[np.ndarray], Peaks]:
+        return self.plan.given_search()
+
+    def log_weights(self, numbers: np.ndarray, seed: tuple[int, int], memory_mb: float | None) -> np.ndarray:
+        block = min(plan_block(self.plan, memory_mb, len(numbers), 64 * self.plan.noise.expected.size), len(numbers))
+        return np.concatenate([self._block(own, seed) for own in numbers.reshape(-1, block)])
+
+    def _block(self, numbers: np.ndarray, seed: tuple[int, int]) -> np.ndarray:
+        plan, tilts = self.plan, self.tilts
+        drawn = in_threads(
+            lambda number: tilts[number % len(tilts)].draw(np.random.default_rng([*seed, number])), numbers
+        )
+        peaks = self._search(np.stack([one.deviation for one in drawn]))
         rarities = plan.rarities(peaks)
 
         def log_weight(row: int) -> float:
             one, index = drawn[row], drawn[row].tilt.index
-            if rarities[row].argmax() != index or rarities[row].max() < rarity:
+            if rarities[row].argmax() != index or rarities[row].max() < self.rarity:
                 return -math.inf
             power, places = peaks.power[index][row], peaks.theta[index][row]
             best = plan.scans[index].rarity(power, places).argmax()
             return one.log_weight + one.tilt.log_posterior(one, places[best], power[best])
 
-        return {"log_weight": np.array(in_threads(log_weight, range(len(trials))))}
+        return np.array(in_threads(log_weight, range(len(numbers))))
 
-    block = plan_block(plan, memory_mb, 24 * plan.noise.expected.size)
-    log_weights = run_blocks(work, max(draws, 2 * len(tilts)), block, "importance draws", checkpoint)["log_weight"]
+
+def importance_far(
+    found: Search, rarity: float, draws: int | None, seed: int, memory_mb: float | None, checkpoint: Checkpoint | None
+) -> Estimate:
+    """The chance that a null has a peak of this rarity, from so many draws or as many as it needs."""
+    scans = plan_of(found).scans
+    kinds = dict.fromkeys(scan.kind for scan in scans if not isinstance(scan, FlexibleScan))
+    samplers = [_KindSampler(plan_of_kind(found, kind), rarity) for kind in kinds]
+    count = len(samplers)
+
+    def work(trials: np.ndarray) -> Table:
+        """The kinds take the trials in turn."""
+        numbers = trials[::count] // count
+        columns = [own.log_weights(numbers, (seed, k), memory_mb) for k, own in enumerate(samplers)]
+        return {"log_weight": np.stack(columns, 1).ravel()}
+
+    def enough(table: Table) -> int | None:
+        return draws_needed(table["log_weight"], count)
+
+    most = max(draws or draw_steps(count)[-1], 2 * count * max(len(own.tilts) for own in samplers))
+    block = count * max(plan_block(own.plan, memory_mb, (draws or draw_steps(count)[0]) // count) for own in samplers)
+    log_weights = run_blocks(work, most, block, "importance draws", checkpoint, None if draws else enough)["log_weight"]
     top = log_weights.max()
     if not np.isfinite(top):
-        return Estimate(-math.inf, math.inf, 0.0)
+        return Estimate(-math.inf, math.inf, 0.0, log_weights.size)
     weights = np.exp(log_weights - top)
-    strata = [weights[k :: len(tilts)] for k in range(len(tilts))]
-    total = sum(stratum.mean() for stratum in strata)
-    error = math.sqrt(sum(stratum.var(ddof=1) / stratum.size for stratum in strata))
-    sampled = top + math.log(total)
-    log_far = float(special.logsumexp([sampled, *(-rarity for scan in plan.scans if isinstance(scan, FlexibleScan))]))
-    return Estimate(log_far, error / total, float(weights.sum() ** 2 / np.sum(weights**2)))
+    strata = [[weights[k::count][j :: len(own.tilts)] for j in range(len(own.tilts))] for k, own in enumerate(samplers)]
+    totals = np.array([sum(stratum.mean() for stratum in own) for own in strata])
+    error = math.sqrt(sum(stratum.var(ddof=1) / stratum.size for own in strata for stratum in own))
+    logs = [*(top + np.log(totals[totals > 0])), *(-rarity for scan in scans if isinstance(scan, FlexibleScan))]
+    return Estimate(_log_any(np.minimum(logs, 0)), error / totals.sum(), effective_draws(log_weights), log_weights.size)
+
+
+def _log_any(logs: np.ndarray) -> float:
+    """ln[1 - Π(1 - p)], as ln[p1 + (1 - p1)·p2 + ...], which keeps its digits however small they are."""
+    return float(special.logsumexp(logs, b=np.cumprod(np.r_[1, -np.expm1(logs[:-1])])))

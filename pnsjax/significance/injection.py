@@ -11,6 +11,7 @@ import numpy as np
 from pnsjax import __version__
 from pnsjax.base import limits
 from pnsjax.base.arrays import Reals
+from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_count, check_number, check_seed
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import Result, Rows, plain
@@ -92,7 +93,7 @@ class Campaign:
     def null_rarities(self, count: int, seed: int, memory_mb: float | None) -> np.ndarray:
         """Of the nulls that `false_alarm` would run. A light curve with M = 0 has only its one pattern of flicker."""
         search = self.plan.drawn_search(self.plan.noise.draw(seed))
-        return self.plan.rarities(run_trials(self.plan, search, count, "nulls", memory_mb=memory_mb)).max(1)
+        return run_trials(self.plan, search, count, "nulls", memory_mb=memory_mb)[1]
 
     def run(
         self,
@@ -121,7 +122,7 @@ class Campaign:
         # A light curve's own flicker is part of `mean`, and has to be divided out as it is for data.
         draw = plan.noise.draw(seed, mean)
         search = plan.flattened_search(draw) if plan.noise.flickers else plan.drawn_search(draw)
-        peaks = run_trials(plan, search, trials, "injections", memory_mb=memory_mb, checkpoint=saved)
+        peaks, _ = run_trials(plan, search, trials, "injections", memory_mb=memory_mb, checkpoint=saved)
         law = _Modulation(source, trend.start)
         discount = self.burst.discount(lambda edges: self.n * source.shares(edges), law) if source.M else Discount()
         return _best_of_each(plan, peaks, law, discount)
@@ -182,6 +183,7 @@ def trials_of(injections: Injections) -> tuple[Plan, Peaks]:
 
 
 @keywords_of(search, false_alarm, simulate)
+@with_serial_algebra
 def inject(
     source: Source,
     *,

@@ -1,33 +1,43 @@
 """Running many simulated bursts through a plan, a block at a time."""
 
+import itertools
 import time
 from collections.abc import Callable
 
-import jax
 import numpy as np
+from jaxtyping import Float
 
-from pnsjax.base.devices import block_size
-from pnsjax.base.progress import progress_bar
+from pnsjax.base.devices import block_size, on_cpu
+from pnsjax.base.progress import announce, progress_bar, rough_time
 from pnsjax.detect import Peaks, Plan
 from pnsjax.significance.checkpoint import Checkpoint, Table
 
 KEPT_PEAKS = 4  # of each scan and trial; its Bayes factor needs more than the highest
 _SAVE_EVERY = 2.0  # s
-_MOST_PER_DEVICE = 64
+_WORTH_A_NOTE = 30.0  # s
+
+# From the rows so far: how many of the first settle the answer, or None if they do not. What it says of those first
+# rows may not depend on later ones, so that the size of a block does not matter.
+StoppingRule = Callable[[Table], int | None]
 
 
-def plan_block(plan: Plan, memory_mb: float | None, extra_bytes: float = 0) -> int:
-    """Trials in a block. A CPU handles the fine bins one trial at a time, so there only the bank's arrays count."""
-    banks = sum(scan.bytes_per_trial for scan in plan.scans)
-    if jax.default_backend() != "cpu":
+def plan_block(plan: Plan, memory_mb: float | None, trials: int, extra_bytes: float = 0) -> int:
+    """Trials in a block. A CPU handles the fine bins a few trials at a time, so there only the scans' arrays count."""
+    scans = sum(scan.bytes_per_trial for scan in plan.scans)
+    if not on_cpu():
         extra_bytes += 64 * plan.noise.expected.size + sum(512 * s.grid.size for s in plan.scans if s.factor > 1)
-    return block_size(1024 + banks + extra_bytes, memory_mb, _MOST_PER_DEVICE)
+    return block_size(1024 + scans + extra_bytes, memory_mb, trials)
 
 
 def run_blocks(
-    work: Callable[[np.ndarray], Table], count: int, block: int, label: str, checkpoint: Checkpoint | None = None
+    work: Callable[[np.ndarray], Table],
+    count: int,
+    block: int,
+    label: str,
+    checkpoint: Checkpoint | None = None,
+    enough: StoppingRule | None = None,
 ) -> Table:
-    """Rows 0 to count - 1 of a table, where `work` gives the rows of a block of trial numbers."""
+    """Rows 0 to count - 1 of a table, or as many as are `enough`. `work` gives the rows of a block of trial numbers."""
     parts = [checkpoint.read()] if checkpoint else []
     parts = [part for part in parts if part]
     done = len(next(iter(parts[0].values()))) if parts else 0
@@ -36,10 +46,19 @@ def run_blocks(
     def joined() -> Table:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
+    def wanted() -> int:
+        return min(enough and parts and enough(joined()) or count, count)
+
     try:
         with progress_bar(count, label, done=min(done, count)) as bar:
-            while done < count:
+            for number in itertools.count():
+                if done >= wanted():
+                    break
+                begun = time.monotonic()
                 parts.append(work(np.arange(done, done + block, dtype=np.uint32)))
+                left = (time.monotonic() - begun) * (wanted() - done - block) / block
+                if number == 1 and left > _WORTH_A_NOTE:  # the first block may have had to compile
+                    announce(f"{label}: {'at most' if enough else 'about'} {rough_time(left)} more")
                 bar.update(min(block, count - done))
                 done += block
                 if checkpoint and time.monotonic() - last_save > _SAVE_EVERY:
@@ -49,7 +68,8 @@ def run_blocks(
     finally:  # also on Ctrl-C
         if checkpoint and done > saved:
             checkpoint.write(joined())
-    return {name: column[:count] for name, column in joined().items()}
+    kept = wanted()
+    return {name: column[:kept] for name, column in joined().items()}
 
 
 def run_trials(
@@ -60,18 +80,25 @@ def run_trials(
     *,
     memory_mb: float | None = None,
     checkpoint: Checkpoint | None = None,
-) -> Peaks:
-    """Run `count` trials through a `search` of numbered ones, keeping each scan's best few peaks."""
+    enough: Callable[[np.ndarray], int | None] | None = None,
+) -> tuple[Peaks, Float[np.ndarray, " trials"]]:
+    """Run trials through a `search` of numbered ones. Gives each scan's best few peaks, and the rarity of the best.
+
+    `enough` is asked with the rarities so far.
+    """
 
     def work(trials: np.ndarray) -> Table:
         peaks = search(trials)
-        table = {"alpha": peaks.alpha}
+        table = {"alpha": peaks.alpha, "rarity": np.full(len(trials), -np.inf)}
         for index, (scan, power, theta) in enumerate(zip(plan.scans, peaks.power, peaks.theta, strict=True)):
-            order = np.argsort(-scan.rarity(power, theta), axis=1, kind="stable")[:, :KEPT_PEAKS]
+            rarity = scan.rarity(power, theta)
+            order = np.argsort(-rarity, axis=1, kind="stable")[:, :KEPT_PEAKS]
+            table["rarity"] = np.maximum(table["rarity"], rarity.max(1))
             table[f"power{index}"] = np.take_along_axis(power, order, 1)
             table[f"theta{index}"] = np.take_along_axis(theta, order[..., None], 1)
         return table
 
-    table = run_blocks(work, count, plan_block(plan, memory_mb), label, checkpoint)
+    rule = (lambda table: enough(table["rarity"])) if enough else None
+    table = run_blocks(work, count, plan_block(plan, memory_mb, count), label, checkpoint, rule)
     power, theta = (tuple(table[f"{name}{k}"] for k in range(len(plan.scans))) for name in ("power", "theta"))
-    return Peaks(power, theta, table["alpha"])
+    return Peaks(power, theta, table["alpha"]), table["rarity"]
