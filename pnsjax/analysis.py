@@ -1,24 +1,40 @@
 """Search, false alarm rate and fit, joined into one verdict."""
 
-import dataclasses
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any, Unpack, get_args
+from typing import Any, Unpack
 
 from pnsjax.base import limits
 from pnsjax.base.choices import Method, PulseName
-from pnsjax.base.errors import check_choice, check_count, check_seed
 from pnsjax.base.keywords import keywords_of
+from pnsjax.base.progress import announce, announces, rough_time
 from pnsjax.base.result import Result, Rows
 from pnsjax.bayes import CONVINCING, Fit, Priors, bayes_false_alarm, check_fit_options
 from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
-from pnsjax.detect import TWO_SPOTS, Search, SearchKeywords, Transient, checked_options, is_steady, search
+from pnsjax.detect import (
+    TWO_SPOTS,
+    Search,
+    SearchKeywords,
+    Transient,
+    checked_options,
+    estimate_cost,
+    is_steady,
+    search,
+)
 from pnsjax.model.profiles import Profile
-from pnsjax.significance import DETECTION_FAR, FalseAlarm, false_alarm, far_text
+from pnsjax.significance import (
+    DETECTION_FAR,
+    MOST_NULLS,
+    FalseAlarm,
+    check_far_options,
+    deepest_false_alarm,
+    false_alarm,
+    far_text,
+)
 from pnsjax.store import read_run, versions, write_run
 
-_IMPORTANCE_DRAWS = 512
+_COMPILING = 15.0  # s
 _SOME_SHARE = 0.05  # of the posterior; with less on the candidate, the fit has ruled it out
 _SURE_FAR = 1e-5  # from which the Bayes factor should see the peak too, under any prior that allows it
 
@@ -137,7 +153,7 @@ def analyze(
     burst: Burst,
     *,
     method: Method = "simulate",
-    nulls: int = 1000,
+    nulls: int | None = None,
     seed: int = 0,
     fit: bool = True,
     profile: PulseName | Profile = "sinusoid",
@@ -151,27 +167,50 @@ def analyze(
 ) -> Analysis:
     """Search a burst, measure the best candidate's FAR, and fit: `search`, `false_alarm` and `fit` in turn.
 
-    If no plain null reaches the candidate, importance sampling measures how far beyond them it lies.
+    If no plain null reaches the candidate, importance sampling measures how far beyond them it lies. By default,
+    64 nulls are then enough for a peak that is far out of their reach.
 
     fit: False stops at the FAR.
     """
     checked_options(options)
-    check_choice("method", method, get_args(Method))
-    nulls, seed = check_count("nulls", nulls, most=limits.MAX_TRIALS), check_seed(seed)
+    nulls, seed = check_far_options(method, nulls, seed)
     check_fit_options(profile, priors, spots, chains, draws)
+    if announces():
+        announce(_time_ahead(*astuple(estimate_cost(burst, **options).seconds), method, nulls, fit))
     found = search(burst, **options)
-    far = false_alarm(found, method=method, nulls=nulls, seed=seed, checkpoint=checkpoint, memory_mb=memory_mb)
-    bayes_far = bayes_false_alarm(far, priors=priors) if fit and far.null_peaks else None
-    if far.method == "simulate" and far.low == 0:
-        count = min(max(nulls, 256), _IMPORTANCE_DRAWS)
-        deeper = false_alarm(found, method="importance", nulls=count, seed=seed, memory_mb=memory_mb)
-        far = dataclasses.replace(deeper, null_peaks=far.null_peaks)
+    if announces():
+        announce(_first_look(found))
+    if method == "simulate":
+        plain, far = deepest_false_alarm(found, nulls, seed, checkpoint, memory_mb)
+    else:
+        plain = far = false_alarm(
+            found, method=method, nulls=nulls, seed=seed, checkpoint=checkpoint, memory_mb=memory_mb
+        )
+    bayes_far = bayes_false_alarm(plain, priors=priors) if fit and plain.null_peaks else None
     fitted = (
         run_fit(found, seed=seed, profile=profile, priors=priors, spots=spots, chains=chains, draws=draws)
         if fit
         else None
     )
-    settings: dict[str, Any] = {"method": method, "nulls": nulls, "seed": seed, "fit": fit}
+    settings: dict[str, Any] = {
+        "method": method,
+        "nulls": nulls or plain.trials or MOST_NULLS,
+        "seed": seed,
+        "fit": fit,
+    }
     if fitted:
         settings |= {"profile": fitted.profile, "spots": fitted.spots, "chains": int(chains), "draws": int(draws)}
     return Analysis(found, far, bayes_far, fitted, settings, versions())
+
+
+def _time_ahead(search: float, null: float, fitting: float, method: Method, nulls: int | None, fit: bool) -> str:
+    fixed = search + fitting * fit
+    # A burst with no signal needs 100 nulls or so, and a clear one as much work as 200.
+    usual, most = (rough_time(fixed + null * (nulls or count) * (method != "analytic")) for count in (150, MOST_NULLS))
+    text = f"this should take about {usual}" + (f", or {most} if the FAR is near 2%" if most != usual else "")
+    return f"{text}; a first run compiles for some {_COMPILING:.0f} s more"
+
+
+def _first_look(found: Search) -> str:
+    far = far_text(false_alarm(found, method="analytic").value)
+    return f"best candidate: {found.best}; analytic FAR {far}" + ", but a check failed" * bool(found.failed_checks)

@@ -10,6 +10,7 @@ import click
 
 import pnsjax as pj
 from pnsjax.base.errors import InputError
+from pnsjax.base.progress import notes
 from pnsjax.cli import flags, outputs
 from pnsjax.cli.inputs import burst_from, source_from
 from pnsjax.cli.runtime import start_jax
@@ -17,7 +18,6 @@ from pnsjax.cli.runtime import start_jax
 _FILES = click.argument("files", nargs=-1, required=True, metavar="FILE...")
 _OUT = click.option("--out", metavar="DIR", help="Save the run, with report.html, in this folder.")
 _PLOT = click.option("--plot", metavar="FILE", help="Draw the summary figure into this .png, .pdf or .svg.")
-_LONG = 5.0  # s; from this span the cost is shown before the work starts
 
 
 class _Commands(click.Group):
@@ -80,9 +80,8 @@ def _run(files: tuple[str, ...], values: dict[str, Any], fit_options: dict[str, 
     burst, options = burst_from(files, values), flags.SEARCH.given(values)
     prints = start_jax(values["distributed"])
     _check_out(values)
-    if prints and options.get("stop", burst.stop) - options.get("start", burst.start) > _LONG:
-        outputs.note(f"plan: {pj.estimate_cost(burst, **options).summary()}")
-    result = pj.analyze(burst, **options, **flags.FAR.given(values), **flags.TRIALS.given(values), **fit_options)
+    with notes(prints):
+        result = pj.analyze(burst, **options, **flags.FAR.given(values), **flags.TRIALS.given(values), **fit_options)
     if prints:
         outputs.show(result, values["json"])
         _keep(result, values, picture)
@@ -115,8 +114,9 @@ def demo(**values: Any) -> None:
     start_jax()
     _check_out(values)
     source, trials = pj.Source.preset("magnetar-200ms", M=0.07), flags.TRIALS.given(values)
-    outputs.note("Analysing 50,000 simulated neutrinos from a 200 ms magnetar with two hot spots; a minute or two.")
-    result = pj.analyze(pj.simulate(source, n=50_000, seed=trials.get("seed", 0)), spots=2, **trials)
+    outputs.note("Analysing 50,000 simulated neutrinos from a 200 ms magnetar with two hot spots.")
+    with notes(True):
+        result = pj.analyze(pj.simulate(source, n=50_000, seed=trials.get("seed", 0)), spots=2, **trials)
     spin, curve = source.spin, source.light_curve
     assert isinstance(spin, pj.ExponentialSpin) and isinstance(curve, pj.PowerLaw) and result.fit
     omega1, omega2 = 2 * spin.omega1, 2 * spin.omega2
@@ -174,7 +174,8 @@ def sensitivity(**values: Any) -> None:
     if values["n"] is None and values["detector"] is None:
         keywords["n"] = 50_000
     options = flags.TRIALS.given(values) | flags.SEARCH.given(values)
-    result = pj.sensitivity(source_from(values, 0.0), M=values["M"] or None, **keywords, **options)
+    with notes(prints):
+        result = pj.sensitivity(source_from(values, 0.0), M=values["M"] or None, **keywords, **options)
     if prints:
         outputs.show(result, values["json"])
         if picture:

@@ -1,10 +1,27 @@
-"""The size of a search, known before it runs."""
+"""The size of a search, and the time that it takes, known before it runs."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any
 
+from pnsjax.base.devices import workers
+from pnsjax.base.progress import rough_time
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.detect.plan import Plan
+
+# Measured on the machine of docs/performance.md, where they give the times of the benchmarks to a factor of two.
+_FLOP_PER_SECOND = 3e10  # of one core, in the banks' matrix products
+_SECONDS_PER_BIN = 6e-8  # to draw and whiten a null
+_SEARCH = (2.0, 100)  # [s], and in nulls on one core: the noise model and a few scans of the data
+_FIT = (5.0, 25)
+
+
+@dataclass(frozen=True)
+class Times:
+    """In seconds, without compilation. `null` is with every core or device at work, and each counts as a core."""
+
+    search: float
+    null: float
+    fit: float
 
 
 @dataclass(frozen=True, repr=False)
@@ -18,7 +35,7 @@ class Cost(Result):
     gflop: float
 
     def summary(self) -> str:
-        text = f"{self.templates:,} templates on {self.bins:,} bins, {self.gflop:.2g} GFLOP a null"
+        text = f"{self.templates:,} templates on {self.bins:,} bins"
         if len(self.stages) > 1:
             text += f"; spindown in stages of {', '.join(f'{length:.3g}' for length in self.stages)} s"
         return text
@@ -30,10 +47,33 @@ class Cost(Result):
         return [("cost", self.summary())]
 
     def to_dict(self) -> dict[str, Any]:
-        return plain(asdict(self))
+        return plain({"bins": self.bins, "templates": self.templates, "stages": self.stages, "gflop": self.gflop})
+
+
+@dataclass(frozen=True, repr=False)
+class TimedCost(Cost):
+    """seconds: about how long the `search`, one `null` and the `fit` take. It is the machine's, so no run keeps it."""
+
+    seconds: Times
+
+    def rows(self) -> Rows:
+        search, null, fit = astuple(self.seconds)
+        times = f"{rough_time(search)} to search, {rough_time(1000 * null)} for 1000 nulls, {rough_time(fit)} to fit"
+        return [*super().rows(), ("time", f"about {times}")]
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"seconds": plain(asdict(self.seconds))}
 
 
 def cost_of(plan: Plan) -> Cost:
     stages = max((scan.stage_lengths for scan in plan.scans), key=len)
     templates = sum(scan.templates for scan in plan.scans)
     return Cost(plan.noise.grid.used, templates, stages, sum(scan.flop for scan in plan.scans) / 1e9)
+
+
+def timed_cost_of(plan: Plan) -> TimedCost:
+    clocks = len(plan.noise.information)
+    scans = (own.flop / _FLOP_PER_SECOND + own.seconds_per_bin * own.grid.size * clocks for own in plan.scans)
+    null = _SECONDS_PER_BIN * plan.noise.expected.size + sum(scans)
+    times = Times(_SEARCH[0] + _SEARCH[1] * null, null / workers(), _FIT[0] + _FIT[1] * null)
+    return TimedCost(**vars(cost_of(plan)), seconds=times)

@@ -5,12 +5,13 @@ from typing import Unpack
 from pnsjax.base import limits
 from pnsjax.base.arrays import Range
 from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
+from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect.candidates import ranked_candidates
-from pnsjax.detect.cost import Cost, cost_of
+from pnsjax.detect.cost import TimedCost, cost_of, timed_cost_of
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.guards import record_checks
 from pnsjax.detect.joint import Outcome, settle
@@ -26,6 +27,7 @@ from pnsjax.noise import measure_noise
 _HINT = 0.1  # the analytic FAR from which a peak is worth a remark
 
 
+@with_serial_algebra
 def search(
     burst: Burst,
     *,
@@ -91,10 +93,11 @@ def search(
 
 
 @keywords_of(search)
-def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> Cost:
-    """What `search` with these options would need for the whole span, worked out without searching."""
+@with_serial_algebra
+def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> TimedCost:
+    """What `search` with these options would need, and about how many `seconds`, worked out without searching."""
     span, _ = _prepare(burst, checked_options(options))
-    return cost_of(make_plan(burst, span.power_law(), span.options))
+    return timed_cost_of(make_plan(burst, span.power_law(), span.options))
 
 
 def _prepare(burst: Burst, options: Options) -> tuple[Span, list[str]]:

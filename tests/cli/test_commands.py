@@ -151,7 +151,7 @@ def test_ctrl_c_exits_cleanly(run, monkeypatch):
 
     monkeypatch.setattr("pnsjax.analysis.search", interrupt)
     code, _, err = run("search", "star.csv")
-    assert (code, err.strip()) == (130, "pnsjax: interrupted")
+    assert (code, err.splitlines()[-1]) == (130, "pnsjax: interrupted")
 
 
 def test_help_and_info_do_not_import_jax(run):
