@@ -7,14 +7,17 @@ import jax
 import numpy as np
 from scipy import stats
 
-from pnsjax.base.arrays import on_device
+from pnsjax.base.arrays import Array, on_device
+from pnsjax.base.devices import workers
+from pnsjax.base.programs import Program
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.bayes import likelihood_error
 from pnsjax.data.simulator import simulate
-from pnsjax.detect import FlexibleScan, plan_of, search
+from pnsjax.detect import FlexibleScan, Search, plan_of, search
+from pnsjax.model.family import SpinFamily
 from pnsjax.model.source import Source
-from pnsjax.model.spin import ExponentialSpin
-from pnsjax.noise import quantile_deviation
+from pnsjax.model.spin import ConstantSpin, ExponentialSpin
+from pnsjax.noise import Draw, quantile_deviation
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,23 +44,14 @@ class DeviceCheck(Result):
 
 
 def check_devices() -> DeviceCheck:
-    """Search a simulated burst, run a null on every device, evaluate the likelihood, and compare."""
+    """Search simulated bursts, run nulls on every device, evaluate the likelihood, and compare."""
     spin = ExponentialSpin(9.0, 22.0, 0.65)
-    found = search(simulate(Source(spin=spin, M=0.1), n=50_000), trend="powerlaw")
-    plan, errors = plan_of(found), {}
-    draw, trials = on_device(plan.noise.draw(0)), np.arange(2 * jax.device_count(), dtype=np.uint32)
-    nulls = plan.drawn_search(draw)(trials)
-    drawn = [plan.noise.whiten(np.asarray(draw(trial), float)) for trial in trials]
-    for label, peaks, series in (("search", plan.peaks, [plan.values]), ("nulls", nulls, drawn)):
-        for scan, power, theta in zip(plan.scans, peaks.power, peaks.theta, strict=True):
-            sums = (scan.direct_sums(scan.merged(x), t, 1) for x, t in zip(series, theta, strict=True))
-            exact = [own.power.sum((1, 2)) for own in sums]
-            # A free track's power is summed over segments, within which its phase is a little off.
-            allowed = 1e-1 if isinstance(scan, FlexibleScan) else 1e-3
-            errors[f"{label}, {scan.kind.name}"] = (
-                float(np.abs((power - exact) * (power > 0)).max() / np.max(exact)),
-                allowed,
-            )
+    burst, longer = (simulate(Source(spin=spin, M=0.1, stop=stop), n=50_000) for stop in (3.0, 8.0))
+    found = search(burst, trend="powerlaw")
+    errors: dict[str, tuple[float, float]] = {}
+    family = search(burst, spin=SpinFamily(ConstantSpin, omega1=(10, 100)), trend="powerlaw")
+    for own, label in ((found, ""), (search(longer, spin="both", fmax=100, trend="powerlaw"), ", 8 s"), (family, "")):
+        errors |= {f"{name}{label}": error for name, error in _power_errors(own).items()}
 
     # A bank that is computed wrongly still polishes to true powers, but of the wrong peaks.
     truth = float(found.power(2 * spin.omega1, 2 * spin.omega2, spin.f3))
@@ -71,3 +65,30 @@ def check_devices() -> DeviceCheck:
     return DeviceCheck(
         tuple(f"{d.platform} {d.id}: {d.device_kind}, host {d.process_index}" for d in jax.devices()), errors
     )
+
+
+def _power_errors(found: Search) -> dict[str, tuple[float, float]]:
+    """Of each scan's peaks, in the data and in nulls."""
+    plan, errors = plan_of(found), {}
+    draw, trials = on_device(plan.noise.draw(0)), np.arange(2 * workers(), dtype=np.uint32)
+    nulls = plan.drawn_search(draw)(trials)
+    drawn = [plan.noise.whiten(np.asarray(_drawn(draw, trial), float)) for trial in trials]
+    for label, peaks, series in (("search", plan.peaks, [plan.values]), ("nulls", nulls, drawn)):
+        for scan, power, theta in zip(plan.scans, peaks.power, peaks.theta, strict=True):
+            sums = (scan.direct_sums(scan.merged(x), t, 1) for x, t in zip(series, theta, strict=True))
+            exact = [own.power.sum((1, 2)) for own in sums]
+            # A flexible scan's power is summed over segments, within which its phase is a little off.
+            allowed = 1e-1 if isinstance(scan, FlexibleScan) else 1e-3
+            error = np.abs((power - exact) * (power > 0)).max() / np.max(exact)
+            errors[f"{label}, {scan.kind.name}"] = (float(error), allowed)
+    # Many tracks are ranked on the device, and a few on the host.
+    for scan, power, theta in zip(plan.scans, nulls.power, nulls.theta, strict=True):
+        if isinstance(scan, FlexibleScan):
+            many = scan.rarity(np.repeat(power[:1], 64, 0), np.repeat(theta[:1], 64, 0))
+            errors[f"ranking, {scan.kind.name}"] = (float(np.abs(many - scan.rarity(power[0], theta[0])).max()), 1e-3)
+    return errors
+
+
+@Program
+def _drawn(draw: Draw, trial: np.uint32) -> Array:
+    return draw(trial)

@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 import sys
+from functools import partial
 
 import jax
 import numpy as np
@@ -13,16 +14,17 @@ import pytest
 from jax import export
 
 import pnsjax as pj
-from pnsjax.base.arrays import on_device
+from pnsjax.base.arrays import on_device, single
+from pnsjax.base.devices import EachTrial, block_size, workers
 from pnsjax.bayes import mode
 from pnsjax.bayes.model import build_models
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.bayes.sampler import chain_kernel
+from pnsjax.bayes.sampler import run_chains
 from pnsjax.bayes.target import make_target
 from pnsjax.detect import dense
-from pnsjax.detect.kernel import scan_deviations, scan_draws
+from pnsjax.detect.free.prior import summed_roughness
+from pnsjax.detect.kernel import RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.result import plan_of
-from pnsjax.detect.spindown import polish
 from pnsjax.detect.spindown.scan import centred_sums
 
 BAND = {"spin": "constant", "fmax": 100}
@@ -38,33 +40,48 @@ print(json.dumps([jax.device_count(), power, draws]))
 """
 
 
+KERNELS = ["search", "nulls", "stages", "family", "ranking", "dense grid", "evidence", "likelihood", "sampler"]
+
+
 @pytest.fixture(scope="module")
 def kernels(burst):
     found = pj.search(burst, fmax=100, trend="powerlaw")
     plan, model = plan_of(found), build_models(found, Pulse.of("sinusoid"), pj.Priors())[1]
+    family = plan_of(pj.search(burst, spin=pj.SpinFamily(pj.ConstantSpin, omega1=(10, 100)), trend="powerlaw"))
     target, start, steps = make_target(model, model.starting_peaks[0])
-    scan, trials = plan.kernel.scans[1], np.arange(4, dtype=np.uint32)
-    stage, values = polish.Stage(scan.stages[0], scan.covariance, 1), on_device(model.values)
-    ones = on_device({"points": np.ones((4, start.size)), "theta": np.ones((4, 3)), "turns": np.ones((4, values.size))})
-    shared = (mode.device_copy(target), *on_device((start, np.diag(steps))))
+    rng, trials, values = np.random.default_rng(0), np.arange(4, dtype=np.uint32), single(model.values)
+    patches, stage = plan.kernel.scans[1].patches, plan.kernel.scans[1].stages[0]
+    theta, turns, units = (
+        single(own)
+        for own in (plan.peaks.theta[1][0, :4], rng.random((4, values.size)), rng.normal(size=(4, start.size)))
+    )
+    shared, data = mode.device_copy((target, start, np.diag(steps))), single(plan.deviation[None])
     return {
-        "search": (scan_deviations, plan.kernel, on_device(plan.deviation[None])),
+        "search": (scan_deviations, plan.kernel, data),
         "nulls": (scan_draws, (plan.kernel, on_device(plan.noise.draw(0))), trials),
-        "stages": (polish.extend, stage.geometry, stage, values[None], ones["theta"][None]),
-        "dense grid": (dense._grid_slice, values, scan.covariance, ones["turns"], ones["turns"]),
-        "evidence": (lambda *arguments: centred_sums(*arguments, 2), stage, values, ones["theta"]),
-        "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(np.zeros((4, start.size))))),
-        "sampler": (chain_kernel.__wrapped__(20), shared, (ones["points"], ones["points"][:, 0], trials)),
+        "stages": (lambda stage, *rest: stage.extend(stage, *rest, 3), stage, values[None], theta[None]),
+        "family": (scan_deviations, family.kernel, single(family.deviation[None])),
+        "ranking": (summed_roughness, turns[:, :13] + 1),
+        "dense grid": (dense._grid_slice, values, patches.covariance, turns, turns),
+        "evidence": (partial(centred_sums, harmonics=2), patches.geometry, patches.covariance, values, theta),
+        "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(start + steps * units))),
+        "sampler": (partial(run_chains, draws=500), shared, (units, units[:, 0] + 1e3, trials)),
     }
 
 
-@pytest.mark.parametrize("name", ["search", "nulls", "stages", "dense grid", "evidence", "likelihood", "sampler"])
-def test_each_kernel_exports_for_accelerators(kernels, name, monkeypatch):
+@pytest.fixture
+def accelerator(monkeypatch):
+    """Switches to the accelerators' path: all trials at once."""
+    return lambda: monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_each_kernel_exports_for_accelerators(kernels, name, accelerator):
     function, *arguments = kernels[name]
-    # These shapes are new, so they are traced afresh and take the accelerators' path: all trials at once.
-    monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
+    accelerator()
+    jitted = jax.jit(lambda *a: function(*a))
     for platform in ("cuda", "tpu"):
-        module = export.export(jax.jit(lambda *a: function(*a)), platforms=[platform])(*arguments).mlir_module()
+        module = export.export(jitted, platforms=[platform])(*arguments).mlir_module()
         assert "xf32>" in module
         assert not re.search(r"f64|callback", module)
         assert all(
@@ -75,7 +92,60 @@ def test_each_kernel_exports_for_accelerators(kernels, name, monkeypatch):
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("bayes/sampler.py", "mode.centre + trace", "mode.centre + jax.device_count() + trace")
+@pytest.mark.parametrize("name", ["nulls", "stages", "family", "evidence", "likelihood"])
+@pytest.mark.fails_if(
+    "base/devices.py", "jax.vmap(function)(trials)", "jax.vmap(function)(jax.tree.map(jnp.flip, trials))"
+)
+def test_the_accelerators_path_gives_the_same_numbers(kernels, name, accelerator):
+    function, *arguments = kernels[name]
+    one_by_one = function(*arguments)
+    accelerator()
+    at_once = function(*arguments)
+    assert all(isinstance(own, jax.Array) for own in jax.tree.leaves(at_once)), "it has left the device"
+    # A scan's lower peaks may change places in a near tie.
+    pairs = [
+        [own.max(-1) for own in jax.tree.leaves(run.power)] if isinstance(run, RawPeaks) else run
+        for run in (one_by_one, at_once)
+    ]
+    for slow, fast in zip(*map(jax.tree.leaves, pairs), strict=True):
+        assert np.asarray(fast) == pytest.approx(np.asarray(slow), rel=1e-3, abs=1e-3)
+
+
+@pytest.mark.long
+@pytest.mark.fails_if(
+    "bayes/sampler.py", "mode.centre + units", "mode.centre + (jax.default_backend() != 'cpu') + units"
+)
+def test_the_accelerators_path_gives_the_same_posterior(accelerator):
+    found = pj.search(pj.simulate(pj.Source(M=0.2), n=5000), **BAND)
+    one_by_one = pj.fit(found).draws
+    accelerator()
+    at_once = pj.fit(found).draws
+    for name in ("omega1", "M"):  # rounding parts two chains, so they agree as two of 2000 effective draws would
+        assert at_once[name].mean() == pytest.approx(
+            one_by_one[name].mean(), abs=4 * one_by_one[name].std() / np.sqrt(1000)
+        )
+
+
+def test_an_accelerators_block_grows_with_the_memory_but_not_past_the_work(accelerator):
+    assert block_size(2**20, 4096, 10**6) == 32 * workers()
+    accelerator()
+    assert [block_size(2**20, memory, 10**6) for memory in (64, 512, 4096)] == [64, 512, 4096]
+    assert block_size(2**20, 4096, 100) == 128
+
+
+@pytest.mark.parametrize("count", [1, 16, 37])
+def test_any_number_of_trials_gives_each_its_own_result(count):
+    rows = np.arange(3.0 * count, dtype=np.float32).reshape(count, 3)
+    assert scaled_sum(np.float32(2), rows, power=2) == pytest.approx(2 * (rows**2).sum(1))
+
+
+@EachTrial
+def scaled_sum(scale, row, *, power):
+    return scale * (row**power).sum()
+
+
+@pytest.mark.long
+@pytest.mark.fails_if("bayes/sampler.py", "mode.centre + units", "mode.centre + jax.device_count() + units")
 def test_devices_and_hosts_give_the_same_nulls():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
@@ -104,9 +174,9 @@ def test_devices_and_hosts_give_the_same_nulls():
 
 @pytest.mark.long
 def test_x64_changes_nothing(burst):
-    narrow = pj.false_alarm(pj.search(burst, fmax=100), nulls=4, memory_mb=0.1)
+    narrow = pj.false_alarm(pj.search(burst, fmax=100), nulls=4)
     with jax.enable_x64():
-        wide = pj.false_alarm(pj.search(burst, fmax=100), nulls=4, memory_mb=0.1)
+        wide = pj.false_alarm(pj.search(burst, fmax=100), nulls=4)
         fit = pj.fit(pj.search(pj.simulate(pj.Source(M=0.2), n=5000), **BAND), chains=2, draws=500)
     assert wide.null_power == pytest.approx(narrow.null_power, rel=1e-3)
     assert fit.converged
