@@ -1,6 +1,6 @@
 """Search, false alarm rate and fit, joined into one verdict."""
 
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -14,6 +14,7 @@ from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
 from pnsjax.detect import (
     TWO_SPOTS,
+    Cost,
     Search,
     SearchKeywords,
     Transient,
@@ -176,7 +177,7 @@ def analyze(
     nulls, seed = check_far_options(method, nulls, seed)
     check_fit_options(profile, priors, spots, chains, draws)
     if announces():
-        announce(_time_ahead(*astuple(estimate_cost(burst, **options).seconds), method, nulls, fit))
+        announce(_time_ahead(estimate_cost(burst, **options), method, nulls, fit))
     found = search(burst, **options)
     if announces():
         announce(_first_look(found))
@@ -203,14 +204,17 @@ def analyze(
     return Analysis(found, far, bayes_far, fitted, settings, versions())
 
 
-def _time_ahead(search: float, null: float, fitting: float, method: Method, nulls: int | None, fit: bool) -> str:
-    fixed = search + fitting * fit
+def _time_ahead(cost: Cost, method: Method, nulls: int | None, fit: bool) -> str:
+    assert cost.seconds
+    fixed, each = cost.seconds.search + cost.seconds.fit * fit, cost.seconds.null * (method != "analytic")
     # A burst with no signal needs 100 nulls or so, and a clear one as much work as 200.
-    usual, most = (rough_time(fixed + null * (nulls or count) * (method != "analytic")) for count in (150, MOST_NULLS))
+    usual, most = (rough_time(fixed + each * (nulls or count)) for count in (150, MOST_NULLS))
     text = f"this should take about {usual}" + (f", or {most} if the FAR is near 2%" if most != usual else "")
     return f"{text}; a first run compiles for some {_COMPILING:.0f} s more"
 
 
 def _first_look(found: Search) -> str:
-    far = far_text(false_alarm(found, method="analytic").value)
-    return f"best candidate: {found.best}; analytic FAR {far}" + ", but a check failed" * bool(found.failed_checks)
+    far = false_alarm(found, method="analytic")
+    return f"best candidate: {found.best}; analytic FAR {far_text(far.value)}" + "".join(
+        f"; {w}" for w in far.warnings[:1]
+    )

@@ -1,6 +1,6 @@
 """The size of a search, and the time that it takes, known before it runs."""
 
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, astuple, dataclass, field, replace
 from typing import Any
 
 from pnsjax.base.devices import workers
@@ -8,7 +8,7 @@ from pnsjax.base.progress import rough_time
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.detect.plan import Plan
 
-# Measured on the machine of docs/performance.md, where they give the times of the benchmarks to a factor of two.
+# Rough, from profiles on two cores. `run_blocks` corrects them with the time that it measures.
 _FLOP_PER_SECOND = 3e10  # of one core, in the banks' matrix products
 _SECONDS_PER_BIN = 6e-8  # to draw and whiten a null
 _SEARCH = (2.0, 100)  # [s], and in nulls on one core: the noise model and a few scans of the data
@@ -27,12 +27,16 @@ class Times:
 @dataclass(frozen=True, repr=False)
 class Cost(Result):
     """bins: time bins. templates: over all scans. stages: the lengths [s] through which spindown peaks are
-    followed; one length means one coherent search. gflop: arithmetic for one burst or one null."""
+    followed; one length means one coherent search. gflop: arithmetic for one burst or one null.
+
+    seconds: from `estimate_cost`, the rough times of the `search`, of one `null` and of the `fit`. A run keeps none.
+    """
 
     bins: int
     templates: int
     stages: tuple[float, ...]
     gflop: float
+    seconds: Times | None = field(default=None, compare=False)
 
     def summary(self) -> str:
         text = f"{self.templates:,} templates on {self.bins:,} bins"
@@ -44,25 +48,14 @@ class Cost(Result):
         return "Planned search"
 
     def rows(self) -> Rows:
-        return [("cost", self.summary())]
-
-    def to_dict(self) -> dict[str, Any]:
-        return plain({"bins": self.bins, "templates": self.templates, "stages": self.stages, "gflop": self.gflop})
-
-
-@dataclass(frozen=True, repr=False)
-class TimedCost(Cost):
-    """seconds: about how long the `search`, one `null` and the `fit` take. It is the machine's, so no run keeps it."""
-
-    seconds: Times
-
-    def rows(self) -> Rows:
+        if self.seconds is None:
+            return [("cost", self.summary())]
         search, null, fit = astuple(self.seconds)
         times = f"{rough_time(search)} to search, {rough_time(1000 * null)} for 1000 nulls, {rough_time(fit)} to fit"
-        return [*super().rows(), ("time", f"about {times}")]
+        return [("cost", self.summary()), ("time", f"about {times}")]
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"seconds": plain(asdict(self.seconds))}
+        return plain({name: value for name, value in asdict(self).items() if value is not None})
 
 
 def cost_of(plan: Plan) -> Cost:
@@ -71,9 +64,9 @@ def cost_of(plan: Plan) -> Cost:
     return Cost(plan.noise.grid.used, templates, stages, sum(scan.flop for scan in plan.scans) / 1e9)
 
 
-def timed_cost_of(plan: Plan) -> TimedCost:
+def timed_cost_of(plan: Plan) -> Cost:
     clocks = len(plan.noise.information)
     scans = (own.flop / _FLOP_PER_SECOND + own.seconds_per_bin * own.grid.size * clocks for own in plan.scans)
     null = _SECONDS_PER_BIN * plan.noise.expected.size + sum(scans)
     times = Times(_SEARCH[0] + _SEARCH[1] * null, null / workers(), _FIT[0] + _FIT[1] * null)
-    return TimedCost(**vars(cost_of(plan)), seconds=times)
+    return replace(cost_of(plan), seconds=times)

@@ -11,7 +11,7 @@ from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect.candidates import ranked_candidates
-from pnsjax.detect.cost import TimedCost, cost_of, timed_cost_of
+from pnsjax.detect.cost import Cost, cost_of, timed_cost_of
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.guards import record_checks
 from pnsjax.detect.joint import Outcome, settle
@@ -94,7 +94,7 @@ def search(
 
 @keywords_of(search)
 @with_serial_algebra
-def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> TimedCost:
+def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> Cost:
     """What `search` with these options would need, and about how many `seconds`, worked out without searching."""
     span, _ = _prepare(burst, checked_options(options))
     return timed_cost_of(make_plan(burst, span.power_law(), span.options))
