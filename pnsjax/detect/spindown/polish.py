@@ -47,7 +47,8 @@ class Slopes:
 
     def power(self, heard: Heterodyned, offsets: Float[jax.Array, "*tracks dimensions"]) -> jax.Array:
         """Of the tracks that are this far from those by which the series was heterodyned."""
-        return heard.power(matmul(offsets, self.geometry.basis), self.variance, jnp.ones(_SEGMENTS, jnp.float32))
+        phases = matmul(offsets, self.geometry.basis)
+        return heard.power(phases, self.variance, jnp.ones_like(phases))
 
 
 @pytree
