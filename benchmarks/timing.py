@@ -1,5 +1,6 @@
 """Each contestant runs alone in a new process, so that its memory and its compile time are its own."""
 
+import itertools
 import multiprocessing
 import os
 import resource
@@ -26,11 +27,12 @@ def _with_memory(contestant: Callable[..., dict[str, Any]], *arguments: Any) -> 
 
 def alone(contestant: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
     os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
+    os.environ["PNSJAX_CACHE"] = ""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_memory, contestant, *arguments).result()
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    for line in (header, ["---"] * len(header), *rows):
+    for line in itertools.chain((header, ["---"] * len(header)), rows):
         print("| " + " | ".join(map(str, line)) + " |", flush=True)
     print()
