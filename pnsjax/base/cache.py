@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pnsjax.base.errors import number_from_environment
+from pnsjax.base.files import atomic_file
 
 DEFAULT_CACHE_MB = 256  # the programs for one length of burst take about 5
 _SUFFIX = ".pnsjax-program"  # no other file in the folder is ever touched
@@ -17,7 +18,7 @@ _DIGEST_SIZE = hashlib.sha256().digest_size
 class Cache:
     """An entry is a file: the SHA-256 of its name and its content, and then that content.
 
-    Nothing here raises. A cache that cannot be read or written only costs time.
+    A folder that cannot be read or written only costs time, and raises nothing.
     """
 
     folder: Path
@@ -52,14 +53,9 @@ class Cache:
         return content
 
     def write(self, name: str, content: bytes) -> None:
-        scratch = self._path(f"{name}.{os.getpid()}")
-        with contextlib.suppress(OSError):
-            try:
-                scratch.touch(0o600, exist_ok=False)
-                scratch.write_bytes(_digest(name, content) + content)
-                scratch.replace(self._path(name))
-            finally:
-                scratch.unlink(missing_ok=True)
+        with contextlib.suppress(OSError), atomic_file(self._path(name)) as scratch:
+            scratch.touch(0o600, exist_ok=False)
+            scratch.write_bytes(_digest(name, content) + content)
         self._trim()
 
     def _trim(self) -> None:

@@ -16,17 +16,13 @@ from threadpoolctl import ThreadpoolController
 from pnsjax.base.arrays import padded, power_of_two
 from pnsjax.base.errors import check_number, number_from_environment
 from pnsjax.base.keywords import Function
-from pnsjax.base.programs import Program, is_traced
+from pnsjax.base.programs import Program, is_traced, on_cpu
 
 DEFAULT_MEMORY_MB = 512
 _MOST_THREADS = 8
 _MOST_PER_CORE = 32  # trials; more gain a CPU little, and would be run in vain when the answer comes early
 _GROUP = 16  # the most trials that `EachTrial` gives a CPU in one call,
 _GROUP_SIZE = 2**20  # and the most numbers
-
-
-def on_cpu() -> bool:
-    return jax.default_backend() == "cpu"
 
 
 def workers() -> int:

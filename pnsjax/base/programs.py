@@ -25,6 +25,7 @@ from pnsjax.base.cache import Cache
 _TRACED_LIBRARIES = ("jax", "jaxlib", "numpy", "numpyro", "optax")
 # XLA's older code generator for CPUs compiles in half the time, and most kernels run as fast.
 _QUICK_ON_CPU: dict[str, str | bool] = {"xla_cpu_use_fusion_emitters": False}
+_CANNOT_SERIALISE = (ValueError, NotImplementedError, jax.errors.JaxRuntimeError)  # not every backend can
 
 
 class Program:
@@ -67,17 +68,19 @@ class Program:
                 return deserialize_and_load(*pickle.loads(content))
         compiled = self._compile(jax.jit(flat).lower(*leaves))
         if kept:
-            with contextlib.suppress(
-                ValueError, NotImplementedError, jax.errors.JaxRuntimeError
-            ):  # not every backend can
+            with contextlib.suppress(*_CANNOT_SERIALISE):
                 kept.write(name, pickle.dumps(serialize(compiled)))
         return compiled
 
     def _compile(self, lowered: jax.stages.Lowered) -> jax.stages.Compiled:
-        if not self._tuned and jax.default_backend() == "cpu":
+        if not self._tuned and on_cpu():
             with contextlib.suppress(jax.errors.JaxRuntimeError):  # a later XLA may not have the option
                 return lowered.compile(_QUICK_ON_CPU)
         return lowered.compile()
+
+
+def on_cpu() -> bool:
+    return jax.default_backend() == "cpu"
 
 
 def is_traced(tree: Any) -> bool:

@@ -17,9 +17,8 @@ from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.detect.power import TemplateSums, moments
 from pnsjax.noise import Covariance
 
-_CACHED_BINS = (
-    4096  # whose waves, for a dozen tracks, fit in a core's cache; that makes a long series three times faster
-)
+# Their waves, for a dozen tracks, fit in a core's cache. That makes a long series three times faster.
+_CACHED_BINS = 4096
 
 
 class Heterodyned(NamedTuple):

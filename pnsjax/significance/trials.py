@@ -7,7 +7,8 @@ from collections.abc import Callable
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.devices import block_size, on_cpu
+from pnsjax.base.devices import block_size
+from pnsjax.base.programs import on_cpu
 from pnsjax.base.progress import announce, progress_bar, rough_time
 from pnsjax.detect import Peaks, Plan
 from pnsjax.significance.checkpoint import Checkpoint, Table
