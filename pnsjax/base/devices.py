@@ -23,6 +23,7 @@ _MOST_THREADS = 8
 _MOST_PER_CORE = 32  # trials; more gain a CPU little, and would be run in vain when the answer comes early
 _GROUP = 16  # the most trials that `EachTrial` gives a CPU in one call,
 _GROUP_SIZE = 2**20  # and the most numbers
+_LARGEST_BATCH = 2048  # of peaks on an accelerator; each takes under 200 kB
 
 
 def workers() -> int:
@@ -75,6 +76,19 @@ def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
 def map_trials(function: Callable[[Any], Any], trials: Any) -> Any:
     """Apply a function along the first axis: on a CPU one by one, in cache; on an accelerator all at once."""
     return jax.lax.map(function, trials) if on_cpu() else jax.vmap(function)(trials)
+
+
+def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> np.ndarray:
+    """A compiled function of `size` rows, over any number of them. Copies of the last fill the last batch."""
+    count = _count(rows)
+    full = jax.tree.map(lambda own: padded(own, -(-count // size) * size, mode="edge"), rows)
+    batches = (jax.tree.map(itemgetter(slice(first, first + size)), full) for first in range(0, count, size))
+    return np.concatenate([function(batch) for batch in batches], dtype=float)[:count]
+
+
+def batch_size(peaks: int, on_a_core: int) -> int:
+    """For `in_batches`. A CPU keeps to one size, and so to one program; an accelerator takes many peaks at once."""
+    return on_a_core if on_cpu() else power_of_two(np.clip(peaks, on_a_core, _LARGEST_BATCH))
 
 
 class EachTrial:

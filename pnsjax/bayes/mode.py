@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from operator import itemgetter
 from typing import Any
 
 import jax
@@ -11,8 +10,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special, stats
 
-from pnsjax.base.arrays import T, padded
-from pnsjax.base.devices import map_trials
+from pnsjax.base.arrays import T
+from pnsjax.base.devices import in_batches, map_trials
 from pnsjax.base.programs import Program
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak, build_models
 from pnsjax.bayes.parameters import Parameters
@@ -47,12 +46,10 @@ def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
         return _given_drifts(*copy, (batch.parameters, target.drifts(batch.point)), clocks=target.clocks)
 
     def evaluate(points: np.ndarray) -> np.ndarray:
-        unpacked = target.unpack(padded(points, -(-len(points) // _BATCH) * _BATCH, mode="edge"))
+        unpacked = target.unpack(points)
         unpacked = unpacked._replace(parameters=unpacked.parameters.roomy())
-        firsts = range(0, len(unpacked.log_prior), _BATCH)
-        batches = (jax.tree.map(itemgetter(slice(first, first + _BATCH)), unpacked) for first in firsts)
-        total = unpacked.log_prior + np.concatenate([log_likelihoods(batch) for batch in batches])
-        return np.nan_to_num(total[: len(points)], nan=-1e30, neginf=-1e30)
+        total = unpacked.log_prior + in_batches(log_likelihoods, unpacked, _BATCH)
+        return np.nan_to_num(total, nan=-1e30, neginf=-1e30)
 
     return evaluate
 

@@ -24,7 +24,8 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from pnsjax.base.arrays import Array, Reals, namespace, padded, single
+from pnsjax.base.arrays import Array, Reals, namespace, single
+from pnsjax.base.devices import batch_size, in_batches
 from pnsjax.base.programs import Program
 
 # The neutrinosphere shrinks about as t^-0.4 after bounce, so a layer that keeps its angular momentum has Ω ∝ t^0.8.
@@ -105,10 +106,7 @@ def _log_mean_roughness(c: np.ndarray, curvature: np.ndarray) -> np.ndarray:
         return special.logsumexp(log_roughness(single(c), single(curvature)).astype(float), -1)
     rows = np.concatenate([np.broadcast_to(own, (*shape, own.shape[-1])) for own in (c, curvature)], -1)
     rows = single(rows).reshape(-1, rows.shape[-1])
-    blocks = padded(rows, -(-len(rows) // _TRACKS_AT_ONCE) * _TRACKS_AT_ONCE).reshape(
-        -1, _TRACKS_AT_ONCE, rows.shape[-1]
-    )
-    return np.concatenate([summed_roughness(block) for block in blocks], dtype=float)[: len(rows)].reshape(shape)
+    return in_batches(summed_roughness, rows, batch_size(len(rows), _TRACKS_AT_ONCE)).reshape(shape)
 
 
 @Program
