@@ -37,16 +37,16 @@ def _begin(
     deviation: Float[Array, "detectors bins"],
     *,
     factors: tuple[int, ...],
+    series_factor: int,
 ) -> _Begun:
-    """The last of the `factors` is that of the series."""
     (whiten, scans), deviation = shared, computed_once(deviation)
     series = jnp.asarray(whiten(deviation))
-    found = [scan(merge_bins(series, factor)) for scan, factor in zip(scans, factors, strict=False)]
-    return found, merge_bins(series, factors[-1]), jnp.sum(whiten.alpha_response * deviation)
+    found = [scan(merge_bins(series, factor)) for scan, factor in zip(scans, factors, strict=True)]
+    return found, merge_bins(series, series_factor), jnp.sum(whiten.alpha_response * deviation)
 
 
-def _begin_with_draw(shared: Any, trial: Scalar, *, factors: tuple[int, ...]) -> _Begun:
-    return _begin(shared[:2], shared[2](trial), factors=factors)
+def _begin_with_draw(shared: Any, trial: Scalar, **factors: Any) -> _Begun:
+    return _begin(shared[:2], shared[2](trial), **factors)
 
 
 _begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw)
@@ -54,14 +54,14 @@ _begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw)
 
 def _scan(kernel: Kernel, begin: EachTrial, trials: Array, *draw: Draw) -> RawPeaks:
     # Scans that take whole blocks compile apart, so that a change in one's shapes does not recompile the others.
-    pairs = list(zip(kernel.scans, kernel.factors, strict=True))
-    scans, factors = ([pair[k] for pair in pairs if not pair[0].takes_blocks] for k in (0, 1))
-    shared = math.gcd(*(factor for scan, factor in pairs if scan.takes_blocks)) or kernel.whiten.weight.shape[-1]
-    begun, series, alpha_change = begin((kernel.whiten, tuple(scans), *draw), trials, factors=(*factors, shared))
-    found = (
-        scan(merge_bins(series, factor // shared)) if scan.takes_blocks else begun.pop(0) for scan, factor in pairs
-    )
-    power, places = zip(*found, strict=True)
+    later = [k for k, scan in enumerate(kernel.scans) if scan.takes_blocks]
+    first = [k for k in range(len(kernel.scans)) if k not in later]
+    scans, factors = (tuple(own[k] for k in first) for own in (kernel.scans, kernel.factors))
+    merged = math.gcd(*(kernel.factors[k] for k in later)) or kernel.whiten.weight.shape[-1]
+    begun, series, alpha_change = begin((kernel.whiten, scans, *draw), trials, factors=factors, series_factor=merged)
+    found = dict(zip(first, begun, strict=True))
+    found |= {k: kernel.scans[k](merge_bins(series, kernel.factors[k] // merged)) for k in later}
+    power, places = zip(*(found[k] for k in sorted(found)), strict=True)
     return RawPeaks(power, places, alpha_change)
 
 

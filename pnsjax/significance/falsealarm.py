@@ -133,7 +133,7 @@ def _simulated(
     found: Search, nulls: int | None, seed: int, saved: Checkpoint | None, memory_mb: float | None, beyond: bool
 ) -> FalseAlarm:
     plan, rarity = plan_of(found), found.best.rarity
-    enough = None if nulls else lambda rarities: nulls_needed(rarities >= rarity, beyond)
+    enough = None if nulls else lambda table: nulls_needed(table["rarity"] >= rarity, beyond)
     search, most = plan.drawn_search(plan.noise.draw(seed)), nulls or MOST_NULLS
     peaks, rarities = run_trials(plan, search, most, "nulls", memory_mb=memory_mb, checkpoint=saved, enough=enough)
     return far_among_nulls(found, int(np.sum(rarities >= rarity)), seed, peaks)

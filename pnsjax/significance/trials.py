@@ -1,6 +1,5 @@
 """Running many simulated bursts through a plan, a block at a time."""
 
-import itertools
 import time
 from collections.abc import Callable
 
@@ -47,21 +46,20 @@ def run_blocks(
     def joined() -> Table:
         return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
-    def wanted() -> int:
+    def needed() -> int:
         return min(enough and parts and enough(joined()) or count, count)
 
+    wanted, first = needed(), done
     try:
         with progress_bar(count, label, done=min(done, count)) as bar:
-            for number in itertools.count():
-                if done >= wanted():
-                    break
+            while done < wanted:
                 begun = time.monotonic()
                 parts.append(work(np.arange(done, done + block, dtype=np.uint32)))
-                left = (time.monotonic() - begun) * (wanted() - done - block) / block
-                if number == 1 and left > _WORTH_A_NOTE:  # the first block may have had to compile
-                    announce(f"{label}: {'at most' if enough else 'about'} {rough_time(left)} more")
                 bar.update(min(block, count - done))
-                done += block
+                done, wanted = done + block, needed()
+                left = (time.monotonic() - begun) * (wanted - done) / block
+                if done == first + 2 * block and left > _WORTH_A_NOTE:  # the first block may have had to compile
+                    announce(f"{label}: {'at most' if enough else 'about'} {rough_time(left)} more")
                 if checkpoint and time.monotonic() - last_save > _SAVE_EVERY:
                     parts = [joined()]
                     checkpoint.write(parts[0])
@@ -69,8 +67,7 @@ def run_blocks(
     finally:  # also on Ctrl-C
         if checkpoint and done > saved:
             checkpoint.write(joined())
-    kept = wanted()
-    return {name: column[:kept] for name, column in joined().items()}
+    return {name: column[:wanted] for name, column in joined().items()}
 
 
 def run_trials(
@@ -81,11 +78,11 @@ def run_trials(
     *,
     memory_mb: float | None = None,
     checkpoint: Checkpoint | None = None,
-    enough: Callable[[np.ndarray], int | None] | None = None,
+    enough: StoppingRule | None = None,
 ) -> tuple[Peaks, Float[np.ndarray, " trials"]]:
     """Run trials through a `search` of numbered ones. Gives each scan's best few peaks, and the rarity of the best.
 
-    `enough` is asked with the rarities so far.
+    The table that `enough` is asked with has that as its "rarity".
     """
 
     def work(trials: np.ndarray) -> Table:
@@ -99,7 +96,6 @@ def run_trials(
             table[f"theta{index}"] = np.take_along_axis(theta, order[..., None], 1)
         return table
 
-    rule = (lambda table: enough(table["rarity"])) if enough else None
-    table = run_blocks(work, count, plan_block(plan, memory_mb, count), label, checkpoint, rule)
+    table = run_blocks(work, count, plan_block(plan, memory_mb, count), label, checkpoint, enough)
     power, theta = (tuple(table[f"{name}{k}"] for k in range(len(plan.scans))) for name in ("power", "theta"))
     return Peaks(power, theta, table["alpha"]), table["rarity"]
