@@ -13,7 +13,7 @@ from pnsjax.base.programs import Program
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.bayes import likelihood_error
 from pnsjax.data.simulator import simulate
-from pnsjax.detect import FlexibleScan, Search, plan_of, search
+from pnsjax.detect import MANY_PEAKS, FlexibleScan, Search, plan_of, search
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ConstantSpin, ExponentialSpin
@@ -81,11 +81,16 @@ def _power_errors(found: Search) -> dict[str, tuple[float, float]]:
             allowed = 1e-1 if isinstance(scan, FlexibleScan) else 1e-3
             error = np.abs((power - exact) * (power > 0)).max() / np.max(exact)
             errors[f"{label}, {scan.kind.name}"] = (float(error), allowed)
-    # Many tracks are ranked on the device, and a few on the host.
-    for scan, power, theta in zip(plan.scans, nulls.power, nulls.theta, strict=True):
+    # Many peaks are weighed on the device, and a few on the host.
+    for scan, (power, *_), (theta, *_) in zip(plan.scans, nulls.power, nulls.theta, strict=True):
+        rows = np.arange(MANY_PEAKS) % len(power)
         if isinstance(scan, FlexibleScan):
-            many = scan.rarity(np.repeat(power[:1], 64, 0), np.repeat(theta[:1], 64, 0))
-            errors[f"ranking, {scan.kind.name}"] = (float(np.abs(many - scan.rarity(power[0], theta[0])).max()), 1e-3)
+            error = scan.rarity(power[rows], theta[rows]) - scan.rarity(power, theta)[rows]
+            errors[f"ranking, {scan.kind.name}"] = (float(np.abs(error).max()), 1e-3)
+        else:  # rounding can move the knots of the integral over f3, which is itself good to a few percent
+            widths = scan.peak_width(2 * np.maximum(power, 1))
+            many, few = (scan.log_volumes(theta[own], widths[own], scan.ranges) for own in (rows, slice(None)))
+            errors[f"quick ln B, {scan.kind.name}"] = (float(np.abs(many - few[rows]).max()), 1e-1)
     return errors
 
 

@@ -20,6 +20,7 @@ Scalar: TypeAlias = (
 Reals: TypeAlias = Scalar | Float[Array, "..."]  # a number, or an array of any shape
 Range: TypeAlias = tuple[float, float]  # (low, high)
 Ranges: TypeAlias = tuple[Range, ...]  # one for each parameter
+Box: TypeAlias = Ranges | Float[Array, "_ranged 2"]  # the same, in either world
 T = TypeVar("T")
 ArrayT = TypeVar("ArrayT", bound=Array)
 

@@ -6,15 +6,17 @@ Any statistic has an exact FAR when the nulls go through the same steps.
 """
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
+from jaxtyping import Bool, Float
 from scipy import special, stats
 
 from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.priors import Marginals, Priors
-from pnsjax.detect import FlexibleScan, Peaks, Plan, Scan, Search, TransportMap, equivalent_power, plan_of
+from pnsjax.detect import FlexibleScan, Peaks, Plan, Scan, Search, equivalent_power, plan_of
 from pnsjax.significance import KEPT_PEAKS, FalseAlarm, Injections, far_among_nulls, trials_of
 
 
@@ -73,15 +75,23 @@ def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarra
         best = np.arange(len(power)), scan.rarity(power, theta).argmax(1)
         log_peak = np.interp(power[best], heights, log_ratio) + scan.log_peak_mass(power[best], theta[best])
         return np.where(power[best] > cut, np.logaddexp(totals, log_peak), totals)
-    for trial in np.flatnonzero(power.max(1) > cut):
-        seen: list[TransportMap] = []
-        for k in np.argsort(-power[trial], kind="stable")[:KEPT_PEAKS]:
-            z, peak = power[trial, k], theta[trial, k]
-            if z <= cut or not priors.holds(peak) or any(other.mismatch(other.relative(peak)) < 1 for other in seen):
-                continue
-            seen.append(scan.transport(peak, scan.peak_width(2 * z - 1), priors.ranges))
-            # Only the part of the peak above the cut; the mean has the rest.
-            above = math.log(special.gammainc(peak.size / 2, z - cut) + 1e-300)
-            log_peak = np.interp(z, heights, log_ratio) + priors.log_track(peak) + seen[-1].log_volume + above
-            totals[trial] = np.logaddexp(totals[trial], log_peak)
-    return totals
+    order = np.argsort(-power, 1, kind="stable")[:, :KEPT_PEAKS]
+    power, theta = np.take_along_axis(power, order, 1), np.take_along_axis(theta, order[..., None], 1)
+    counted = _distinct(scan, theta, (power > cut) & priors.holds(theta))
+    z, peaks, logs = power[counted], theta[counted], np.full(power.shape, -np.inf)
+    if z.size:
+        log_volume = scan.log_volumes(peaks, scan.peak_width(2 * z - 1), priors.ranges)
+        # Only the part of each peak above the cut; the mean has the rest.
+        above = np.log(special.gammainc(peaks.shape[1] / 2, z - cut) + 1e-300)
+        logs[counted] = np.interp(z, heights, log_ratio) + priors.log_track(peaks) + log_volume + above
+    return special.logsumexp(np.c_[totals, logs], 1)
+
+
+def _distinct(
+    scan: Scan, theta: Float[np.ndarray, "trials peaks parameters"], wanted: Bool[np.ndarray, "trials peaks"]
+) -> Bool[np.ndarray, "trials peaks"]:
+    """Those of the wanted peaks that lie a radian or more from each earlier one that is kept."""
+    phases, kept = np.asarray(scan.kind.laws(theta).phase(scan.metric.tau)), wanted.copy()
+    for earlier, later in itertools.combinations(range(theta.shape[1]), 2):
+        kept[:, later] &= ~kept[:, earlier] | (scan.metric.variance(phases[:, later] - phases[:, earlier]) >= 1)
+    return kept

@@ -20,7 +20,7 @@ from pnsjax.detect.result import (
     saved_options,
     score_plan_of,
 )
-from pnsjax.detect.scan import FlexibleScan, Scan, TemplateProposal
+from pnsjax.detect.scan import MANY_PEAKS, FlexibleScan, Scan, TemplateProposal
 from pnsjax.detect.searching import estimate_cost, search
 from pnsjax.detect.track import Track
 from pnsjax.detect.transients import Transient
@@ -34,6 +34,7 @@ __all__ = [
     "FlexibleScan",
     "KINDS",
     "Options",
+    "MANY_PEAKS",
     "PAPER_KINDS",
     "Parameter",
     "Peaks",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Range, Ranges, Reals, power_of_two
+from pnsjax.base.arrays import Array, Box, Range, Ranges, Reals, Scalar, power_of_two
 from pnsjax.base.choices import Statistic
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
@@ -77,8 +77,11 @@ class TrackKind(ABC):
     def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> "Scan":
         """The search of those ranges."""
 
-    def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> TransportMap:
-        """The sampling coordinates around a peak of this `width` in phase distance [rad], unless its scan has them."""
+    def transport(self, metric: Metric, ranges: Box, peak: Array, width: Scalar) -> TransportMap:
+        """The sampling coordinates around a peak of this `width` in phase distance [rad], unless its scan has them.
+
+        It is built on the host for a fit, and on the device for the peaks of nulls.
+        """
         raise NotImplementedError
 
     def check(self, options: Options) -> None:

@@ -6,11 +6,12 @@ radians (Owen 1996, Phys. Rev. D 53, 6749).
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Scalar, pytree
+from pnsjax.base.arrays import Array, Scalar, matmul, pytree
 
 _NODES = 48  # differences between nearby tracks are smooth, so this many times resolve them
 
@@ -40,14 +41,18 @@ class Metric:
     def mean_time(self) -> float:
         return float(self.mean(self.tau))
 
+    def variance(self, phases: Float[Array, "*tracks nodes"]) -> Array:
+        """For the difference of two tracks' phases, their mismatch."""
+        return self.mean((phases - self.mean(phases)[..., None]) ** 2)
+
     def slope(self, phases: Float[Array, "*tracks nodes"]) -> Array:
         """That of the best straight line through each track's phases: its mean frequency."""
         return self.mean(phases * self.centred) / self.spread**2
 
 
-def weighted_spread(values: Array, weights: Array) -> float:
+def weighted_spread(values: Array, weights: Array) -> Any:
     """The standard deviation, under weights that sum to 1."""
-    return math.sqrt(weights @ (values - weights @ values) ** 2)
+    return matmul(weights, (values - matmul(weights, values)) ** 2) ** 0.5
 
 
 def harmonic_scale(harmonics: int) -> float:

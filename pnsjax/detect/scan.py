@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import jax
@@ -12,8 +12,10 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from pnsjax.base.arrays import Array, Ranges, Reals, merge_bins, padded
+from pnsjax.base.arrays import Array, Ranges, Reals, merge_bins, on_device, padded, single
+from pnsjax.base.devices import batch_size, in_batches, map_trials
 from pnsjax.base.phasors import TURN
+from pnsjax.base.programs import Program
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
 from pnsjax.detect.power import TemplateSums, template_power, template_sums
@@ -28,6 +30,7 @@ _FEWEST_GRID_TRACKS = 128
 # The rarity from which a peak is `followed`. Those of nulls are not, and one null in a million has such a peak.
 STRONG = 14.0
 TRIALS_AT_ONCE = 256  # that are ranked; a free track's peak takes 70 kB
+MANY_PEAKS = 512  # the host takes the volumes of fewer in less time than a program for them would compile
 
 # Draws a random template θ, and gives the log of its density.
 TemplateProposal = Callable[[np.random.Generator], tuple[np.ndarray, float]]
@@ -207,9 +210,9 @@ class Scan(ABC):
         sums = [template_sums(values, self.covariance, self.turns(b), harmonics, self.envelopes(b)) for b in blocks]
         return TemplateSums.joined(sums)
 
-    def peak_width(self, curvature: float) -> float:
+    def peak_width(self, curvature: Reals) -> Any:
         """σ in phase distance [rad], for a peak whose first harmonic alone would fall as exp(-curvature·d²/2)."""
-        return 1 / harmonic_scale(self.harmonics) / math.sqrt(curvature)
+        return 1 / harmonic_scale(self.harmonics) / np.sqrt(curvature)
 
     def log_phase_mean(self, length: Reals) -> Any:
         """ln of the mean of exp(n·s) over unit vectors n, for a template's m complex sums s of this length:
@@ -222,6 +225,15 @@ class Scan(ABC):
     def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> TransportMap:
         """The sampling coordinates around a peak, on the scan's ranges or on narrower ones."""
         return self.kind.transport(self.metric, ranges or self.ranges, peak, width)
+
+    def log_volumes(
+        self, peaks: Float[np.ndarray, "peaks parameters"], widths: Float[np.ndarray, " peaks"], ranges: Ranges
+    ) -> Float[np.ndarray, " peaks"]:
+        """The `log_volume` of each peak's transport map. Those of many, as of nulls, are taken on the device."""
+        if len(peaks) < MANY_PEAKS:
+            return np.array([self.transport(*own, ranges).log_volume for own in zip(peaks, widths, strict=True)])
+        function = partial(peak_volumes, *on_device((self.metric, np.array(ranges, float))), kind=self.kind)
+        return in_batches(function, (single(peaks), single(widths)), batch_size(len(peaks), MANY_PEAKS))
 
     @cached_property
     def leak(self) -> Leak:
@@ -244,6 +256,11 @@ class Scan(ABC):
     def sums(self) -> int:
         """How many exponential powers add up in a template."""
         return self.harmonics * len(self.noise.information)
+
+
+@Program
+def peak_volumes(metric: Metric, ranges: Array, peaks: tuple[Array, Array], *, kind: TrackKind) -> jax.Array:
+    return map_trials(lambda peak: kind.transport(metric, ranges, *peak).log_volume, peaks)
 
 
 class FlexibleScan(Scan):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Range, Ranges, Reals
+from pnsjax.base.arrays import Array, Box, Range, Ranges, Reals, Scalar
 from pnsjax.base.errors import InputError
 from pnsjax.detect.kind import EXPONENTIAL, Parameter
 from pnsjax.detect.metric import Metric
@@ -89,7 +89,7 @@ class Spinup(Spindown):
     def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> SpinupScan:
         return SpinupScan(self, ranges, harmonics, factor, noise)
 
-    def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> SpindownMap:
+    def transport(self, metric: Metric, ranges: Box, peak: Array, width: Scalar) -> SpindownMap:
         return SpindownMap.of(metric, ranges, peak, width, rising=True)
 
     def braking_rate(self, theta: Float[np.ndarray, "*tracks 3"]) -> np.ndarray:

@@ -18,7 +18,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Ranges, Scalar, pytree
+from pnsjax.base.arrays import Array, Box, Scalar, namespace, pytree
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric, weighted_spread
 from pnsjax.detect.truncated import Truncated, unit_log_pdf, unit_quantile
@@ -72,12 +72,13 @@ class LineMap(TransportMap):
 
     @classmethod
     def of(
-        cls, metric: Metric, unit_phase: Float[Array, " nodes"], ranges: Ranges, peak: np.ndarray, width: float
+        cls, metric: Metric, unit_phase: Float[Array, " nodes"], ranges: Box, peak: Array, width: Scalar
     ) -> "LineMap":
         """`unit_phase` is h at the metric's times."""
-        spread, ends = weighted_spread(unit_phase, metric.weight), np.array(ranges[0]) - peak[0]
+        xp = namespace(peak)
+        spread, ends = weighted_spread(unit_phase, metric.weight), xp.asarray(ranges[0]) - peak[0]
         scale = width / spread
-        log_volume = float(Truncated(0.0, scale, *ends).log_mass()) + math.log(scale * math.sqrt(TURN))
+        log_volume = Truncated(0.0, scale, *ends).log_mass() + xp.log(scale * math.sqrt(TURN))
         return cls(metric, peak, width, peak[0] * metric.slope(unit_phase), log_volume, spread, ends)
 
     @property

@@ -11,8 +11,9 @@ approximation changes only how Gaussian a peak looks to the sampler, and never a
 import math
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
-from scipy.special import log_ndtr
+from scipy import special
 
 from pnsjax.base.arrays import Reals, namespace
 
@@ -67,10 +68,12 @@ class Truncated(NamedTuple):
 
     def log_mass(self) -> Any:
         """ln of the true normal's mass in the range, also far in a tail."""
+        xp = namespace(*self)
+        log_ndtr = special.log_ndtr if xp is np else jax.scipy.special.log_ndtr
         low, high = ((end - self.centre) / self.width for end in (self.low, self.high))
-        low, high = np.where(low > 0, -high, low), np.where(low > 0, -low, high)
+        low, high = xp.where(low > 0, -high, low), xp.where(low > 0, -low, high)
         upper = log_ndtr(high)
-        return upper + np.log(np.maximum(-np.expm1(log_ndtr(low) - upper), 1e-300))
+        return upper + xp.log(xp.maximum(-xp.expm1(log_ndtr(low) - upper), xp.finfo(upper.dtype).tiny))
 
     def _masses(self) -> tuple[Any, ...]:
         """The centre and width that are used, and the masses inside, below and above the range."""

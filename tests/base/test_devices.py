@@ -25,6 +25,7 @@ from pnsjax.detect import dense
 from pnsjax.detect.free.prior import summed_roughness
 from pnsjax.detect.kernel import RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.result import plan_of
+from pnsjax.detect.scan import peak_volumes
 from pnsjax.detect.spindown.scan import centred_sums
 
 BAND = {"spin": "constant", "fmax": 100}
@@ -40,7 +41,18 @@ print(json.dumps([jax.device_count(), power, draws]))
 """
 
 
-KERNELS = ["search", "nulls", "stages", "family", "ranking", "dense grid", "evidence", "likelihood", "sampler"]
+KERNELS = [
+    "search",
+    "nulls",
+    "stages",
+    "family",
+    "ranking",
+    "volumes",
+    "dense grid",
+    "evidence",
+    "likelihood",
+    "sampler",
+]
 
 
 @pytest.fixture(scope="module")
@@ -56,12 +68,14 @@ def kernels(burst):
         for own in (plan.peaks.theta[1][0, :4], rng.random((4, values.size)), rng.normal(size=(4, start.size)))
     )
     shared, data = mode.device_copy((target, start, np.diag(steps))), single(plan.deviation[None])
+    box = on_device((model.scan.metric, np.array(model.scan.ranges)))
     return {
         "search": (scan_deviations, plan.kernel, data),
         "nulls": (scan_draws, (plan.kernel, on_device(plan.noise.draw(0))), trials),
         "stages": (lambda stage, *rest: stage.extend(stage, *rest, 3), stage, values[None], theta[None]),
         "family": (scan_deviations, family.kernel, single(family.deviation[None])),
         "ranking": (summed_roughness, turns[:, :13] + 1),
+        "volumes": (partial(peak_volumes, kind=model.kind), *box, (theta, np.full(4, 0.2, np.float32))),
         "dense grid": (dense._grid_slice, values, patches.covariance, turns, turns),
         "evidence": (partial(centred_sums, harmonics=2), patches.geometry, patches.covariance, values, theta),
         "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(start + steps * units))),
@@ -92,7 +106,7 @@ def test_each_kernel_exports_for_accelerators(kernels, name, accelerator):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["nulls", "stages", "family", "evidence", "likelihood"])
+@pytest.mark.parametrize("name", ["nulls", "stages", "family", "volumes", "evidence", "likelihood"])
 @pytest.mark.fails_if(
     "base/devices.py", "jax.vmap(function)(trials)", "jax.vmap(function)(jax.tree.map(jnp.flip, trials))"
 )

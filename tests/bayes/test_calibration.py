@@ -9,7 +9,7 @@ BAND = {"spin": "constant", "fmax": 100}
 
 
 @pytest.mark.fails_if("bayes/calibration.py", "- math.log(len(logs))", "- math.log(len(logs)) + 0.3")
-@pytest.mark.fails_if("bayes/calibration.py", "seen[-1].log_volume + above", "seen[-1].log_volume + above - 1")
+@pytest.mark.fails_if("bayes/calibration.py", "+ log_volume + above", "+ log_volume + above - 1")
 def test_the_quick_bayes_factor_is_a_likelihood_ratio():
     """If B = p1/p0, then the mean of B/(1 + B) over nulls is that of 1/(1 + B) over signals from the prior.
 
@@ -24,3 +24,11 @@ def test_the_quick_bayes_factor_is_a_likelihood_ratio():
     signals = special.expit(-np.concatenate([log_bayes(star, 200, seed) for seed, star in enumerate(stars, 1)]))
     nulls = special.expit(log_bayes(pj.Source(), 2000, 0))
     assert nulls.mean() == pytest.approx(signals.mean(), abs=4 * np.hypot(nulls.std(), signals.std()) / np.sqrt(2000))
+
+
+@pytest.mark.long
+@pytest.mark.fails_if("detect/scan.py", "(single(peaks), single(widths))", "(single(peaks), 1.1 * single(widths))")
+def test_many_nulls_on_the_device_get_the_quick_bayes_factors_of_a_few_on_the_host(burst):
+    found = pj.search(burst, spin="both", fmax=100, trend="powerlaw")
+    few, many = (pj.bayes_false_alarm(pj.false_alarm(found, nulls=nulls)).null_log_bayes for nulls in (100, 1000))
+    assert many[:100] == pytest.approx(few, abs=1e-3)

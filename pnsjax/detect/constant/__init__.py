@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-
-from pnsjax.base.arrays import Ranges, Reals
+from pnsjax.base.arrays import Array, Box, Ranges, Reals, Scalar
 from pnsjax.base.choices import Statistic
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.constant.kernel import PAPER_TOP
@@ -49,7 +47,7 @@ class Constant(TrackKind):
     def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> ConstantScan:
         return ConstantScan(self, ranges, harmonics, factor, noise)
 
-    def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> LineMap:
+    def transport(self, metric: Metric, ranges: Box, peak: Array, width: Scalar) -> LineMap:
         return LineMap.of(metric, metric.tau, ranges, peak, width)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Array, Ranges, Reals
+from pnsjax.base.arrays import Array, Box, Ranges, Reals, Scalar
 from pnsjax.base.choices import Statistic
 from pnsjax.base.errors import InputError
 from pnsjax.detect.kind import EXPONENTIAL, Parameter, TrackKind, paper_multiple
@@ -69,7 +69,7 @@ class Spindown(TrackKind):
     def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> ExponentialScan:
         return SpindownScan(self, ranges, harmonics, factor, noise)
 
-    def transport(self, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float) -> SpindownMap:
+    def transport(self, metric: Metric, ranges: Box, peak: Array, width: Scalar) -> SpindownMap:
         return SpindownMap.of(metric, ranges, peak, width, rising=False)
 
     def braking_rate(self, theta: Float[np.ndarray, "*tracks 3"]) -> np.ndarray:

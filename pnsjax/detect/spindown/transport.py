@@ -13,12 +13,11 @@ or the least ω2 at any f3.
 """
 
 import dataclasses
-import math
 
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Ranges, Scalar, namespace, pytree, static
+from pnsjax.base.arrays import Array, Box, Scalar, namespace, pytree, static
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.spindown.geometry import unit_phase
@@ -49,16 +48,17 @@ class SpindownMap(TransportMap):
     rising: bool = static()
 
     @classmethod
-    def of(cls, metric: Metric, ranges: Ranges, peak: np.ndarray, width: float, rising: bool) -> "SpindownMap":
-        slope, chirp = split_decay(metric, np.asarray(peak[2]), rising)
+    def of(cls, metric: Metric, ranges: Box, peak: Array, width: Scalar, rising: bool) -> "SpindownMap":
+        xp = namespace(peak)
+        box, (slope, chirp) = xp.asarray(ranges), split_decay(metric, xp.asarray(peak[2]), rising)
         untabulated = cls(
             metric=metric,
-            anchor=np.array([peak[0], 0, 0]),
+            anchor=peak * (np.arange(3) == 0),
             width=width,
             mean_frequency=peak[0] + peak[1] * slope,
             log_volume=0.0,
-            omega1=np.array(ranges[0]) - peak[0],
-            omega2=np.array(ranges[1]),
+            omega1=box[0] - peak[0],
+            omega2=box[1],
             shift=peak[1] * slope,
             chirp=peak[1] * chirp,
             knots=np.zeros(0),
@@ -66,13 +66,13 @@ class SpindownMap(TransportMap):
             cdf=np.zeros(0),
             rising=rising,
         )
-        knots = untabulated._choose_knots(*ranges[2], peak[2])
+        knots = untabulated._choose_knots(box[2, 0], box[2, 1], peak[2])
         log_pdf = untabulated._log_marginal(knots)
         top = log_pdf.max()
-        depth = np.maximum(top - log_pdf - _GAUSSIAN_DEPTH, 0)
-        log_pdf = log_pdf - top + depth - 3 * np.log1p(depth / 3)  # from there on it falls as depth^-3
-        cdf = np.r_[0, np.cumsum(_areas(knots, log_pdf))]
-        log_area = math.log(cdf[-1])
+        depth = xp.maximum(top - log_pdf - _GAUSSIAN_DEPTH, 0)
+        log_pdf = log_pdf - top + depth - 3 * xp.log1p(depth / 3)  # from there on it falls as depth^-3
+        cdf = _running_sum(_areas(knots, log_pdf))
+        log_area = xp.log(cdf[-1])
         return dataclasses.replace(
             untabulated, knots=knots, log_pdf=log_pdf - log_area, cdf=cdf / cdf[-1], log_volume=top + log_area
         )
@@ -124,25 +124,27 @@ class SpindownMap(TransportMap):
         high = xp.minimum(self.omega2[1], (mean + self.shift - self.omega1[0]) / slope)
         return low, xp.maximum(high, low + 1e-6 * (1 + low))
 
-    def _log_marginal(self, f3: Float[np.ndarray, " knots"]) -> Float[np.ndarray, " knots"]:
+    def _log_marginal(self, f3: Float[Array, " knots"]) -> Float[Array, " knots"]:
         """ln of exp(-d²/2σ²), integrated over ω1 and ω2."""
-        slope, centre, width, chirp = self._given(f3)
+        xp, (slope, centre, width, chirp) = namespace(f3), self._given(f3)
         mean = self._mean_frequency(slope)
-        inward = np.minimum(0.5 * mean.width, (mean.high - mean.low) / 2)
-        likeliest = np.clip(0, mean.low + inward, mean.high - inward)
+        inward = xp.minimum(0.5 * mean.width, (mean.high - mean.low) / 2)
+        likeliest = xp.clip(0, mean.low + inward, mean.high - inward)
         omega2 = Truncated(centre, width, *self._omega2_range(slope, likeliest))
         unmatched = self.metric.mean((centre[:, None] * chirp - self.chirp) ** 2) / (2 * self.width**2)
-        return mean.log_mass() + omega2.log_mass() + np.log(TURN * mean.width * width) - unmatched
+        return mean.log_mass() + omega2.log_mass() + xp.log(TURN * mean.width * width) - unmatched
 
-    def _choose_knots(self, low: float, high: float, peak: float) -> Float[np.ndarray, " knots"]:
+    def _choose_knots(self, low: Scalar, high: Scalar, peak: Scalar) -> Float[Array, " knots"]:
         """Dense where the fourth root of the density lies, which a first pass around the peak and 0 finds."""
-        steps = (high - low) * np.geomspace(1e-5, 1, 28)
-        trial = np.r_[np.linspace(low, high, 32), peak + steps, peak - steps, steps, -steps]
-        trial = np.unique(np.clip(trial, low, high))
+        xp = namespace(peak)
+        steps = (high - low) * xp.asarray(np.geomspace(1e-5, 1, 28), xp.result_type(peak))
+        trial = xp.concatenate([xp.linspace(low, high, 32), peak + steps, peak - steps, steps, -steps])
+        trial = xp.sort(xp.clip(trial, low, high))
         log_pdf = self._log_marginal(trial)
-        tempered = np.r_[0, np.cumsum(_areas(trial, (log_pdf - log_pdf.max()).clip(-200) / 4))]
-        rank = 0.6 * tempered / tempered[-1] + 0.4 * np.linspace(0, 1, trial.size)
-        return np.interp(np.linspace(0, 1, _KNOTS), rank, trial)
+        tempered = _running_sum(_areas(trial, (log_pdf - log_pdf.max()).clip(-200) / 4))
+        distinct = _running_sum(xp.sign(xp.diff(trial)))
+        rank = 0.6 * tempered / tempered[-1] + 0.4 * distinct / distinct[-1]
+        return xp.interp(xp.linspace(0, 1, _KNOTS, dtype=rank.dtype), rank, trial)
 
 
 def _away_from_zero(rise: Array) -> Array:
@@ -150,7 +152,14 @@ def _away_from_zero(rise: Array) -> Array:
     return xp.where(xp.abs(rise) < 1e-4, 1e-4, rise)
 
 
-def _areas(knots: np.ndarray, log_pdf: np.ndarray) -> np.ndarray:
-    """The integral of each exponential piece."""
-    rise = _away_from_zero(np.diff(log_pdf))
-    return np.diff(knots) * np.exp(log_pdf[:-1]) * np.expm1(rise) / rise
+def _areas(knots: Array, log_pdf: Array) -> Array:
+    """The integral of each exponential piece, from its higher end so that nothing overflows."""
+    xp = namespace(log_pdf)
+    fall = xp.maximum(xp.abs(xp.diff(log_pdf)), 1e-4)
+    return xp.diff(knots) * xp.exp(xp.maximum(log_pdf[:-1], log_pdf[1:])) * -xp.expm1(-fall) / fall
+
+
+def _running_sum(values: Array) -> Array:
+    """From 0."""
+    xp = namespace(values)
+    return xp.pad(xp.cumsum(values), (1, 0))
