@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate
 
 import pnsjax as pj
-from pnsjax.model.spin import decay_integral
+from pnsjax.model.spin import decay_integral, in_float64
 
 
 @given(st.floats(1e-9, 20), st.one_of(st.floats(-0.1, 2), st.floats(-0.01, 0.01)))
@@ -51,3 +51,15 @@ def test_a_contracting_star_keeps_what_the_wind_leaves_of_its_angular_momentum()
     law = pj.ContractingSpin(final_period=0.01, contraction_time=0.2, spindown_time=5.0, radius_ratio=5.0)
     momentum = law.omega(np.array([0, 0.2, 0.6])) * np.array([5, 3, 2]) ** 2
     assert momentum == pytest.approx(2 * np.pi / 0.01 * np.exp(-np.array([0, 0.2, 0.6]) / 5))
+
+
+def test_an_array_that_a_users_law_has_met_in_float64_still_serves_in_float32():
+    tau = np.linspace(0, 1, 7)
+
+    def phase(time):
+        with pytest.raises(jax.errors.TracerArrayConversionError):
+            in_float64(lambda tau: jnp.log1p(tau / time), tau)
+        return jnp.log1p(tau / time)
+
+    traced = jax.jit(phase)(np.float32(2))
+    assert traced.dtype == np.float32 and traced == pytest.approx(np.log1p(tau / 2), abs=1e-6)
