@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from inference.long_bursts import late_spot
 from inference.tracks import Shrinking, Wandering, oscillating, track_error
 from pnsjax.detect import all_peaks, plan_of
 from tests.tolerances import assert_share_at_least, assert_share_at_most
@@ -93,3 +94,9 @@ def test_a_few_events_that_line_up_in_a_faint_tail_are_no_track():
     )
     assert plan_of(found).peaks.power[0].max() > 20
     assert pj.false_alarm(found, method="analytic").value > 1e-3
+
+
+@pytest.mark.long
+@pytest.mark.fails_if("detect/free/frames.py", "grid.used / 2**k /", "grid.used / 2 ** (k + 2) /")
+def test_a_slowing_star_whose_spot_appears_after_25_s_of_60_is_found():
+    assert late_spot(-1, {"spin": "free", "fmax": 30, "trend": "powerlaw"})
