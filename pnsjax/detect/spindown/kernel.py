@@ -52,9 +52,7 @@ class SpindownKernel(ScanKernel):
             for shorter, stage in itertools.pairwise(self.stages):
                 tops = stage.extend(shorter, series, tops.theta, _STEPS_IN_A_STAGE)
             tracks = tops.tracks
-        tops = last.polish(series, tracks, 7 if last.covariance.whiten else 9)
-        # Once more from the top itself, where the segments lose nothing.
-        return _promote(*last.polish(series, tops.tracks, 1)[:2])
+        return _promote(*last.finish(series, tracks)[:2])
 
 
 @pytree

@@ -1,12 +1,14 @@
 """Climbing from a template to the top of its peak, and carrying peaks into a longer window.
 
 The series is heterodyned once by each track, and all the rest is done on its segments. So only that one short program
-depends on the length of the burst.
+depends on the length of the burst. Under `paper` the series still holds the trend, which is so large that the segments'
+small errors would misplace a peak. There each step sums over all the bins.
 """
 
 import dataclasses
+from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +22,7 @@ from pnsjax.base.devices import EachTrial
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.heterodyne import Heterodyned, heterodyne_on_device, segment_variance
 from pnsjax.detect.metric import harmonic_scale
+from pnsjax.detect.power import template_power
 from pnsjax.detect.spindown.geometry import Geometry
 from pnsjax.noise import Covariance
 
@@ -27,6 +30,7 @@ _SEGMENTS = 128  # at least half of them hold data; a climb moves the phase by u
 # Where a threshold signal's true track may lie from its peak, in the first four coordinates.
 _SCATTER = np.vstack([np.zeros(4), 0.22 * norm.ppf(qmc.Halton(4, scramble=False).random(12)[1:])])
 
+Series = Float[Array, "trials clocks any"]
 Tracks = Float[Array, "trials peaks dimensions"]
 
 
@@ -37,73 +41,119 @@ class Tops(NamedTuple):
 
 
 @pytree
-class Slopes:
+class SegmentSlopes:
     """A stage as its segments see it."""
+
+    momentum: ClassVar[float] = 0.1
 
     geometry: Geometry  # whose basis is the mean in each segment
     variance: Float[Array, "clocks segments"]
-    momentum: Scalar
     harmonics: int = static()
 
-    def power(self, heard: Heterodyned, offsets: Float[jax.Array, "*tracks dimensions"]) -> jax.Array:
-        """Of the tracks that are this far from those by which the series was heterodyned."""
-        phases = matmul(offsets, self.geometry.basis)
-        return heard.power(phases, self.variance, jnp.ones_like(phases))
+    def power(self, heard: tuple[Heterodyned, jax.Array], tracks: Float[jax.Array, "*tracks dimensions"]) -> jax.Array:
+        """`heard` is the heterodyned series, and the tracks by which it was."""
+        phases = matmul(tracks - heard[1], self.geometry.basis)
+        return heard[0].power(phases, self.variance, jnp.ones_like(phases))
 
 
 @pytree
-class Stage:
-    """A head of the series, searched coherently. Its bins are padded to a power of two."""
+class BinSlopes:
+    """A stage as its bins see it."""
 
+    # Under a Hann window noise peaks are flatter than the signals that set the metric, and need a push.
+    momentum: ClassVar[float] = 0.35
+
+    geometry: Geometry
+    covariance: Covariance
+    harmonics: int = static()
+
+    def power(self, series: jax.Array, tracks: Float[jax.Array, "*tracks dimensions"]) -> jax.Array:
+        turns = matmul(tracks.reshape(-1, tracks.shape[-1]) / TURN, self.geometry.basis)
+        return template_power(series, self.covariance, turns, self.harmonics).reshape(tracks.shape[:-1])
+
+
+Slopes = SegmentSlopes | BinSlopes
+
+
+class Stage(ABC):
+    """A head of the series, searched coherently."""
+
+    slopes: Slopes
+
+    @staticmethod
+    def of(geometry: Geometry, covariance: Covariance, harmonics: int) -> "Stage":
+        own = covariance.resized(geometry.bins)
+        if not covariance.whiten:
+            return BinStage(BinSlopes(geometry, own, harmonics))
+        size = power_of_two(max(geometry.bins, _SEGMENTS))
+        basis, own = padded(np.asarray(geometry.basis), size, 1), own.resized(size)
+        weights, factor = np.sum(own.variance, 0) + 1e-30, size // _SEGMENTS
+        means = merge_bins(basis * weights, factor) / merge_bins(weights, factor)
+        slopes = SegmentSlopes(dataclasses.replace(geometry, basis=means), segment_variance(own, _SEGMENTS), harmonics)
+        return SegmentStage(slopes, basis / TURN, own, padded(np.ones(geometry.bins), size))
+
+    def polish(self, series: Series, tracks: Tracks, steps: int) -> Tops:
+        return _climb((self.slopes, np.int32(steps)), (self._heard(series, tracks), tracks))
+
+    def extend(self, shorter: "Stage", series: Series, theta: Array, steps: int) -> Tops:
+        """Each peak from the best of this stage's tracks among those that the shorter stage cannot tell apart."""
+        heard = self._heard(series, _tracks(self.slopes.geometry, theta))
+        starts = _best_nearby((shorter.slopes.geometry, self.slopes), (heard, theta))
+        return _climb((self.slopes, np.int32(steps)), (heard, starts))
+
+    @abstractmethod
+    def finish(self, series: Series, tracks: Tracks) -> Tops:
+        """The very tops, with their exact powers."""
+
+    @abstractmethod
+    def _heard(self, series: Series, tracks: Tracks) -> Any:
+        """What its `slopes` need of the series, near these tracks."""
+
+
+@pytree
+class BinStage(Stage):
+    slopes: BinSlopes
+
+    def finish(self, series: Series, tracks: Tracks) -> Tops:
+        return self.polish(series, tracks, 9)
+
+    def _heard(self, series: Series, tracks: Tracks) -> Array:
+        return series[..., : self.slopes.geometry.bins]
+
+
+@pytree
+class SegmentStage(Stage):
+    """Its bins are padded to a power of two."""
+
+    slopes: SegmentSlopes
     basis: Float[Array, "dimensions bins"]  # [turns]
     covariance: Covariance
     seen: Float[Array, " bins"]  # 0 for the padding
-    slopes: Slopes
 
-    @classmethod
-    def of(cls, geometry: Geometry, covariance: Covariance, harmonics: int) -> "Stage":
-        size = power_of_two(max(geometry.bins, _SEGMENTS))
-        basis, own = padded(np.asarray(geometry.basis), size, 1), covariance.resized(geometry.bins).resized(size)
-        weights, factor = np.sum(own.variance, 0) + 1e-30, size // _SEGMENTS
-        means = merge_bins(basis * weights, factor) / merge_bins(weights, factor)
-        # Under a Hann window noise peaks are flatter than the signals that set the metric, and need a push.
-        momentum = 0.1 if covariance.whiten else 0.35
-        slopes = Slopes(
-            dataclasses.replace(geometry, basis=means), segment_variance(own, _SEGMENTS), momentum, harmonics
-        )
-        return cls(basis / TURN, own, padded(np.ones(geometry.bins), size), slopes)
+    def finish(self, series: Series, tracks: Tracks) -> Tops:
+        """The last step is from the top itself, where the segments lose nothing."""
+        return self.polish(series, self.polish(series, tracks, 7).tracks, 1)
 
-    def polish(self, series: Float[Array, "trials clocks any"], tracks: Tracks, steps: int) -> Tops:
-        return _climb((self.slopes, np.int32(steps)), (self._heard(series, tracks), tracks, tracks))
-
-    def extend(self, shorter: "Stage", series: Float[Array, "trials clocks any"], theta: Array, steps: int) -> Tops:
-        """Each peak from the best of this stage's tracks among those that the shorter stage cannot tell apart."""
-        tracks = _tracks(self.slopes.geometry, theta)
-        heard = self._heard(series, tracks)
-        starts = _best_nearby((shorter.slopes.geometry, self.slopes), (heard, theta))
-        return _climb((self.slopes, np.int32(steps)), (heard, tracks, starts))
-
-    def _heard(self, series: Array, tracks: Tracks) -> Heterodyned:
+    def _heard(self, series: Series, tracks: Tracks) -> tuple[Heterodyned, Array]:
         shared = (self.basis, self.covariance, self.seen)
-        return _hear(shared, (resized(series, self.seen.size), tracks), harmonics=self.slopes.harmonics)
+        return _hear(shared, (resized(series, self.seen.size), tracks), harmonics=self.slopes.harmonics), tracks
 
 
 @EachTrial
 def _hear(shared: tuple[Array, Covariance, Array], trial: tuple[Array, Array], *, harmonics: int) -> Heterodyned:
     (basis, covariance, seen), (series, tracks) = shared, trial
-    heard = heterodyne_on_device(series * seen, covariance, tracks, basis, harmonics, _SEGMENTS)
-    return heard if covariance.whiten else heard._replace(doubled=jnp.zeros_like(heard.doubled))
+    return heterodyne_on_device(series * seen, covariance, tracks, basis, harmonics, _SEGMENTS)
 
 
 @partial(EachTrial, tuned=True)
-def _climb(shared: tuple[Slopes, Scalar], trial: tuple[Heterodyned, jax.Array, jax.Array]) -> Tops:
+def _climb(shared: tuple[Slopes, Scalar], trial: tuple[Any, jax.Array]) -> Tops:
     """Projected gradient ascent. Near a peak ln power falls as the squared distance, so a step is nearly Newton's."""
-    (slopes, steps), (heard, heard_by, starts) = shared, trial
+    (slopes, steps), (heard, starts) = shared, trial
     scale = harmonic_scale(slopes.harmonics)
     optimiser = optax.chain(optax.trace(slopes.momentum), optax.scale(-0.5 / scale**2), optax.clip(0.5 / scale))
 
     def loss(tracks: jax.Array) -> tuple[jax.Array, jax.Array]:
-        power = slopes.power(heard, tracks - heard_by)
+        power = slopes.power(heard, tracks)
         return -jnp.log(power + 1e-3).sum(), power
 
     def step(_: Scalar, carry: tuple[Any, Any, Tops]) -> tuple[Any, Any, Tops]:
@@ -127,14 +177,9 @@ def _tracks(geometry: Geometry, theta: Float[jax.Array, "peaks 3"]) -> Float[jax
 
 
 @partial(EachTrial, tuned=True)
-def _best_nearby(shared: tuple[Geometry, Slopes], trial: tuple[Heterodyned, jax.Array]) -> jax.Array:
-    shorter, slopes = shared
+def _best_nearby(shared: tuple[Geometry, Slopes], trial: tuple[Any, jax.Array]) -> jax.Array:
+    (shorter, slopes), (heard, theta) = shared, trial
     scatter = (_SCATTER / harmonic_scale(slopes.harmonics)).astype(np.float32)
-
-    def best(peak: tuple[Heterodyned, jax.Array]) -> jax.Array:
-        heard, theta = peak
-        nearby = jnp.tile(shorter.track(theta), (len(scatter), 1)).at[:, :4].add(scatter)
-        tracks = jax.vmap(lambda track: slopes.geometry.track(shorter.project(track)[0]))(nearby)
-        return tracks[slopes.power(heard, tracks - slopes.geometry.track(theta)).argmax()]
-
-    return jax.vmap(best)(trial)
+    nearby = jnp.tile(jax.vmap(shorter.track)(theta), (len(scatter), 1, 1)).at[..., :4].add(scatter[:, None])
+    tracks = jax.vmap(jax.vmap(lambda track: slopes.geometry.track(shorter.project(track)[0])))(nearby)
+    return jnp.take_along_axis(tracks, slopes.power(heard, tracks).argmax(0)[None, :, None], 0)[0]

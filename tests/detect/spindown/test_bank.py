@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import optimize
 
 import pnsjax as pj
 from tests.tolerances import assert_share_at_least
@@ -7,7 +8,7 @@ from tests.tolerances import assert_share_at_least
 
 @pytest.mark.long
 @pytest.mark.fails_if("detect/spindown/bank.py", "_MISMATCH = 0.3 ", "_MISMATCH = 3.0 ")
-@pytest.mark.fails_if("detect/spindown/kernel.py", "7 if last.covariance.whiten else 9", "2")
+@pytest.mark.fails_if("detect/spindown/polish.py", "(series, tracks, 9)", "(series, tracks, 2)")
 def test_the_bank_reaches_the_dense_grid():
     axes = np.linspace(2 * np.pi, 100 * np.pi, 400)
     reached = []
@@ -23,3 +24,14 @@ def test_a_peak_is_not_hidden_by_a_lower_one_in_its_patch():
     found = pj.search(burst, spin="spindown", trend="powerlaw", bins=800)
     hidden, neighbour = found.power(20.2, 43.3, 0.727), found.power(34.13, 38.12, 1.91)
     assert found.best.power > 0.99 * hidden > neighbour > 18
+
+
+@pytest.mark.fails_if("detect/spindown/polish.py", "(series, tracks, 9)", "(series, tracks, 2)")
+def test_peaks_reach_their_tops_beside_the_trend_that_the_paper_leaves_in():
+    """A plain climb in float64 gains under 0.2% from nineteen in twenty peaks of noise."""
+    ranges, reached = [(2 * np.pi, 100 * np.pi)] * 2 + [(-0.1, 2)], []
+    for seed in range(32):
+        found = pj.search(pj.simulate(pj.Source(), n=50_000, seed=seed), spin="spindown", statistic="paper")
+        top = optimize.minimize(lambda theta, own=found: -own.power(*theta), found.best.theta, bounds=ranges)
+        reached.append(found.best.power > 0.998 * -top.fun)
+    assert_share_at_least(np.array(reached), 0.95)
