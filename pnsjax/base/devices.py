@@ -20,8 +20,9 @@ from pnsjax.base.programs import Program, is_traced, on_cpu
 
 DEFAULT_MEMORY_MB = 512
 _MOST_THREADS = 8
-_MOST_PER_CORE = 32  # trials; more gain a CPU little, and would be run in vain when the answer comes early
-_GROUP = 16  # the most trials that `EachTrial` gives a CPU in one call,
+_PER_CORE = 32  # trials; more would be run in vain when the answer comes early
+_LONG_RUN = 512  # trials; if so many are sure to be run, twice that block gains a tenth
+_GROUP = 2 * _PER_CORE  # the most trials that `EachTrial` gives a CPU in one call,
 _GROUP_SIZE = 2**20  # and the most numbers
 _LARGEST_BATCH = 2048  # of peaks on an accelerator; each takes under 200 kB
 
@@ -36,12 +37,13 @@ def workers() -> int:
     return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, _MOST_THREADS)
 
 
-def block_size(bytes_per_trial: float, memory_mb: float | None, trials: int) -> int:
+def block_size(bytes_per_trial: float, memory_mb: float | None, trials: int, may_stop: bool = False) -> int:
     """How many of these trials go in a block. Each worker gets a power of two that fits its device's budget."""
     if memory_mb is None:
         memory_mb = number_from_environment("PNSJAX_MEMORY_MB", DEFAULT_MEMORY_MB)
     fitting = check_number("memory_mb", memory_mb, above=0) * 2**20 / bytes_per_trial * jax.device_count() / workers()
-    most = _MOST_PER_CORE if on_cpu() else power_of_two(trials / workers())
+    on_a_core = _PER_CORE * (1 if may_stop or trials < _LONG_RUN else 2)
+    most = on_a_core if on_cpu() else power_of_two(trials / workers())
     return workers() * 2 ** int(np.log2(np.clip(fitting, 1, most)))
 
 

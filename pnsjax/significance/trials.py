@@ -21,12 +21,12 @@ _WORTH_A_NOTE = 30.0  # s
 StoppingRule = Callable[[Table], int | None]
 
 
-def plan_block(plan: Plan, memory_mb: float | None, trials: int, extra_bytes: float = 0) -> int:
+def plan_block(plan: Plan, memory_mb: float | None, trials: int, extra_bytes: float = 0, may_stop: bool = False) -> int:
     """Trials in a block. A CPU handles the fine bins a few trials at a time, so there only the scans' arrays count."""
     scans = sum(scan.bytes_per_trial for scan in plan.scans)
     if not on_cpu():
         extra_bytes += 64 * plan.noise.expected.size + sum(512 * s.grid.size for s in plan.scans if s.factor > 1)
-    return block_size(1024 + scans + extra_bytes, memory_mb, trials)
+    return block_size(1024 + scans + extra_bytes, memory_mb, trials, may_stop)
 
 
 def run_blocks(
@@ -96,6 +96,7 @@ def run_trials(
             table[f"theta{index}"] = np.take_along_axis(theta, order[..., None], 1)
         return table
 
-    table = run_blocks(work, count, plan_block(plan, memory_mb, count), label, checkpoint, enough)
+    block = plan_block(plan, memory_mb, count, may_stop=enough is not None)
+    table = run_blocks(work, count, block, label, checkpoint, enough)
     power, theta = (tuple(table[f"{name}{k}"] for k in range(len(plan.scans))) for name in ("power", "theta"))
     return Peaks(power, theta, table["alpha"]), table["rarity"]

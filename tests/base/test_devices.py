@@ -141,13 +141,13 @@ def test_the_accelerators_path_gives_the_same_posterior(accelerator):
 
 
 def test_an_accelerators_block_grows_with_the_memory_but_not_past_the_work(accelerator):
-    assert block_size(2**20, 4096, 10**6) == 32 * workers()
+    assert [block_size(2**20, 4096, 10**6, may_stop) // workers() for may_stop in (True, False)] == [32, 64]
     accelerator()
     assert [block_size(2**20, memory, 10**6) for memory in (64, 512, 4096)] == [64, 512, 4096]
     assert block_size(2**20, 4096, 100) == 128
 
 
-@pytest.mark.parametrize("count", [1, 16, 37])
+@pytest.mark.parametrize("count", [1, 64, 137])
 def test_any_number_of_trials_gives_each_its_own_result(count):
     rows = np.arange(3.0 * count, dtype=np.float32).reshape(count, 3)
     assert scaled_sum(np.float32(2), rows, power=2) == pytest.approx(2 * (rows**2).sum(1))
