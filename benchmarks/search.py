@@ -35,6 +35,13 @@ def our_nulls(spin: str, statistic: str) -> dict[str, Any]:
     return {"seconds": seconds / 1024, "first": first, "error": wrong, "gflop": found.cost.gflop}
 
 
+def long_burst(stop: float) -> dict[str, Any]:
+    """The default search and its nulls, for 3e5 events."""
+    events = pj.simulate(pj.Source(stop=stop), n=300_000)
+    search, _, found = timed(lambda: pj.search(events), 1)
+    return {"search": search, "null": timed(lambda: pj.false_alarm(found, nulls=64), 1)[0] / 64}
+
+
 def finufft_nulls() -> dict[str, Any]:
     import finufft
 
@@ -147,6 +154,12 @@ def main() -> None:
     print(
         f"The bank's products, over a whole `score` null: {ours:.0f} GFLOP/s, {ours / peak:.0%} of NumPy's {peak:.0f}."
     )
+    print()
+    runs = {stop: alone(long_burst, stop) for stop in (10.0, 100.0)}
+    rows = [
+        [f"{stop:g} s", f"{own['search']:.1f} s", f"{own['null']:.2f} s", own["memory"]] for stop, own in runs.items()
+    ]
+    print_table(["burst", "search", "a null", "peak memory"], rows)
 
 
 if __name__ == "__main__":
