@@ -16,7 +16,7 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Reals, namespace
+from pnsjax.base.arrays import Array, Reals, computed_once, namespace
 from pnsjax.base.choices import PulseName
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.phasors import TURN, harmonic_phasors
@@ -36,18 +36,25 @@ def rate_excess(
 ) -> Float[Array, "times phases"]:
     """ε at one detector's nodes. `drift` is the phase minus the reference's [rad], and `series` the pulse's."""
     xp = namespace(nodes.tau, drift, M, series, *trend)
-    waves = harmonic_phasors(nodes.turns + drift[:, None] / TURN, series.shape[1])
-    wave = xp.asarray(
-        sum(nodes.smear[:, h, None] * (series[0, h] * cos - series[1, h] * sin) for h, (cos, sin) in enumerate(waves))
-    )
+    # A node's phase is its time's plus its column's. So by the addition formulas, only the times need sines.
+    columns = np.arange(nodes.expected.shape[1]) / nodes.expected.shape[1]
+    of_times = computed_once(list(harmonic_phasors((nodes.turns + drift / TURN)[:, None], series.shape[1])))
+    wave: Any = 0.0
+    for h, ((cos, sin), of_columns) in enumerate(
+        zip(of_times, harmonic_phasors(columns, series.shape[1]), strict=True)
+    ):
+        along, across = nodes.smear[:, h, None] * series[0, h], nodes.smear[:, h, None] * series[1, h]
+        wave += (along * cos - across * sin) * of_columns[0] - (along * sin + across * cos) * of_columns[1]
     from_star = nodes.expected * nodes.star[:, None]
     from_star = from_star / from_star.sum()
     # The light curve is the trend's times (1 + bend), rescaled so that only `log_rate` changes its number of events.
     bend = xp.expm1((nodes.basis * trend.terms).sum(-1))[:, None]
     mean_bend = (from_star * bend).sum()
-    spot_excess = modulation(M, wave, (from_star * (1 + bend) * wave).sum() / (1 + mean_bend))
+    mean_wave = (from_star * (1 + bend) * wave).sum() / (1 + mean_bend)
     curve_excess = (bend - mean_bend + xp.expm1(trend.log_rate) * (1 + bend)) / (1 + mean_bend)
-    return xp.maximum(nodes.star[:, None] * (curve_excess + spot_excess + curve_excess * spot_excess), 1e-7 - 1)
+    star = nodes.star[:, None]
+    excess = star * curve_excess + modulation(star * (1 + curve_excess) * M, wave, mean_wave)
+    return xp.maximum(excess, 1e-7 - 1)
 
 
 def log_ratio(

@@ -49,10 +49,10 @@ _CHUNK = 2**15  # events at a time, which keeps their harmonics in the cache
 
 @pytree
 class Nodes:
-    """One detector's. Direct nodes have one phase at each time."""
+    """One detector's. A time has phases that are evenly spread over a turn; a direct node has only one."""
 
     tau: Float[Array, " times"]
-    turns: Float[Array, "times phases"]  # the reference phase
+    turns: Float[Array, " times"]  # the reference phase of the first
     residual: Float[Array, "times phases"]  # observed minus expected counts, over the dispersion
     expected: Float[Array, "times phases"]  # counts under the trend, over the dispersion
     star: Float[Array, " times"]  # the star's share of the trend's rate
@@ -201,7 +201,7 @@ class DetectorWindow:
         counts, expected, exposure = (padded(column, size) for column in (counts, expected, exposure))
         tau = padded(tau, size, mode="edge")
         turns = np.asarray(reference.phase(tau)) / TURN % 1
-        return self._nodes(reference, harmonics, tau, turns[:, None], counts[:, None], expected[:, None], exposure)
+        return self._nodes(reference, harmonics, tau, turns, counts[:, None], expected[:, None], exposure)
 
     def near(self, reference: SpinLaw, harmonics: int, depth: float) -> Nodes:
         """The cheapest nodes that are exact close to a track, for a rate that dips by up to the fraction `depth`."""
@@ -224,8 +224,9 @@ class DetectorWindow:
         if self.further_edges:  # the same number of times for every stretch
             size = (2 * _PANELS + 1) * _ORDER
             times, observed, expected = padded(times, size, mode="edge"), padded(observed, size), padded(expected, size)
-        turns = np.tile(np.arange(phases) / phases, (times.size, 1))
-        return self._nodes(reference, harmonics, times, turns, observed, expected, np.full(times.size, exposure.max()))
+        return self._nodes(
+            reference, harmonics, times, 0 * times, observed, expected, np.full(times.size, exposure.max())
+        )
 
     def _fold(
         self, reference: SpinLaw, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int

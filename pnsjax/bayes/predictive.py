@@ -66,7 +66,7 @@ def predictive_checks(model: SignalModel, samples: Samples, rng: np.random.Gener
     width = max(grid.width, float(window.observed.exposure.max()))
     nodes = Nodes(
         tau=tau,
-        turns=np.zeros((tau.size, 1), np.float32),
+        turns=np.zeros(tau.size, np.float32),
         residual=deviation[:, None],
         expected=trend[:, None],
         star=np.divide(star, trend, out=np.zeros_like(star), where=trend > 0),

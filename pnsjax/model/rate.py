@@ -16,4 +16,4 @@ def modulation(M: Reals, wave: Reals, mean_wave: Reals = 0.0) -> Any:
 
     With the ones left out, a faint modulation keeps its digits in float32.
     """
-    return M * (wave - mean_wave) / (1 + mean_wave)
+    return M / (1 + mean_wave) * (wave - mean_wave)

@@ -23,7 +23,7 @@ def test_folded_nodes_give_the_direct_sum_in_float32(magnetar, n, M, simulation,
     found = pj.search(pj.simulate(source, n=n, **simulation), spin="spindown", trend="powerlaw")
     model, exact = build_models(found, Pulse.of(profile), pj.Priors())[0], pj.Likelihood(found, profile=profile)
     target, start, steps = make_target(model, model.starting_peaks[0])
-    assert target.nodes[0].turns.shape[1] > 1
+    assert target.nodes[0].expected.shape[1] > 1
     for point in start + 1.5 * steps * np.random.default_rng(0).normal(size=(3, start.size)):
         unpacked = target.unpack(point)
         v, (change,) = unpacked.parameters, unpacked.parameters.trends
