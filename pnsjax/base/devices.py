@@ -24,6 +24,7 @@ _PER_CORE = 32  # trials; more would be run in vain when the answer comes early
 _LONG_RUN = 512  # trials; if so many are sure to be run, twice that block gains a tenth
 _GROUP = 2 * _PER_CORE  # the most trials that `EachTrial` gives a CPU in one call,
 _GROUP_SIZE = 2**20  # and the most numbers
+_FEW_BATCHES = 4  # are not worth starting threads for
 _LARGEST_BATCH = 2048  # of peaks on an accelerator; each takes under 200 kB
 
 
@@ -85,7 +86,8 @@ def in_batches(function: Callable[[Any], Any], rows: Any, size: int) -> np.ndarr
     count = _count(rows)
     full = jax.tree.map(lambda own: padded(own, -(-count // size) * size, mode="edge"), rows)
     batches = (jax.tree.map(itemgetter(slice(first, first + size)), full) for first in range(0, count, size))
-    return np.concatenate([function(batch) for batch in batches], dtype=float)[:count]
+    parts = in_threads(function, batches) if count > _FEW_BATCHES * size else list(map(function, batches))
+    return np.concatenate(parts, dtype=float)[:count]
 
 
 def batch_size(peaks: int, on_a_core: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special, stats
 
-from pnsjax.base.arrays import T
+from pnsjax.base.arrays import T, power_of_two
 from pnsjax.base.devices import in_batches, map_trials
 from pnsjax.base.programs import Program
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak, build_models
@@ -21,6 +21,8 @@ from pnsjax.bayes.target import Target, Unpacked, make_target, summed_log_ratio
 from pnsjax.detect import Search
 
 _BATCH = 64
+_DRAWS_PER_COORDINATE = 32  # of a round that adapts the proposal; ln B is then good to about 0.02
+_ADAPTING_DRAWS = (512, 1024)  # the fewest and the most
 _FREEDOM = 7  # of the Student-t proposal; in many dimensions more, or its radius would scatter too widely
 
 
@@ -101,7 +103,8 @@ def find_mode(model: SignalModel, peak: StartingPeak, rng: np.random.Generator) 
         if not attempts_left or not 4 * width**2 < peak.transport.mismatch(top.point) < PEAK_REACH:
             break
         peak = model.peak_at(top.parameters.theta, 1.5 * width)
-    for count in (1024, 1024, 2048):
+    adapting = power_of_two(np.clip(_DRAWS_PER_COORDINATE * centre.size, *_ADAPTING_DRAWS))
+    for count in (adapting, adapting, 2 * adapting):
         proposal = student(centre.size)
         unit = proposal.rvs(count, random_state=rng)
         points = centre + unit @ factor.T
