@@ -220,7 +220,8 @@ class Scan(ABC):
         (m - 1)!·(2/|s|)^(m-1)·I_(m-1)(|s|). It is how the likelihood averages over the unknown phases.
         """
         m, length = self.sums, np.maximum(length, 1e-3)
-        return special.gammaln(m) + (m - 1) * np.log(2 / length) + np.log(special.ive(m - 1, length)) + length
+        bessel = special.i0e(length) if m == 1 else special.ive(m - 1, length)  # the first is ten times faster
+        return special.gammaln(m) + (m - 1) * np.log(2 / length) + np.log(bessel) + length
 
     def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> TransportMap:
         """The sampling coordinates around a peak, on the scan's ranges or on narrower ones."""

@@ -27,6 +27,7 @@ from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.tails import Tail
 
 _MOST_STEPS = 60
+_SETTLED = 1e-4  # in power; the prior's mass is summed in float32
 _MOST_FOUND, _HALF_FOUND, _RISE = 0.3, 7.0, 3.5  # the curve's top, the r of its middle, and its width
 
 
@@ -69,9 +70,11 @@ class FreeTail(Tail):
     def powers_at(self, log_peaks: float) -> np.ndarray:
         """For many tracks."""
         power = np.full(np.shape(self.length), self.knee)
-        for _ in range(_MOST_STEPS):  # the slope is between -1/4 and -1, so this converges
-            step = self._log_gaussian_peaks(power) - log_peaks
+        step = miss = self._log_gaussian_peaks(power) - log_peaks
+        for _ in range(_MOST_STEPS):  # by secants; the slope is between -1/4 and -1
             power = power + step
-            if np.abs(step).max() < 1e-6:
+            if np.abs(step).max() < _SETTLED:
                 break
+            before, miss = miss, self._log_gaussian_peaks(power) - log_peaks
+            step = miss / np.clip((before - miss) / np.where(step == 0, 1, step), 0.25, 1)
         return 2 * self.events * np.expm1(np.clip(power / (2 * self.events), 0, 30))
