@@ -8,7 +8,8 @@ import jax.numpy as jnp
 from jaxtyping import Float, UInt
 
 from pnsjax.base.arrays import Array, Scalar, computed_once, merge_bins, pytree, static
-from pnsjax.base.devices import EachTrial
+from pnsjax.base.devices import EachTrial, in_threads
+from pnsjax.base.programs import is_traced
 from pnsjax.detect.scan import ScanKernel
 from pnsjax.noise import Draw, Filter
 
@@ -59,8 +60,10 @@ def _scan(kernel: Kernel, begin: EachTrial, trials: Array, *draw: Draw) -> RawPe
     scans, factors = (tuple(own[k] for k in first) for own in (kernel.scans, kernel.factors))
     merged = math.gcd(*(kernel.factors[k] for k in later)) or kernel.whiten.weight.shape[-1]
     begun, series, alpha_change = begin((kernel.whiten, scans, *draw), trials, factors=factors, series_factor=merged)
-    found = dict(zip(first, begun, strict=True))
-    found |= {k: kernel.scans[k](merge_bins(series, kernel.factors[k] // merged)) for k in later}
+    # A lone trial cannot be shared among the cores, but its scans can, and so can their compilation.
+    each = in_threads if len(trials) == 1 and not is_traced(series) else map
+    rest = each(lambda k: kernel.scans[k](merge_bins(series, kernel.factors[k] // merged)), later)
+    found = dict(zip(first + later, [*begun, *rest], strict=True))
     power, places = zip(*(found[k] for k in sorted(found)), strict=True)
     return RawPeaks(power, places, alpha_change)
 
