@@ -1,7 +1,9 @@
 """Setting the process up for a command. The library itself never changes these settings."""
 
+import atexit
 import contextlib
 import ctypes
+import gc
 import os
 import platform
 
@@ -13,6 +15,7 @@ _MALLOC_OPTIONS = ((-4, 0), (-8, 1), (-1, 2**30))  # M_MMAP_MAX, M_ARENA_MAX and
 def start_jax(distributed: bool = False) -> bool:
     """Join a cluster job if asked. True on the host that prints."""
     _keep_freed_memory()
+    atexit.register(gc.freeze)  # or Python would search a million objects for cycles, just before it frees them all
     import jax
 
     if distributed:
