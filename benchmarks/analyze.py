@@ -4,6 +4,7 @@ Each time is that of a whole process, with its imports. A first run has an empty
 """
 
 import argparse
+import compileall
 import json
 import os
 import subprocess
@@ -43,12 +44,16 @@ def command(source: Path, file: Path, cache: Path) -> Run:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.analyze", description=__doc__)
     parser.add_argument("--file", type=Path, help="a burst of your own, to add to the simulated ones")
-    own_file = parser.parse_args().file
+    parser.add_argument("--short", action="store_true", help="leave out the bursts of 100 and 10 s")
+    own_file, short = (flags := parser.parse_args()).file, flags.short
     with tempfile.TemporaryDirectory() as name:
         folder, release = Path(name), Path(name, RELEASE)
         release.mkdir()
         archive = subprocess.check_output(["git", "archive", RELEASE, "pnsjax"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
+
+        for source in (ROOT, release):  # as an installation does
+            compileall.compile_dir(source / "pnsjax", quiet=1)
 
         def magnetar(n: float, M: float, stop: float, seed: int = 0) -> Path:
             file = folder / f"{n:g}-{M}-{stop}-{seed}.npy"
@@ -73,7 +78,7 @@ def main() -> None:
             return [label, *ours.cells(), *theirs.cells(), f"{theirs.seconds / ours.seconds:.1f}"]
 
         header = ["burst", "time", "peak memory", "FAR", f"{RELEASE}: time", "memory", "FAR", "times faster"]
-        print_table(header, (row(*work) for work in works))
+        print_table(header, (row(*work) for work in (works[:-2] if short else works)))
 
 
 if __name__ == "__main__":
