@@ -13,7 +13,7 @@ def assert_converged(fit):
     assert fit.converged
 
 
-@pytest.mark.fails_if("bayes/likelihood.py", "modulation(M, wave,", "modulation(1.5 * M, wave,")
+@pytest.mark.fails_if("bayes/likelihood.py", "curve_excess) * M,", "curve_excess) * 1.5 * M,")
 def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
     assert result.detected
     assert result.far.method == "importance"
