@@ -35,7 +35,7 @@ from pnsjax.significance import (
 )
 from pnsjax.store import read_run, versions, write_run
 
-_COMPILING = 15.0  # s
+_COMPILING = 20.0  # s
 _SOME_SHARE = 0.05  # of the posterior; with less on the candidate, the fit has ruled it out
 _SURE_FAR = 1e-5  # from which the Bayes factor should see the peak too, under any prior that allows it
 
