@@ -30,6 +30,7 @@ from .model.profiles import Profile as Profile
 from .model.profiles import SineSquared as SineSquared
 from .model.profiles import SquareWave as SquareWave
 from .model.source import Source as Source
+from .model.spectrum import Spectrum as Spectrum
 from .model.spin import ConstantSpin as ConstantSpin
 from .model.spin import ContractingSpin as ContractingSpin
 from .model.spin import ExponentialSpin as ExponentialSpin

@@ -13,6 +13,7 @@ from pnsjax.base.errors import InputError, check_choice, check_number, check_ran
 from pnsjax.model.lightcurves import LightCurve, PowerLaw
 from pnsjax.model.profiles import PROFILES, Profile, SineSquared
 from pnsjax.model.rate import modulation
+from pnsjax.model.spectrum import Spectrum
 from pnsjax.model.spin import ConstantSpin, ExponentialSpin, SpinLaw, in_float64
 
 # The paper's four stars. Its spindown curves are unpublished; these pass through Table 2's end points.
@@ -32,6 +33,7 @@ class Source:
     M: the fraction of events from the spots; negative for cold spots.
     phase: the star's rotation phase at `start` [rad].
     start, stop: the span observed, in seconds since core bounce.
+    spectrum: of the events. With one, the simulator draws their energies too.
     """
 
     spin: SpinLaw = STARS["steady-200ms"]
@@ -41,11 +43,14 @@ class Source:
     light_curve: LightCurve = field(default_factory=PowerLaw)
     start: float = 0.1
     stop: float = 3.0
+    spectrum: Spectrum | None = None
 
     def __post_init__(self) -> None:
         for name, kind in (("spin", SpinLaw), ("profile", Profile), ("light_curve", LightCurve)):
             if not isinstance(getattr(self, name), kind):
                 raise InputError(f"{name} must be a {kind.__name__}, not {getattr(self, name)!r}")
+        if not isinstance(self.spectrum, Spectrum | None):
+            raise InputError(f"spectrum must be a Spectrum, such as Spectrum.pinched(), not {self.spectrum!r}")
         check_range("start and stop", (self.start, self.stop))
         check_number("phase", self.phase)
         if check_number("M", self.M) > 1:
