@@ -18,5 +18,6 @@ SiteName = Literal["super-k", "hyper-k", "juno", "dune", "icecube"]
 
 FileFormat = Literal["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5"]
 TimeUnit = Literal["s", "ms", "us", "ns"]
+EnergyUnit = Literal["eV", "keV", "MeV", "GeV"]
 BinTime = Literal["start", "centre", "center", "end"]
 DecimalMark = Literal[".", ","]

@@ -2,7 +2,8 @@
 
 import dataclasses
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +16,7 @@ from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.clock import as_floats, as_seconds
 from pnsjax.data.copies import refuse_copies
 from pnsjax.data.detector import Detector
+from pnsjax.data.energies import as_mev, energy_weighted, range_text, within
 
 PerDetector = float | Mapping[str, float] | Sequence[float]
 
@@ -41,6 +43,7 @@ class Burst(Result):
         stop: float | None = None,
         unit: TimeUnit | None = None,
         weights: Any = None,
+        energies: Any = None,
         background: float | None = None,
         live: Any = None,
         dead_time: float | None = None,
@@ -50,6 +53,7 @@ class Burst(Result):
 
         start, stop: the span observed [s]; by default that of `live`, or else of the events.
         weights: one for each event, such as the chance that it is signal.
+        energies: one for each event [MeV].
         background: the steady rate of events not from the star [Hz], summed over weights if there are any.
         live: (start, stop) pairs [s] in which the detector was recording.
         dead_time: for how long it records nothing after each event [s]; by default the gaps show it.
@@ -62,12 +66,15 @@ class Burst(Result):
             raise InputError(f"{t.size:,} events are past the limit of {limits.MAX_EVENTS:,}; bin them first")
         if weights is not None:
             weights = _amounts(weights, "weights", t.size, "times")
+        if energies is not None:
+            energies = _amounts(as_mev(energies), "energies", t.size, "times")
         if np.any(t[1:] < t[:-1]):
-            if weights is not None:
-                weights = weights[np.argsort(t, kind="stable")]
+            if weights is not None or energies is not None:
+                order = np.argsort(t, kind="stable")
+                weights, energies = (None if column is None else column[order] for column in (weights, energies))
             t = np.sort(t)
         intervals = _live_intervals(live, start, stop, (t[0], t[-1]))
-        detector = Detector(str(name), intervals, t, weights, resolution=readings.resolution)
+        detector = Detector(str(name), intervals, t, weights, resolution=readings.resolution, energies=energies)
         dead = t.size - np.count_nonzero(detector.is_live(t))
         if dead == t.size:
             raise InputError(
@@ -176,6 +183,45 @@ class Burst(Result):
             detectors[index] = dataclasses.replace(detectors[index], dead_time=_dead_time(detectors[index], value))
         return dataclasses.replace(self, detectors=tuple(detectors))
 
+    def cut(self, *, emin: float | None = None, emax: float | None = None) -> "Burst":
+        """Keep the events with emin <= energy < emax [MeV]. A detector without energies stays whole, with a note.
+
+        State a dead time before the cut, and a background after it.
+        """
+        if emin is None and emax is None:
+            return self
+        low = 0.0 if emin is None else check_number("emin", emin, least=0)
+        high = math.inf if emax is None else check_number("emax", emax, above=0)
+        if low >= high:
+            raise InputError(f"emin ({low:g} MeV) must be below emax ({high:g} MeV)")
+        burst = self._by_energy(lambda detector: within(detector, low, high), "the energy cut")
+        cut = f"{range_text(low, high)}, which leaves out {self.n_events - burst.n_events:,} events"
+        earlier = self.provenance.get("energy_cut")
+        return dataclasses.replace(
+            burst, provenance=self.provenance | {"energy_cut": f"{earlier}; {cut}" if earlier else cut}
+        )
+
+    def with_energy_weights(self) -> "Burst":
+        """Weight each event by its energy over the mean at that time, which suits a spot that is warmer or cooler.
+
+        M remains the modulation of the number of events. State a background afterwards.
+        """
+        return self._by_energy(energy_weighted, "weighting by energy")
+
+    def _by_energy(self, change: Callable[[Detector], Detector], action: str) -> "Burst":
+        if all(d.energies is None for d in self.detectors):
+            raise InputError(f"{action} needs the events' energies, and this burst has none")
+        if any(d.contrast != 1 for d in self.detectors):
+            raise InputError(f"{action} cannot follow energy weights; cut first, and weight once")
+        detectors = tuple(d if d.energies is None else change(d) for d in self.detectors)
+        notes = [f"{d.name!r} has no energies, so {action} leaves it as it is" for d in detectors if d.energies is None]
+        notes += [
+            f"the background of {old.name!r}, {old.background:.6g} Hz, does not hold after {action}; state it again"
+            for old, new in zip(self.detectors, detectors, strict=True)
+            if old.background and new.background is None
+        ]
+        return dataclasses.replace(self, detectors=detectors, warnings=(*self.warnings, *notes))
+
     def _by_detector(self, option: str, values: PerDetector | None) -> dict[int, Any]:
         names = [detector.name for detector in self.detectors]
         if values is None:
@@ -196,6 +242,11 @@ class Burst(Result):
         if len(self.detectors) > 1 or self.binned:
             raise InputError("this burst is binned or has several detectors; see burst.detectors")
         return self.detectors[0].times_or_edges
+
+    @property
+    def energies(self) -> np.ndarray | None:
+        """Those of the events in `times` [MeV], if they are known."""
+        return self.detectors[0].energies if self.times.size else None
 
     @property
     def n_events(self) -> int:
@@ -232,6 +283,7 @@ class Burst(Result):
         for d in self.detectors:
             digest.update(repr((d.background, d.dispersion, d.offset)).encode())
             digest.update(b"" if d.dead_time is None else repr(d.dead_time).encode())  # hashes in saved runs must hold
+            digest.update(b"" if d.contrast == 1 else repr(d.contrast).encode())
             for array in (d.live, d.times, d.weights, d.edges, d.counts):
                 digest.update(b"|" if array is None else np.ascontiguousarray(array, "<f8").data)
         return digest.hexdigest()
@@ -256,6 +308,7 @@ class Burst(Result):
                 "dispersion": d.dispersion,
                 "offset": d.offset,
                 "gaps": d.gaps,
+                "energy_mev": _energy_summary(d),
             }
             for d in self.detectors
         ]
@@ -313,8 +366,17 @@ def _live_intervals(live: Any, start: float | None, stop: float | None, span: tu
     return np.array(merged)
 
 
+def _energy_summary(detector: Detector) -> dict[str, float] | None:
+    energies = detector.energies
+    return None if energies is None else {"min": energies.min(), "mean": energies.mean(), "max": energies.max()}
+
+
 def _describe(detector: Detector) -> str:
-    parts = [f"{detector.n_events:,} events" + (", weighted" if detector.weights is not None else "")]
+    parts = [f"{detector.n_events:,} events"]
+    if energy := _energy_summary(detector):
+        parts[0] += " of {min:.3g} to {max:.3g} MeV (mean {mean:.3g})".format(**energy)
+    if detector.weights is not None:
+        parts.append("weighted" if detector.contrast == 1 else f"weighted by energy (contrast {detector.contrast:.3g})")
     if detector.binned:
         width = np.median(np.diff(detector.times_or_edges))
         parts = [f"{detector.n_events:,} counts in {detector.times_or_edges.size - 1:,} bins of {1e3 * width:.4g} ms"]

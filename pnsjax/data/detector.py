@@ -20,6 +20,8 @@ class Detector:
     offset: what was subtracted from the times to reach the shared clock [s], or None for a clock of its own.
     resolution: the step to which the input's times are rounded, by their dtype or by a stated frame length [s].
     dead_time: for how long nothing is recorded after each event [s], or None to measure it.
+    energies: (n,) of the events [MeV], or None.
+    contrast: the depth of a wave in the weighted events, over that in their number; above 1 with energy weights.
     """
 
     name: str
@@ -33,6 +35,8 @@ class Detector:
     offset: float | None = None
     resolution: float = 0.0
     dead_time: float | None = None
+    energies: np.ndarray | None = None
+    contrast: float = 1.0
 
     @property
     def binned(self) -> bool:

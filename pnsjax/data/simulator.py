@@ -22,7 +22,7 @@ def simulate(
     dispersion: float = 1.0,
     name: str = "detector",
 ) -> Burst:
-    """Draw a burst from a source.
+    """Draw a burst from a source. Events get energies if the source has a `spectrum`.
 
     n: the number of events from the star: exactly that many, or for bins that many on average.
     seed: of the random numbers. Detectors with the same `n` need different seeds.
@@ -53,7 +53,11 @@ def simulate(
     check_count("the number of background events", round(background * span), least=0, most=limits.MAX_EVENTS)
     steady = rng.uniform(source.start, source.stop, rng.poisson(background * span))
     times = np.concatenate([*_star_events(source, count, rng), steady])
-    times.sort()
+    if source.spectrum is None:
+        times.sort()
+    else:  # the background has the spectrum of the star without its spots, so no cut removes it
+        brightness = np.r_[source.modulation(times[:count]), np.ones(steady.size)]
+        known["energies"] = source.spectrum.draw(times, brightness, rng)
     return Burst.from_times(times, start=source.start, stop=source.stop, **known)
 
 

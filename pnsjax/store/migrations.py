@@ -74,5 +74,12 @@ def _from_2(document: Document, arrays: Arrays) -> Document:
     return document | {"format": 3}
 
 
+def _from_3(document: Document, arrays: Arrays) -> Document:
+    """Format 3 kept no energies."""
+    for detector in document["run"]["burst"]["detectors"]:
+        detector |= {"energies": None, "contrast": 1.0}
+    return document | {"format": 4}
+
+
 # By the format that each step reads. A step may change `arrays` in place.
-MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {1: _from_1, 2: _from_2}
+MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {1: _from_1, 2: _from_2, 3: _from_3}

@@ -17,7 +17,7 @@ from pnsjax.noise import DetectorNoise, Feature, Flicker, Trend
 from pnsjax.significance import FalseAlarm
 from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record, TextOr
 
-FORMAT = 3
+FORMAT = 4
 
 TEXT, WHOLE, FLAG, NUMBER, ARRAY = Plain(str), Plain(int), Plain(bool), Number(), NamedArray()
 RANGE = OrNull(ListOf(NUMBER))
@@ -41,6 +41,8 @@ DETECTOR = Record(
     offset=OrNull(NUMBER),
     resolution=NUMBER,
     dead_time=OrNull(NUMBER),
+    energies=OrNull(ARRAY),
+    contrast=NUMBER,
 )
 BURST = Record(
     Burst, detectors=ListOf(DETECTOR), reference=OrNull(TEXT), provenance=ByName(TEXT), warnings=ListOf(TEXT)

@@ -14,7 +14,7 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.choices import BinTime, DecimalMark, FileFormat, TimeUnit
+from pnsjax.base.choices import BinTime, DecimalMark, EnergyUnit, FileFormat, TimeUnit
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.data.readers.arrays import burst_of
@@ -51,6 +51,8 @@ def read(
     detector: str | None = None,
     counts: str | int | None = None,
     weights: str | int | None = None,
+    energy: str | int | None = None,
+    energy_unit: EnergyUnit | None = None,
     bin_time: BinTime | None = None,
     gti: int | None = None,
     decimal: DecimalMark | None = None,
@@ -64,12 +66,14 @@ def read(
     detector: the one to keep from a detector column; by default all, each on its own clock.
     counts: the column of counts in bins, or "none" if the rows are events.
     weights: the column of event weights, or "none" to leave one unused.
+    energy: the column of the events' energies, or "none" to leave one unused.
+    energy_unit: eV, keV, MeV or GeV; by default what the file says, or else MeV.
     bin_time: whether a binned table's times are the bins' "start", "centre" or "end".
     gti: which good-time extension of a FITS file to use, from 1, or 0 for none; by default their overlap.
     decimal: the decimal mark of a text table, "." or ",".
     encoding: that of text with no byte-order mark, such as "cp1251".
     """
-    options = Options(column, unit, detector, counts, weights, bin_time, gti, decimal, encoding)
+    options = Options(column, unit, detector, counts, weights, bin_time, gti, decimal, encoding, energy, energy_unit)
     with opened(path) as file:
         found = choose_format(file, format, encoding)
         if found in _FIXED_LAYOUTS:
@@ -78,7 +82,9 @@ def read(
             with _ARRAY_FILES[found](file) as arrays:
                 burst = burst_of(arrays, options)
         else:
-            options.allow("column unit detector counts weights bin_time decimal encoding", "a text table")
+            options.allow(
+                "column unit detector counts weights bin_time decimal encoding energy energy_unit", "a text table"
+            )
             table = TextTable(file, options)
             burst = assemble(table, options, table.time_column(column))
     return described(burst, _oddities(burst), file=Path(path).name)

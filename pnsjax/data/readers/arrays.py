@@ -92,6 +92,9 @@ class ArrayTable(Columns):
         ]
         return max(found, key=lambda e: len(e.group)).values() if found else None
 
+    def own_unit(self, index: int) -> str | None:
+        return self.stored[index].unit
+
     def stated_unit(self, index: int) -> str | None:
         shared = self.extra(index, "unit", "units", "time_unit")
         own, named = self.stored[index].unit, super().stated_unit(index)
@@ -122,7 +125,7 @@ def as_text(value: Any) -> str:
 
 def burst_of(table: ArrayTable, options: Options) -> Burst:
     """The burst in the arrays, with any live intervals, span and background stored beside them."""
-    options.allow("column unit detector counts weights bin_time", f"a {table.format} file")
+    options.allow("column unit detector counts weights bin_time energy energy_unit", f"a {table.format} file")
     time = table.time_column(options.column)
     live = table.extra(time, "live", "gti", "gtis")
     span = [table.extra(time, name, f"t{name}", f"t_{name}") for name in ("start", "stop")]

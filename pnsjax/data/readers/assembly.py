@@ -11,6 +11,7 @@ from pnsjax.data.burst import Burst
 from pnsjax.data.clock import Readings, as_floats
 from pnsjax.data.readers import bins
 from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.energy_column import asks_for_energies, energies_of, energy_column, load_with_energies
 from pnsjax.data.readers.options import BIN_TIMES, NONE, Options
 
 EVEN = 0.9  # evenness from which rows are bins
@@ -34,12 +35,17 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     labels = table.companion(time, "detector")
     stop = _stop_column(table, time)
     kinds = {stop: "time", labels: "label", counts: "number", weights: "number", time: "time"}
-    loaded = table.load({index: kind for index, kind in kinds.items() if index is not None})
+    energy = energy_column(table, time, options) if counts is None else None
+    loaded = load_with_energies(table, {index: kind for index, kind in kinds.items() if index is not None}, energy)
     size = len(loaded[time])
     if not size:
         raise InputError("there are no rows of data")
     for index, values in loaded.items():
-        if len(values) != size and not (index == counts and len(values) == size - 1 and labels is None):
+        if (
+            len(values) != size
+            and index in kinds
+            and not (index == counts and len(values) == size - 1 and labels is None)
+        ):
             raise InputError(f"{table.listing([time, index])} differ in length: {size:,} and {len(values):,}")
     # Starts and stops are converted together, so that dates count from the same instant.
     marks = loaded[time] if stop is None else np.concatenate([loaded[time], loaded[stop]])
@@ -56,6 +62,10 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         raise InputError(f"the bin_time option is for binned counts; {SETTLE}")
 
     provenance = {"format": table.format, "column": table.names[time], "unit": times.unit}
+    if counts is not None and asks_for_energies(options):
+        raise InputError("binned counts cannot have energies; leave out the energy options")
+    energies = energies_of(table, energy if counts is None else None, loaded, size, options)
+    provenance |= energies.provenance
     amounts = None
     for key, column in (("counts", counts), ("weights", weights)):
         if column is not None:
@@ -66,8 +76,11 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     parts = []
     for name, rows in groups.items():
         if counts is None or amounts is None:
-            some = None if amounts is None else amounts[rows]
-            parts.append(Burst.from_times(t[rows], unit="s", weights=some, live=live, name=name))
+            some, mev = (None if column is None else column[rows] for column in (amounts, energies.mev))
+            if mev is not None and not mev.any():
+                table.notes.append(f"the energies of {name!r} are all zero, and were not kept")
+                mev = None
+            parts.append(Burst.from_times(t[rows], unit="s", weights=some, energies=mev, live=live, name=name))
         elif amounts.size == size - 1:
             parts.append(Burst.from_counts(t, amounts, unit="s", live=live, name=name))
         elif live is not None:

@@ -55,6 +55,10 @@ class Columns:
         """The other columns that belong with this one."""
         return [other for other in range(len(self.names)) if other != index]
 
+    def own_unit(self, index: int) -> str | None:
+        """The unit that the file keeps beside a column, in the file's words."""
+        return None
+
     def stated_unit(self, index: int) -> str | None:
         return unit_in(self.title(index)) if self.headed else None
 

@@ -18,6 +18,7 @@ from pnsjax.data.burst import Burst
 from pnsjax.data.clock import UNITS, Readings, as_floats, as_seconds
 from pnsjax.data.readers.assembly import described
 from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.energy_column import energies_of, energy_column
 from pnsjax.data.readers.headings import UNIT_WORDS
 from pnsjax.data.readers.opening import check_rows, damage_reported, size_of
 from pnsjax.data.readers.options import Options
@@ -37,9 +38,12 @@ class FitsTable(Columns):
         with damage_reported("FITS"):
             return {index: np.array(self.hdu.data.field(index)) for index in kinds}
 
+    def own_unit(self, index: int) -> str | None:
+        return self.hdu.columns[index].unit
+
     def unit_word(self, index: int) -> str:
         """The column's own unit, or else that of its name or its table; the standard's default is s."""
-        word = self.hdu.columns[index].unit or super().stated_unit(index) or self.header.get("TIMEUNIT") or "s"
+        word = self.own_unit(index) or super().stated_unit(index) or self.header.get("TIMEUNIT") or "s"
         word = str(word).strip().lower()
         return UNIT_WORDS.get(word, word)
 
@@ -84,7 +88,7 @@ def open_tables(file: IO[bytes]) -> Iterator[list[FitsTable]]:
 
 
 def read_fits(file: IO[bytes], options: Options) -> Burst:
-    options.allow("column unit weights gti", "a FITS event list")
+    options.allow("column unit weights gti energy energy_unit", "a FITS event list")
     with open_tables(file) as tables:
         intervals = [table for table in tables if _is_gti(table)]
         events = _event_table([table for table in tables if table not in intervals])
@@ -104,8 +108,9 @@ def read_fits(file: IO[bytes], options: Options) -> Burst:
         if (index := events.companion(time, "weights", options.weights)) is not None:
             provenance["weights"] = events.names[index]
             weights = as_floats(events.load({index: "number"})[index], f"column {events.names[index]!r}")
-    burst = Burst.from_times(times, unit="s", weights=weights, live=live)
-    return described(burst, events.notes, readings, **provenance)
+        energies = energies_of(events, energy_column(events, time, options), {}, times.size, options)
+    burst = Burst.from_times(times, unit="s", weights=weights, energies=energies.mev, live=live)
+    return described(burst, events.notes, readings, **provenance, **energies.provenance)
 
 
 def _seconds_in(word: str) -> float:

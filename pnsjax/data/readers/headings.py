@@ -74,7 +74,8 @@ def parse_heading(name: str) -> Heading:
     for role, names in _ROLES.items():
         if "_".join(words) in names:
             return Heading(role)
-    if found & {"energy", "mev", "kev", "gev"} or words in (["e"], ["pha"], ["pi"]):
+    in_electronvolts = re.search(r"(?i)(?<![a-z])[kmg]ev(?![a-z])", name)
+    if found & {"energy", "energies"} or in_electronvolts or words in (["e"], ["pha"], ["pi"]):
         return Heading("energy")
     if found & _NOT_A_TIME:
         return Heading("interval")

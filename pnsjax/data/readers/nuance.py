@@ -1,6 +1,7 @@
 """NUANCE event lists: each event runs from `begin` to `end`, with its time last on its `vertex` line.
 
-sntools starts every line with `$` and writes milliseconds. SKSNSim has no `$` and writes seconds.
+sntools starts every line with `$` and writes milliseconds. SKSNSim has no `$` and writes seconds. A particle is
+`track code energy dx dy dz state`, with its total energy in MeV, and the state 0 if it leaves the interaction.
 """
 
 import array
@@ -14,6 +15,7 @@ from pnsjax.data.burst import Burst
 from pnsjax.data.readers.assembly import described
 from pnsjax.data.readers.opening import check_rows
 from pnsjax.data.readers.options import Options
+from pnsjax.data.readers.particles import VISIBLE, VisibleEnergies
 from pnsjax.data.readers.text import Text, parse_number
 
 # For each keyword that gives the file its structure, those that it may come after.
@@ -23,17 +25,21 @@ _DETAILS = ("nuance", "track", "info", "headerend")
 
 def read_nuance(file: IO[bytes], options: Options) -> Burst:
     options.allow("unit encoding", "a NUANCE file")
-    times = array.array("d")
+    times, energies = array.array("d"), VisibleEnergies()
     last, number, dollars = "", 0, None
     for number, line in Text(file, options.encoding).lines():
         fields = line.replace("$", " ").split() or [""]
         keyword = fields[0].lower()
         if keyword in _DETAILS and last in ("begin", "vertex"):
+            if keyword == "track" and len(fields) == 7 and fields[6] == "0" and fields[1] in VISIBLE:
+                energies.add(fields[2:3])
             continue
         if last not in _AFTER.get(keyword, ()):
             place = f"after {last!r}" if last else "at the start"
             raise InputError(f"line {number} does not belong {place} in a NUANCE file: {line[:60]!r}")
         last = keyword
+        if keyword == "begin":
+            energies.next_event()
         if keyword == "vertex":
             if len(fields) != 5:
                 raise InputError(f"line {number} is truncated or damaged: a vertex needs x, y, z and t")
@@ -48,5 +54,6 @@ def read_nuance(file: IO[bytes], options: Options) -> Burst:
     usual: TimeUnit = "ms" if dollars else "s"
     note = f"the times were read in {usual}, as {program} writes them; for another source set the unit option"
     unit = options.unit or usual
-    burst = Burst.from_times(np.asarray(times), unit=unit)
-    return described(burst, [] if options.unit else [note], format="nuance", column="vertex time", unit=unit)
+    notes = [] if options.unit else [note]
+    burst = Burst.from_times(np.asarray(times), unit=unit, energies=energies.kept(notes))
+    return described(burst, notes, format="nuance", column="vertex time", unit=unit)

@@ -5,13 +5,13 @@ import io
 from dataclasses import dataclass
 from typing import get_args
 
-from pnsjax.base.choices import DecimalMark, TimeUnit
+from pnsjax.base.choices import DecimalMark, EnergyUnit, TimeUnit
 from pnsjax.base.errors import InputError, check_choice, check_count
 from pnsjax.data.clock import UNITS
 
 # Where in its bin a row's time lies, as a fraction of the width.
 BIN_TIMES = {"start": 0.0, "centre": 0.5, "center": 0.5, "end": 1.0}
-NONE = "none"  # as the counts or weights option: there is no such column
+NONE = "none"  # as the counts, weights or energy option: there is no such column
 
 
 @dataclass(frozen=True)
@@ -27,9 +27,12 @@ class Options:
     gti: int | None = None
     decimal: str | None = None
     encoding: str | None = None
+    energy: str | int | None = None
+    energy_unit: EnergyUnit | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in (("unit", UNITS), ("bin_time", BIN_TIMES), ("decimal", get_args(DecimalMark))):
+        listed = (("decimal", get_args(DecimalMark)), ("energy_unit", get_args(EnergyUnit)))
+        for name, choices in (("unit", UNITS), ("bin_time", BIN_TIMES), *listed):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)
         if self.gti is not None:
