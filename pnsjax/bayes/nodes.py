@@ -57,7 +57,7 @@ class Nodes:
     expected: Float[Array, "times phases"]  # counts under the trend, over the dispersion
     star: Float[Array, " times"]  # the star's share of the trend's rate
     basis: Float[Array, "times terms"]  # how each term of the trend changes the log rate
-    smear: Float[Array, "times harmonics"]  # what averaging over a bin leaves of each harmonic; 0 where it is not seen
+    smear: Float[Array, "times harmonics"]  # each harmonic's depth in the record, per unit M; 0 where it is not seen
 
 
 class Observed(NamedTuple):
@@ -263,6 +263,7 @@ class DetectorWindow:
     ) -> Nodes:
         dispersion = self.trend.noise[self.index].dispersion
         star = 1 - self.trend.noise[self.index].background / self.rate(tau, width)
+        seen = self.detector.contrast * np.reshape(envelope(reference, tau), (-1, 1))
         nodes = Nodes(
             tau=tau,
             turns=turns,
@@ -270,7 +271,7 @@ class DetectorWindow:
             expected=expected / dispersion,
             star=star,
             basis=self.basis(tau),
-            smear=smear(reference, tau, width, harmonics) * np.reshape(envelope(reference, tau), (-1, 1)),
+            smear=smear(reference, tau, width, harmonics) * seen,
         )
         return _centred(nodes) if self.flicker else nodes
 

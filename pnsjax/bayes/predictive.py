@@ -71,7 +71,9 @@ def predictive_checks(model: SignalModel, samples: Samples, rng: np.random.Gener
         expected=trend[:, None],
         star=np.divide(star, trend, out=np.zeros_like(star), where=trend > 0),
         basis=window.basis(tau),
-        smear=smear(law, tau, width, model.pulse.harmonics) * np.reshape(envelope(law, tau), (-1, 1)),
+        smear=window.detector.contrast
+        * smear(law, tau, width, model.pulse.harmonics)
+        * np.reshape(envelope(law, tau), (-1, 1)),
     )
     by_time, by_phase = [], []
     for draw in map(draws.at, rng.choice(len(draws.M), _DRAWS)):

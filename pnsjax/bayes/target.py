@@ -154,7 +154,7 @@ def make_target(model: SignalModel, peak: StartingPeak) -> tuple[Target, np.ndar
     # A trend absorbs part of a slow wave, which the estimate of M may then miss by more than its error.
     depth = (1.1 * size_of_m + 5 * m_error) * float(np.abs(wave(pulse.series(shape), PHASES)).max())
     law = kind.law(*peak.theta)
-    nodes = tuple(window.following(law).near(law, pulse.harmonics, depth) for window in model.windows)
+    nodes = tuple(own.following(law).near(law, pulse.harmonics, depth * own.detector.contrast) for own in model.windows)
     target = Target(
         nodes=nodes,
         reference_phases=tuple(kind.reference_phase(own.tau, peak.theta) for own in nodes),

@@ -46,11 +46,16 @@ class Integral(NamedTuple):
 
 
 def gain(model: SignalModel, theta: np.ndarray, harmonics: int) -> Float[np.ndarray, "templates clocks harmonics"]:
-    """The share of a wave's amplitude that reaches the series: the bins smear it, and whitening divides it by √S."""
+    """The share of a wave's amplitude that reaches the series.
+
+    Each detector's bins smear it, energy weights deepen it, and whitening divides it by √S.
+    """
     metric, laws = model.scan.metric, model.kind.laws(theta)
-    input_widths = (np.median(window.observed.exposure) for window in model.windows if window.detector.binned)
-    smeared = smear(laws, np.array([metric.mean_time]), max([model.scan.grid.width, *input_widths]), harmonics)
-    shares = np.repeat(smeared[:, None], len(model.plan.noise.information), 1)
+    middle, by_detector = np.array([metric.mean_time]), []
+    for window in model.windows:
+        width = np.median(window.observed.exposure) if window.detector.binned else 0.0
+        by_detector.append(window.detector.contrast * smear(laws, middle, max(model.scan.grid.width, width), harmonics))
+    shares = model.plan.noise.signal_shares @ np.stack(by_detector, 1)
     tau, weights = metric.tau[1::3], merge_bins(metric.weight, 3)
     for clock, flicker in enumerate(model.plan.trend.flicker):
         if flicker:

@@ -55,6 +55,12 @@ class NoiseModel:
         return weights / weights.sum()
 
     @cached_property
+    def signal_shares(self) -> Float[np.ndarray, "clocks detectors"]:
+        """Each detector's share of its clock's `signal`; a row sums to 1."""
+        members = np.equal.outer(sorted(set(self.clocks)), self.clocks) * (self.whiten.weight * self.star).sum(1)
+        return members / np.maximum(members.sum(1, keepdims=True), 1e-300)
+
+    @cached_property
     def effective_counts(self) -> float:
         """The number of equal events whose sum is as Gaussian as the series' is, κ2²/κ4, for the poorest clock."""
         (dispersion, jump_size), weight = self._scatter, self.whiten.weight
