@@ -35,6 +35,7 @@ def pnsjax() -> None:
 @pnsjax.command()
 @_FILES
 @flags.READING
+@flags.ENERGIES
 @flags.DETECTORS
 @click.option("--json", is_flag=True, help="Print one JSON object on stdout.")
 def info(files: tuple[str, ...], **values: Any) -> None:
@@ -48,6 +49,7 @@ def info(files: tuple[str, ...], **values: Any) -> None:
 @flags.FAR
 @flags.TRIALS
 @flags.READING
+@flags.ENERGIES
 @flags.DETECTORS
 @_OUT
 @_PLOT
@@ -65,6 +67,7 @@ def search(files: tuple[str, ...], **values: Any) -> None:
 @flags.TRIALS
 @flags.FIT
 @flags.READING
+@flags.ENERGIES
 @flags.DETECTORS
 @_OUT
 @_PLOT
@@ -138,6 +141,7 @@ def demo(**values: Any) -> None:
 @click.option("--background", default=0.0, metavar="HZ", show_default=True, help="Steady rate [Hz].")
 @click.option("--bin-width", type=float, metavar="S", help="Write counts in bins of this width [s].")
 @click.option("--dispersion", default=1.0, show_default=True, help="Variance/mean of binned counts.")
+@click.option("--energies", is_flag=True, help="Draw each event's energy too, from a pinched spectrum.")
 @click.option("--seed", default=0, show_default=True)
 @click.option("--out", metavar="FILE", help="Another way to give FILE.")
 @flags.OUTPUT
@@ -147,7 +151,10 @@ def simulate(file: str | None, **values: Any) -> None:
         raise InputError("name one file for the table")
     path = outputs.new_file(file or values["out"], values["overwrite"]) if file or values["out"] else None
     keywords = {name: values[name] for name in ("n", "seed", "background", "bin_width", "dispersion")}
-    burst = pj.simulate(source_from(values, values["M"]), **keywords)
+    if values["energies"] and values["bin_width"] is not None:
+        raise InputError("binned counts have no energies; give --energies or --bin-width, not both")
+    source = source_from(values, values["M"])
+    burst = pj.simulate(source.replace(spectrum=pj.Spectrum.pinched()) if values["energies"] else source, **keywords)
     outputs.write_table(burst, path)
     if path:
         outputs.show(burst, values["json"])

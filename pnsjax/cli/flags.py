@@ -50,10 +50,19 @@ READING = Flags(
         "detector": _flag(str, "Take one detector of a table that has several.", "NAME"),
         "counts": _flag(str, "The column of binned counts, or 'none' for events.", "NAME"),
         "weights": _flag(str, "The column of event weights, or 'none'.", "NAME"),
+        "energy": _flag(str, "The column of event energies, or 'none'.", "NAME"),
+        "energy_unit": _flag(choices.EnergyUnit, "Default: from the file, or MeV."),
         "bin_time": _flag(choices.BinTime, "Which point of its bin a time is. Default: start."),
         "gti": _flag(int, "FITS good-time extension, from 1; 0 for none. Default: their overlap.", "N"),
         "decimal": _flag(choices.DecimalMark, "The decimal mark. Default: from the content."),
         "encoding": _flag(str, "The text encoding. Default: from the content.", "NAME"),
+    }
+)
+ENERGIES = Flags(
+    {
+        "emin": _flag(float, "Keep the events of this energy and above [MeV].", "MEV"),
+        "emax": _flag(float, "Keep the events below this energy [MeV].", "MEV"),
+        "energy_weights": {"is_flag": True, "help": "Weight events by their energy, as suits a warm spot."},
     }
 )
 DETECTORS = Flags(

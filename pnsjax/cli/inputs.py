@@ -23,7 +23,8 @@ def burst_from(files: tuple[str, ...], values: dict[str, Any]) -> "Burst":
         )
     given = {name: _per_detector(name, pairs) for name, pairs in flags.DETECTORS.given(values).items()}
     offsets = given.pop("offsets", None)
-    burst = burst.with_noise(**given)
+    burst = burst.with_noise(dead_time=given.pop("dead_time", None)).cut(emin=values["emin"], emax=values["emax"])
+    burst = (burst.with_energy_weights() if values["energy_weights"] else burst).with_noise(**given)
     return burst if offsets is None else burst.with_offsets(offsets)
 
 

@@ -52,18 +52,21 @@ def write_picture(result: Result, path: Path, **options: Any) -> None:
 
 
 def write_table(burst: "Burst", path: Path | None) -> None:
-    """Event times, or bin starts and counts, as CSV; on stdout if there is no path."""
+    """Event times with any energies, or bin starts and counts, as CSV; on stdout if there is no path."""
     detector = burst.detectors[0]
+    times = detector.times_or_edges
 
     def write(file: Any) -> None:
-        file.write("time_s,counts\n" if detector.binned else "time_s\n")
         if detector.counts is not None:
-            file.writelines(
-                f"{t:.9f},{c:.0f}\n" for t, c in zip(detector.times_or_edges, detector.counts, strict=False)
-            )
-            return
-        for first in range(0, detector.times_or_edges.size, 2**16):
-            file.write("\n".join(map(repr, detector.times_or_edges[first : first + 2**16].tolist())) + "\n")
+            file.write("time_s,counts\n")
+            file.writelines(f"{t:.9f},{c:.0f}\n" for t, c in zip(times, detector.counts, strict=False))
+        elif detector.energies is not None:
+            file.write("time_s,energy_MeV\n")
+            file.writelines(f"{float(t)!r},{e:.3f}\n" for t, e in zip(times, detector.energies, strict=True))
+        else:
+            file.write("time_s\n")
+            for first in range(0, times.size, 2**16):
+                file.write("\n".join(map(repr, times[first : first + 2**16].tolist())) + "\n")
 
     if path is None:
         write(sys.stdout)
