@@ -136,6 +136,7 @@ def demo(**values: Any) -> None:
 @pnsjax.command()
 @click.argument("file", required=False)
 @flags.SOURCE
+@flags.CURVE
 @click.option("--M", "M", default=0.07, show_default=True, help="The fraction of events from the spots.")
 @click.option("--n", default=5e4, metavar="N", help="Events from the star. Default: 50000.")
 @click.option("--background", default=0.0, metavar="HZ", show_default=True, help="Steady rate [Hz].")
@@ -162,6 +163,7 @@ def simulate(file: str | None, **values: Any) -> None:
 
 @pnsjax.command()
 @flags.SOURCE
+@flags.CURVE
 @click.option("--n", type=float, metavar="N", help="Events from the star. Default: 50000, without a detector.")
 @click.option("--detector", metavar="NAME", help="super-k, hyper-k, juno, dune or icecube.")
 @click.option("--distance", type=float, metavar="KPC", help="With --detector [kpc]. Default: 10.")

@@ -124,8 +124,15 @@ SOURCE = Flags(
         "profile": _flag(choices.ProfileName, "Default: sin2."),
         "phase": _flag(float, "Rotation phase at the start [rad]. Default: 0.", "RAD"),
         "alpha": _flag(float, "The rate falls as t^-alpha. Default: 0.56.", "X"),
-        "light_curve": _flag(str, "A table of time and rate, in place of the power law.", "FILE"),
+        "light_curve": _flag(str, "A table of time and rate, or a supernova model, in place of the power law.", "FILE"),
         "span": _range("Seconds after bounce. Default: 0.1 to 3, or all of a light curve."),
+    }
+)
+CURVE = Flags(
+    {
+        "column": _flag(str, "The light curve's time column, by name or by number from 1.", "NAME"),
+        "rate": _flag(str, "Its column of rates, taken as it is.", "NAME"),
+        **{name: READING.options[name] for name in ("unit", "decimal", "encoding")},
     }
 )
 OUTPUT = Flags(

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
-from pnsjax.base.arrays import Array, Reals, namespace, pytree
+from pnsjax.base.arrays import Array, Reals, namespace, pytree, static
 from pnsjax.base.errors import InputError
 
 
@@ -13,6 +13,10 @@ class LightCurve:
 
     def __call__(self, time: Reals) -> Array:
         raise NotImplementedError
+
+    def describe(self) -> str:
+        """The model, in a few words."""
+        return type(self).__name__
 
     def knots(self, start: float, stop: float) -> np.ndarray:
         """Times between which the curve is straight to about one part in 1e7."""
@@ -37,6 +41,9 @@ class PowerLaw(LightCurve):
         xp = namespace(time, self.alpha, self.steepening)
         return (self.pivot / time) ** (self.alpha + self.steepening * xp.maximum(time - self.knee, 0.0))
 
+    def describe(self) -> str:
+        return f"power law t^{-float(self.alpha):g}" + (", steepening" if self.steepening else "")
+
     def knots(self, start: float, stop: float) -> np.ndarray:
         if start <= 0:
             raise InputError(f"a power law needs start above 0 s, not {start:g}")
@@ -49,9 +56,10 @@ class TabulatedCurve(LightCurve):
 
     times: Float[np.ndarray, " rows"]
     rates: Float[np.ndarray, " rows"]
+    name: str = static(default="table")
 
     @classmethod
-    def from_table(cls, times: ArrayLike, rates: ArrayLike) -> "TabulatedCurve":
+    def from_table(cls, times: ArrayLike, rates: ArrayLike, *, name: str = "table") -> "TabulatedCurve":
         """Rows may come in any order. Two rows at one time make a step, from the first to the second."""
         t, rate = np.asarray(times, float), np.asarray(rates, float)
         if t.ndim != 1 or t.shape != rate.shape or t.size < 2:
@@ -64,10 +72,13 @@ class TabulatedCurve(LightCurve):
         if t[0] > t[-1]:
             t, rate = t[::-1], rate[::-1]
         order = np.argsort(t, kind="stable")
-        return cls(t[order], rate[order])
+        return cls(t[order], rate[order], str(name))
 
     def __call__(self, time: Reals) -> Array:
         return namespace(time).interp(time, self.times, self.rates, left=0.0, right=0.0)
+
+    def describe(self) -> str:
+        return self.name
 
     def knots(self, start: float, stop: float) -> np.ndarray:
         inside = self.times[(self.times > start) & (self.times < stop)]

@@ -31,6 +31,7 @@ from pnsjax.data.readers.opening import opened
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.ratpac import read_ratpac
 from pnsjax.data.readers.snews import read_snews
+from pnsjax.data.readers.supernova_models import USE_SNEWPY, curve_in_hdf5
 from pnsjax.data.readers.table import TextTable
 
 if TYPE_CHECKING:
@@ -99,21 +100,31 @@ def read_light_curve(
     decimal: DecimalMark | None = None,
     encoding: str | None = None,
 ) -> "TabulatedCurve":
-    """Read a table of time and rate, or a snewpy table of luminosities and spectra.
+    """Read a table of time and rate, or a supernova model as the event rate in water against the time since bounce.
 
-    rate: the column of rates, by name or by number from 1.
+    The models are those in the Nakazato, Sukhbold, Garching, Fornax 2021, Warren and Zha layouts.
+
+    rate: the column to take as the rate as it is, by name or by number from 1.
     column, unit, decimal, encoding: as in `read`.
     """
     from pnsjax.model.lightcurves import TabulatedCurve
 
     options = Options(column=column, unit=unit, decimal=decimal, encoding=encoding)
-    with opened(path) as file, _columns(file, options) as table:
-        return TabulatedCurve.from_table(*curve_of(table, options, rate))
+    with opened(path) as file:
+        if file.read(262)[257:] == b"ustar":
+            raise InputError(f"this is a tar archive; {USE_SNEWPY}")
+        file.seek(0)
+        format = choose_format(file, None, options.encoding)
+        if format == "hdf5" and rate is None and (curve := curve_in_hdf5(file)):
+            options.allow("", "a supernova model in HDF5")
+        else:
+            with _columns(file, format, options) as table:
+                curve = curve_of(table, options, rate)
+        return TabulatedCurve.from_table(*curve, name=Path(path).name)
 
 
 @contextmanager
-def _columns(file: IO[bytes], options: Options) -> Iterator[Columns]:
-    format = choose_format(file, None, options.encoding)
+def _columns(file: IO[bytes], format: str, options: Options) -> Iterator[Columns]:
     if format == "table":
         yield TextTable(file, options)
         return

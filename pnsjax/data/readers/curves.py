@@ -1,39 +1,67 @@
 """A light curve's times and rates from columns."""
 
+import re
+
 import numpy as np
 
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import as_floats
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.fits import FitsTable
+from pnsjax.data.readers.headings import UNIT_WORDS, words_of
 from pnsjax.data.readers.options import Options
+from pnsjax.data.readers.supernova_models import USE_SNEWPY, bounce_time, rates_in_table
 
-# Luminosity, mean energy and pinching of the electron antineutrinos, as snewpy names them.
-_SPECTRUM = ("L_NU_E_BAR", "E_NU_E_BAR", "ALPHA_NU_E_BAR")
+_LUMINOSITY = re.compile(r"(?i)lum|(?<![a-z])l[_ ]?(a?nu|e[ebx]?\b|$)|(?<![a-z])(erg|foe)")
+_SINCE_BOUNCE = frozenset({"pb", "tpb", "bounce"})
 
 
 def curve_of(table: Columns, options: Options, rate: str | int | None) -> tuple[np.ndarray, np.ndarray]:
     """Times [s] and rates, in the file's order."""
-    plain_pair = not table.headed and len(table.names) == 2 and options.column is None
-    time = 0 if plain_pair else table.time_column(options.column)
-    upper = [name.upper() for name in table.names]
-    spectral = rate is None and set(_SPECTRUM) <= set(upper)
-    used = [upper.index(name) for name in _SPECTRUM] if spectral else [_rate_column(table, time, rate)]
-    loaded = table.load({**dict.fromkeys(used, "number"), time: "time"})
-    values = [as_floats(loaded[index], f"column {table.names[index]!r}") for index in used]
-    rates = values[0]
-    if spectral:
-        # Number flux L/<E> times a cross section that goes as <E²> = <E>² (α + 2)/(α + 1).
-        luminosity, energy, alpha = values
-        if np.any(bad := (alpha <= -1) & (luminosity > 0)):
-            raise InputError(f"{table.where(int(bad.argmax()))}: {_SPECTRUM[2]} must be above -1")
-        rates = luminosity * energy * (alpha + 2) / np.where(luminosity > 0, alpha + 1, 1)
-        rates /= np.abs(rates).max(initial=0) or 1  # luminosities of 1e52 erg/s would overflow float32
+    model = rates_in_table(table) if rate is None else None
+    if model is None:
+        _refuse_luminosities(table, rate)
+        time = _time_column(table, options, None)
+        index = _rate_column(table, time, rate)
+        rates = as_floats(table.load({index: "number"})[index], f"column {table.names[index]!r}")
+    else:
+        time, rates = _time_column(table, options, model[0]), model[1]
     if np.any(rates < 0):
         raise InputError(f"{table.where(int(np.argmax(rates < 0)))}: the rate is negative")
     if isinstance(table, FitsTable):
         return table.seconds(time, options.unit).seconds + (table.zero() or 0.0), rates
-    return table.times(time, loaded[time], options.unit).readings.seconds, rates
+    seconds = table.times(time, table.load({time: "time"})[time], options.unit).readings.seconds
+    return seconds - (0.0 if _SINCE_BOUNCE & set(words_of(table.title(time))) else bounce_time(table) or 0.0), rates
+
+
+def _refuse_luminosities(table: Columns, rate: str | int | None) -> None:
+    found = [index for index, name in enumerate(table.names) if _LUMINOSITY.search(table.title(index))]
+    is_event_rate = any(re.fullmatch(r"(?i)(event[_ ]?)?rate\W*(hz\W*)?", name) for name in table.names)
+    if found and rate is None and not is_event_rate:
+        raise InputError(
+            f"{table.listing(found)}: a luminosity is not an event rate, which grows with the energy too; "
+            f"{USE_SNEWPY}, or set the rate option to take a column as it is"
+        )
+
+
+def _time_column(table: Columns, options: Options, fixed: int | None) -> int:
+    """A simulation often has several clocks, such as its step, its own time, and that since bounce."""
+    if options.column is None and (fixed is not None or (not table.headed and len(table.names) == 2)):
+        return fixed or 0
+    time = table.time_column(options.column)
+    rivals = [index for index in table.beside(time) if _is_a_clock(table, index)]
+    if options.column is None and rivals:
+        raise InputError(f"{table.listing([time, *rivals])} could each be the time; set the column option to one")
+    return time
+
+
+def _is_a_clock(table: Columns, index: int) -> bool:
+    heading, words = table.headings[index], words_of(table.title(index))
+    named = bool(_SINCE_BOUNCE & set(words)) or (len(words) > 1 and words[-1] in UNIT_WORDS)
+    if heading.place or heading.role not in ("", "timelike") or not named:
+        return False
+    values = table.peek(index)
+    return values is not None and bool(np.all(np.diff(values) > 0))
 
 
 def _rate_column(table: Columns, time: int, wanted: str | int | None) -> int:
@@ -44,5 +72,7 @@ def _rate_column(table: Columns, time: int, wanted: str | int | None) -> int:
     counts = [index for index in others if table.headings[index].role == "counts"]
     likely = counts or others
     if len(likely) != 1 or table.headings[likely[0]].role == "energy":
-        raise InputError(f"it is not clear which of {table.listing()} holds the rate; set the rate option")
+        raise InputError(
+            f"it is not clear which of {table.listing()} holds the rate; set the rate option, or {USE_SNEWPY}"
+        )
     return likely[0]

@@ -14,6 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from pnsjax.base.errors import InputError, check_number
+from pnsjax.base.extras import import_extra
 from pnsjax.data.burst import Burst
 from pnsjax.data.clock import UNITS, Readings, as_floats, as_seconds
 from pnsjax.data.readers.assembly import described
@@ -67,10 +68,7 @@ class FitsTable(Columns):
 
 @contextmanager
 def open_tables(file: IO[bytes]) -> Iterator[list[FitsTable]]:
-    try:
-        from astropy.io import fits
-    except ImportError:
-        raise InputError("reading FITS needs astropy: pip install 'pnsjax[fits]'") from None
+    fits = import_extra("astropy.io.fits", "fits", "reading FITS")
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # astropy only warns of truncation, which is an error below
         file.seek(0)

@@ -13,6 +13,16 @@ from pnsjax.data.readers.opening import damage_reported
 
 
 @contextmanager
+def hdf5_root(file: IO[bytes]) -> Iterator[Any]:
+    import h5py
+
+    with damage_reported("HDF5"):
+        root = h5py.File(file, "r")
+    with root:
+        yield root
+
+
+@contextmanager
 def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
     import h5py
 
@@ -24,13 +34,11 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
         if isinstance(node, h5py.Dataset) and node.shape is not None:
             unit = attributes.get("unit", attributes.get("units"))
             text = None if unit is None else as_text(unit.item())
-            stored.append(Stored(name, node.shape, node.dtype, partial(_fetch, node), text))
+            stored.append(Stored(name, node.shape, node.dtype, partial(fetch, node), text))
         for key, value in attributes.items():
             stored.append(Stored(f"{name}/{key}".lstrip("/"), (), value.dtype, value.copy))
 
-    with damage_reported("HDF5"):
-        root = h5py.File(file, "r")
-    with root:
+    with hdf5_root(file) as root:
         with damage_reported("HDF5"):
             visit("", root)
             root.visititems(visit)
@@ -42,7 +50,7 @@ def _attributes(node: Any) -> dict[str, np.ndarray]:
     return {key: value.reshape(()) for key, value in values.items() if value.size == 1}
 
 
-def _fetch(dataset: Any) -> np.ndarray:
+def fetch(dataset: Any) -> np.ndarray:
     if dataset.is_virtual or dataset.external:
         raise InputError(f"the data of {dataset.name!r} is kept in other files; copy it into this one")
     if dataset.size and not dataset.id.get_storage_size():

@@ -100,7 +100,7 @@ def test_fits_in_days_without_intervals(tmp_path):
 
 def test_fits_without_astropy_names_the_extra(tmp_path, monkeypatch):
     path = saved(tmp_path, EVENTS["fits"](TIMES))
-    monkeypatch.setitem(sys.modules, "astropy.io", None)
+    monkeypatch.setitem(sys.modules, "astropy.io.fits", None)
     assert "pnsjax[fits]" in refusal(path)
 
 
