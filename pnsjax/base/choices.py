@@ -16,7 +16,7 @@ StarName = Literal["steady-200ms", "magnetar-50ms", "magnetar-200ms", "magnetar-
 ProfileName = Literal["sin2", "square", "mixed", "hotspot"]
 SiteName = Literal["super-k", "hyper-k", "juno", "dune", "icecube"]
 
-FileFormat = Literal["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5"]
+FileFormat = Literal["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5", "root"]
 TimeUnit = Literal["s", "ms", "us", "ns"]
 EnergyUnit = Literal["eV", "keV", "MeV", "GeV"]
 BinTime = Literal["start", "centre", "center", "end"]

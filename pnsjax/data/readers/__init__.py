@@ -1,7 +1,7 @@
 """Files as bursts and light curves.
 
 `formats` judges a file by its content. Formats with a fixed layout have a module each. Text tables, NumPy
-files and HDF5 all become `columns.Columns`, and `assembly` makes a burst of those by one set of rules.
+files, HDF5 and ROOT all become `columns.Columns`, and `assembly` makes a burst of those by one set of rules.
 A reader notes what it assumes in `Burst.warnings`, and stops where a wrong guess could make a false signal.
 """
 
@@ -30,6 +30,7 @@ from pnsjax.data.readers.nuance import read_nuance
 from pnsjax.data.readers.opening import opened
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.ratpac import read_ratpac
+from pnsjax.data.readers.root import open_root
 from pnsjax.data.readers.snews import read_snews
 from pnsjax.data.readers.supernova_models import USE_SNEWPY, curve_in_hdf5
 from pnsjax.data.readers.table import TextTable
@@ -40,7 +41,7 @@ if TYPE_CHECKING:
 __all__ = ["read", "read_light_curve"]
 
 _FIXED_LAYOUTS = {"nuance": read_nuance, "ratpac": read_ratpac, "snews": read_snews, "fits": read_fits}
-_ARRAY_FILES = {"npy": open_npy, "npz": open_npz, "hdf5": open_hdf5}
+_ARRAY_FILES = {"npy": open_npy, "npz": open_npz, "hdf5": open_hdf5, "root": open_root}
 
 
 def read(
@@ -61,8 +62,8 @@ def read(
 ) -> Burst:
     """Read events or binned counts. Options are needed only where the file leaves something open.
 
-    format: table, nuance, ratpac, snews, fits, npy, npz or hdf5; by default judged from the content.
-    column: the time column, by name or by number from 1.
+    format: table, nuance, ratpac, snews, fits, npy, npz, hdf5 or root; by default judged from the content.
+    column: the time column, by name or by number from 1; in a ROOT file also a tree or a histogram.
     unit: s, ms, us or ns; it overrides what the file says.
     detector: the one to keep from a detector column; by default all, each on its own clock.
     counts: the column of counts in bins, or "none" if the rows are events.

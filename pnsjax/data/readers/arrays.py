@@ -1,4 +1,4 @@
-"""Files of named arrays (.npy, .npz and HDF5) as columns. An array is read only if it is used."""
+"""Files of named arrays (.npy, .npz, HDF5 and ROOT) as columns. An array is read only if it is used."""
 
 import dataclasses
 import math

@@ -13,13 +13,13 @@ FORMATS = get_args(FileFormat)
 
 _SIGNATURES = {
     "fits": rb"SIMPLE  =",
+    "root": rb"root\x00",
     "npy": rb"\x93NUMPY",
     "npz": rb"PK(\x03\x04|\x05\x06)",
     "hdf5": rb"(?s)(.{512}|.{1024}|.{2048})?\x89HDF\r\n",
 }
 _FOREIGN = {
     "a pickle, which is never loaded": rb"\x80[\x02-\x05]",
-    "a ROOT file": rb"root\x00",
     "a Parquet file": rb"PAR1",
     "an Excel workbook": rb"\xd0\xcf\x11\xe0",
     "a PDF": rb"%PDF-",
