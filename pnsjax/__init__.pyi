@@ -29,6 +29,7 @@ from .model.profiles import Mixed as Mixed
 from .model.profiles import Profile as Profile
 from .model.profiles import SineSquared as SineSquared
 from .model.profiles import SquareWave as SquareWave
+from .model.sites import Site as Site
 from .model.source import Source as Source
 from .model.spectrum import Spectrum as Spectrum
 from .model.spin import ConstantSpin as ConstantSpin

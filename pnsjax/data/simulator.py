@@ -7,6 +7,7 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_count, check_number, check_seed
 from pnsjax.data.burst import Burst
+from pnsjax.model.sites import DetectedCurve, Site
 from pnsjax.model.source import Source
 
 _BLOCK = 2**20
@@ -15,14 +16,16 @@ _BLOCK = 2**20
 def simulate(
     source: Source,
     *,
-    n: int | float,
+    n: int | float | None = None,
     seed: int = 0,
-    background: float = 0.0,
+    background: float | None = None,
     bin_width: float | None = None,
-    dispersion: float = 1.0,
-    name: str = "detector",
+    dispersion: float | None = None,
+    name: str | None = None,
 ) -> Burst:
     """Draw a burst from a source. Events get energies if the source has a `spectrum`.
+
+    One from `Source.from_snewpy` knows its detector, which gives the defaults of all but `seed`.
 
     n: the number of events from the star: exactly that many, or for bins that many on average.
     seed: of the random numbers. Detectors with the same `n` need different seeds.
@@ -33,12 +36,18 @@ def simulate(
     """
     if not isinstance(source, Source):
         raise InputError(f"simulate needs a Source, not {source!r}")
+    site = source.light_curve.site if isinstance(source.light_curve, DetectedCurve) else Site()
+    bin_width = site.bin_width if bin_width is None else bin_width
+    if n is None:
+        if source.events is None:
+            raise InputError("simulate needs n, the number of events; only a source from snewpy knows its own")
+        n = round(source.events) if bin_width else np.random.default_rng(check_seed(seed)).poisson(source.events)
     # With the seed alone, two detectors of different sizes would share much of their noise.
     rng = np.random.default_rng([check_seed(seed), check_count("n", n)])
-    background = check_number("background", background, least=0)
-    dispersion = check_number("dispersion", dispersion, least=1)
+    background = check_number("background", site.background if background is None else background, least=0)
+    dispersion = check_number("dispersion", site.dispersion if dispersion is None else dispersion, least=1)
     span = source.stop - source.start
-    known: dict[str, Any] = {"background": background or None, "name": name}
+    known: dict[str, Any] = {"background": background or None, "name": site.name if name is None else name}
     if bin_width is not None:
         width = check_number("bin_width", bin_width, above=0)
         bins = check_count("the number of bins", int(span / width + 1e-9), most=limits.MAX_INPUT_BINS)

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from pnsjax.base.choices import ProfileName, StarName
+from pnsjax.base.choices import ProfileName, SiteName, StarName
 from pnsjax.base.errors import InputError, check_choice, check_number, check_range
 from pnsjax.model.lightcurves import LightCurve, PowerLaw
 from pnsjax.model.profiles import PROFILES, Profile, SineSquared
 from pnsjax.model.rate import modulation
+from pnsjax.model.sites import REFERENCE_KPC, DetectedCurve, Site
+from pnsjax.model.snewpy_bridge import detected
 from pnsjax.model.spectrum import Spectrum
 from pnsjax.model.spin import ConstantSpin, ExponentialSpin, SpinLaw, in_float64
 
@@ -74,6 +76,41 @@ class Source:
             check_choice("profile", profile, PROFILES)
             profile = PROFILES[profile]()
         return cls(spin=STARS[name], profile=profile, **fields)
+
+    @classmethod
+    def from_snewpy(
+        cls,
+        model: Any,
+        detector: SiteName | str | Site,
+        distance: Any = REFERENCE_KPC,
+        transformation: Any = None,
+        **fields: Any,
+    ) -> "Source":
+        """A snewpy model as a detector sees it: its light curve, its number of `events`, and their energies.
+
+        detector: super-k, hyper-k, juno, dune or icecube; a SNOwGLoBES configuration; or a `Site` that names one.
+        distance: in kpc, or an astropy length.
+        transformation: one of snewpy's flavour transformations; by default none.
+        Other keywords are `Source` fields. The span is by default 0.1 to 3 s, or as much of that as the model covers.
+        """
+        curve, spectrum = detected(model, detector, distance, transformation)
+        first, last = float(curve.times[0]), float(curve.times[-1])
+        fields = {"start": max(cls.start, first), "stop": min(cls.stop, last), "spectrum": spectrum} | fields
+        start, stop = check_range("start and stop", (fields["start"], fields["stop"]))
+        if start < first or stop > last:
+            raise InputError(f"the model runs from {first:.6g} to {last:.6g} s; start and stop must lie within that")
+        return cls(light_curve=curve, **fields)
+
+    @property
+    def events(self) -> float | None:
+        """How many are expected from `start` to `stop`, for a source that knows its detector and distance."""
+        return float(self.pieces[2].sum()) if isinstance(self.light_curve, DetectedCurve) else None
+
+    def describe_star(self) -> str:
+        preset = next((name for name, spin in STARS.items() if spin is self.spin), None)
+        first, last = self.omega(np.array([self.start, self.stop])) / math.tau
+        hertz = f"{first:.4g} Hz" if math.isclose(first, last) else f"{first:.4g} to {last:.4g} Hz"
+        return f"{preset or type(self.spin).__name__}, {type(self.profile).__name__} profile, modulated at {hertz}"
 
     def replace(self, **fields: Any) -> "Source":
         return dataclasses.replace(self, **fields)
