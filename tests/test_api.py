@@ -19,8 +19,8 @@ from pnsjax.base.keywords import explained_keywords
 from pnsjax.data.clock import UNITS
 from pnsjax.data.readers.options import BIN_TIMES
 from pnsjax.detect.options import Options, SearchKeywords
-from pnsjax.forecast import DETECTORS
 from pnsjax.model.profiles import PROFILES
+from pnsjax.model.sites import SITES
 from pnsjax.model.source import STARS
 
 ROOT = Path(pj.__file__).parents[1]
@@ -109,7 +109,7 @@ def test_an_unknown_keyword_is_bad_input(burst):
     [
         ("StarName", STARS),
         ("ProfileName", PROFILES),
-        ("SiteName", DETECTORS),
+        ("SiteName", SITES),
         ("TimeUnit", UNITS),
         ("BinTime", BIN_TIMES),
     ],

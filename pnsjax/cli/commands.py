@@ -12,7 +12,7 @@ import pnsjax as pj
 from pnsjax.base.errors import InputError
 from pnsjax.base.progress import notes
 from pnsjax.cli import flags, outputs
-from pnsjax.cli.inputs import burst_from, source_from
+from pnsjax.cli.inputs import burst_from, site_from, source_from
 from pnsjax.cli.runtime import start_jax
 
 _FILES = click.argument("files", nargs=-1, required=True, metavar="FILE...")
@@ -165,9 +165,12 @@ def simulate(file: str | None, **values: Any) -> None:
 @flags.SOURCE
 @flags.CURVE
 @click.option("--n", type=float, metavar="N", help="Events from the star. Default: 50000, without a detector.")
-@click.option("--detector", metavar="NAME", help="super-k, hyper-k, juno, dune or icecube.")
+@click.option("--detector", metavar="NAME", help="super-k, hyper-k, juno, dune or icecube; with --events, your own.")
+@flags.SITE
 @click.option("--distance", type=float, metavar="KPC", help="With --detector [kpc]. Default: 10.")
-@click.option("--M", "M", type=float, multiple=True, help="A value to try; repeat it. Default: 8 near the threshold.")
+@click.option(
+    "--M", "M", type=float, multiple=True, help="A value to try. One, with a detector, gives the reach. Default: 8."
+)
 @click.option("--far", default=0.02, show_default=True, help="The FAR that counts as a detection.")
 @click.option("--trials", default=200, show_default=True, help="Injections at each M.")
 @flags.TRIALS
@@ -176,11 +179,12 @@ def simulate(file: str | None, **values: Any) -> None:
 @flags.OUTPUT
 @flags.CLUSTER
 def sensitivity(**values: Any) -> None:
-    """Measure the detection probability against M, and the smallest M that can be detected."""
+    """Measure the detection probability against M, the smallest M that can be detected, or the reach."""
     picture = values["plot"] and outputs.new_picture(values["plot"], values["overwrite"])
     prints = start_jax(values["distributed"])
-    keywords = {name: values[name] for name in ("n", "detector", "distance", "far", "trials")}
-    if values["n"] is None and values["detector"] is None:
+    keywords = {name: values[name] for name in ("n", "distance", "far", "trials")}
+    keywords["detector"] = site_from(values)
+    if keywords["n"] is None and keywords["detector"] is None:
         keywords["n"] = 50_000
     options = flags.TRIALS.given(values) | flags.SEARCH.given(values)
     with notes(prints):

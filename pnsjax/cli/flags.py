@@ -135,6 +135,14 @@ CURVE = Flags(
         **{name: READING.options[name] for name in ("unit", "decimal", "encoding")},
     }
 )
+SITE = Flags(
+    {
+        "events": _flag(float, "Defines a detector: its events from a whole burst at 10 kpc.", "N"),
+        "background": _flag(float, "Its steady rate [Hz].", "HZ"),
+        "bin_width": _flag(float, "Its bins [s], if it records counts.", "S"),
+        "dispersion": _flag(float, "Variance/mean of those counts.", "RATIO"),
+    }
+)
 OUTPUT = Flags(
     {
         "json": {"is_flag": True, "help": "Print one JSON object, and nothing else, on stdout."},

@@ -1,5 +1,6 @@
 """From flags to bursts and sources."""
 
+import dataclasses
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +10,7 @@ from pnsjax.cli import flags
 
 if TYPE_CHECKING:
     from pnsjax.data.burst import Burst
+    from pnsjax.model.sites import Site
     from pnsjax.model.source import Source
 
 
@@ -55,3 +57,15 @@ def source_from(values: dict[str, Any], M: float) -> "Source":
     period = fields.pop("period", None)
     source = pj.Source.preset(fields.pop("star", "magnetar-200ms"), **fields)
     return source.replace(M=M, spin=source.spin if period is None else pj.ConstantSpin.from_period(period))
+
+
+def site_from(values: dict[str, Any]) -> "Site | None":
+    """A built-in detector, with any of its figures replaced; or with --events, one of the user's own."""
+    from pnsjax.model.sites import builtin_site, site_of
+
+    name, fields = values["detector"], flags.SITE.given(values)
+    if "events" in fields and not builtin_site(name):
+        return pj.Site(name=name or "detector", **fields)
+    if name is None and fields:
+        raise InputError(f"--{next(iter(fields)).replace('_', '-')} needs --detector or --events")
+    return None if name is None else dataclasses.replace(site_of(name), **fields)

@@ -95,7 +95,7 @@ class Source:
         """
         curve, spectrum = detected(model, detector, distance, transformation)
         first, last = float(curve.times[0]), float(curve.times[-1])
-        fields = {"start": max(cls.start, first), "stop": min(cls.stop, last), "spectrum": spectrum} | fields
+        fields = {"start": max(cls.start, first), "stop": min(cls.stop, last), "spectrum": spectrum, **fields}
         start, stop = check_range("start and stop", (fields["start"], fields["stop"]))
         if start < first or stop > last:
             raise InputError(f"the model runs from {first:.6g} to {last:.6g} s; start and stop must lie within that")

@@ -2,7 +2,7 @@
 
 from pnsjax.plots.fit_panels import corner, folded_profile, light_curve_check, spin_band, upper_limits
 from pnsjax.plots.search_panels import cumulative_power, light_curve, power_slice, spectrogram, spectrum
-from pnsjax.plots.trial_panels import detection_curve, null_maxima
+from pnsjax.plots.trial_panels import detection_curve, null_maxima, reach_curve
 
 __all__ = [
     "corner",
@@ -13,6 +13,7 @@ __all__ = [
     "light_curve_check",
     "null_maxima",
     "power_slice",
+    "reach_curve",
     "spectrogram",
     "spectrum",
     "spin_band",

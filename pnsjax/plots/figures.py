@@ -15,7 +15,7 @@ from pnsjax.detect import Cost, Search
 from pnsjax.forecast import Sensitivity
 from pnsjax.model.source import Source
 from pnsjax.plots import fit_panels, planning_panels, search_panels, trial_panels
-from pnsjax.plots.style import PANEL
+from pnsjax.plots.style import PANEL, as_text
 from pnsjax.selfcheck import DeviceCheck
 from pnsjax.significance import FalseAlarm, Injections
 
@@ -42,7 +42,7 @@ def panels(result: Any, truth: Source | None = None) -> list[Panel]:
                 return [*first, timing[0]]
             return [*first, timing[0], *spin] if result.detected else [*first, timing[1], *limits]
         case Sensitivity():
-            return [trial_panels.detection_curve]
+            return [trial_panels.reach_curve if result.distances_kpc.size else trial_panels.detection_curve]
         case Cost():
             return [planning_panels.stages]
         case DeviceCheck():
@@ -61,6 +61,8 @@ def draw(result: Any, *, figure: Figure | None = None, truth: Source | None = No
     figure = arrange(result, panels(result, truth), figure)
     if isinstance(result, Analysis):
         figure.suptitle(result.title(), fontsize=12)
+    elif isinstance(result, Sensitivity) and result.distances_kpc.size:
+        figure.suptitle(as_text(result.model) + "\n" + as_text(result.star), fontsize=8, wrap=True)
     return figure
 
 

@@ -5,12 +5,16 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullFormatter
 
+from pnsjax.base.errors import InputError
 from pnsjax.detect import plan_of, tail_of
 from pnsjax.forecast import Sensitivity
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK
 from pnsjax.significance import WRONG_FREQUENCY, FalseAlarm, Injections
+
+_SERIES = [(MODEL, "o"), (PEAK, "s"), (style.TRUTH, "^"), (DATA, "v")]
 
 
 def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
@@ -50,10 +54,30 @@ def detection_curve(result: Sensitivity, *, ax: Axes | None = None, label: str |
     name = style.as_text(label) if label else f"{result.n:,} events"
     if math.isfinite(result.threshold):
         name += f": half at M = {result.threshold:.3g}"
-    shade, marker = [(MODEL, "o"), (PEAK, "s"), (style.TRUTH, "^"), (DATA, "v")][len(ax.containers) % 4]
+    shade, marker = _SERIES[len(ax.containers) % len(_SERIES)]
     ax.errorbar(result.M, result.probability, result.error, marker=marker, ms=4, color=shade, label=name)
     ax.set_ylim(-0.03, 1.03)
     style.legend(ax, loc="lower right")
+    return ax
+
+
+def reach_curve(result: Sensitivity, *, ax: Axes | None = None) -> Axes:
+    """The M that is detected half of the time, against the distance. Several curves can share the axes."""
+    if not result.distances_kpc.size:
+        raise InputError("this forecast has no thresholds against distance; give sensitivity a detector and a single M")
+    ax = style.axes(ax, f"Reach at a FAR of {result.far:g}", "distance [kpc]", "|M| detected half the time")
+    shade, marker = _SERIES[len(ax.get_legend_handles_labels()[0]) % len(_SERIES)]
+    size, name = abs(result.M[0]), style.as_text(str(result.detector))
+    if math.isfinite(result.reach_kpc):
+        name += f": M = {result.M[0]:g} to {result.reach_kpc:.3g} kpc"
+        ax.axvline(result.reach_kpc, color=shade, ls=":", lw=1)
+    ax.loglog(result.distances_kpc, np.abs(result.thresholds), marker=marker, ms=4, color=shade, label=name)
+    ax.axhline(size, color=style.THRESHOLD, ls="--", lw=0.9)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
+    style.legend(ax, loc="upper left")
     return ax
 
 
