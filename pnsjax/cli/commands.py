@@ -37,6 +37,7 @@ def pnsjax() -> None:
 @flags.READING
 @flags.ENERGIES
 @flags.DETECTORS
+@flags.SKY
 @click.option("--json", is_flag=True, help="Print one JSON object on stdout.")
 def info(files: tuple[str, ...], **values: Any) -> None:
     """Show what is understood of a file."""
@@ -51,6 +52,7 @@ def info(files: tuple[str, ...], **values: Any) -> None:
 @flags.READING
 @flags.ENERGIES
 @flags.DETECTORS
+@flags.SKY
 @_OUT
 @_PLOT
 @flags.OUTPUT
@@ -69,6 +71,7 @@ def search(files: tuple[str, ...], **values: Any) -> None:
 @flags.READING
 @flags.ENERGIES
 @flags.DETECTORS
+@flags.SKY
 @_OUT
 @_PLOT
 @flags.OUTPUT

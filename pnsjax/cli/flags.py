@@ -38,6 +38,11 @@ def _named_number(text: str) -> tuple[str | None, float]:
     return name or None, float(number)
 
 
+def _named_text(text: str) -> tuple[str | None, str]:
+    name, _, value = text.rpartition("=")
+    return name or None, value
+
+
 def _range(text: str) -> dict[str, Any]:
     return _flag(float, text, "LOW HIGH", nargs=2)
 
@@ -75,7 +80,26 @@ DETECTORS = Flags(
             ("dispersion", "RATIO", "Variance/mean of binned counts. Default: measured."),
             ("dead_time", "S", "After each event. Default: from the shortest gaps."),
             ("offsets", "S", "How much later a clock reads; aligned detectors add coherently."),
+            ("offset_errors", "S", "The standard error of that, which the fit marginalises."),
         )
+    }
+)
+SKY = Flags(
+    {
+        "direction": _flag(float, "Of the supernova [deg, ICRS]; it aligns known, dated detectors.", "RA DEC", nargs=2),
+        "direction_error": _flag(float, "Its standard error along each axis [deg].", "DEG"),
+        "site": _flag(
+            _named_text,
+            "A detector's known name, or LON,LAT,HEIGHT. Default: its file's name.",
+            "[NAME=]SITE",
+            multiple=True,
+        ),
+        "reference": _flag(
+            _named_text,
+            "The UTC instant of 0 s, for all undated files or for one by name.",
+            "[NAME=]UTC",
+            multiple=True,
+        ),
     }
 )
 SEARCH = Flags(

@@ -15,22 +15,63 @@ if TYPE_CHECKING:
 
 
 def burst_from(files: tuple[str, ...], values: dict[str, Any]) -> "Burst":
-    bursts = [pj.read(file, **flags.READING.given(values)) for file in files]
+    stems = [Path(file).name.split(".")[0] for file in files]
+    bursts = _dated([pj.read(file, **flags.READING.given(values)) for file in files], stems, values["reference"])
     burst = bursts[0]
     if len(bursts) > 1:
-        stems = [Path(file).name.split(".")[0] for file in files]
         named = all(len(b.detectors) > 1 or b.detectors[0].name != "detector" for b in bursts)
         burst = pj.Burst.combine(
             bursts if named or len(set(stems)) < len(stems) else dict(zip(stems, bursts, strict=True))
         )
     given = {name: _per_detector(name, pairs) for name, pairs in flags.DETECTORS.given(values).items()}
-    offsets = given.pop("offsets", None)
+    offsets, errors = given.pop("offsets", None), given.pop("offset_errors", None)
     burst = burst.with_noise(dead_time=given.pop("dead_time", None)).cut(emin=values["emin"], emax=values["emax"])
     burst = (burst.with_energy_weights() if values["energy_weights"] else burst).with_noise(**given)
-    return burst if offsets is None else burst.with_offsets(offsets)
+    return _aligned(burst, values, offsets, errors)
 
 
-def _per_detector(flag: str, pairs: tuple[tuple[str | None, float], ...]) -> Any:
+def _dated(bursts: list["Burst"], stems: list[str], references: tuple[tuple[str | None, str], ...]) -> list["Burst"]:
+    given = dict(references)
+    if len(given) < len(references) or given.keys() - {None, *stems}:
+        raise InputError(f"--reference takes one instant for all, or one for each of some of {stems}")
+    if None in given and all(burst.reference or stem in given for burst, stem in zip(bursts, stems, strict=True)):
+        raise InputError("--reference without a name is for undated files, and there is none")
+    chosen = (
+        given.get(stem, None if burst.reference else given.get(None)) for burst, stem in zip(bursts, stems, strict=True)
+    )
+    return [burst.with_reference(own) if own else burst for burst, own in zip(bursts, chosen, strict=True)]
+
+
+def _aligned(burst: "Burst", values: dict[str, Any], offsets: Any, errors: Any) -> "Burst":
+    if values["direction"]:
+        names = [detector.name for detector in burst.detectors]
+        sites = _per_detector("site", values["site"]) if values["site"] else {}
+        if not isinstance(sites, dict):
+            if len(values["site"]) != len(names):
+                raise InputError(f"--site must be given for each of {names}, or by name")
+            sites = {name: site for name, (_, site) in zip(names, values["site"], strict=True)}
+        return burst.with_direction(
+            *values["direction"],
+            error=values["direction_error"] or 0.0,
+            sites={name: _position(site) for name, site in sites.items()},
+            offsets=0.0 if offsets is None else offsets,
+            offset_errors=errors,
+        )
+    if values["site"] or values["direction_error"] is not None:
+        raise InputError("--site and --direction-error need --direction")
+    if offsets is None and errors is not None:
+        raise InputError("--offset-errors needs --offsets or --direction")
+    return burst if offsets is None else burst.with_offsets(offsets, errors=errors)
+
+
+def _position(site: str) -> str | list[float]:
+    try:
+        return [float(number) for number in site.split(",")]
+    except ValueError:
+        return site
+
+
+def _per_detector(flag: str, pairs: tuple[tuple[str | None, Any], ...]) -> Any:
     names, numbers = zip(*pairs, strict=True)
     if not any(names):
         return numbers[0] if len(numbers) == 1 else list(numbers)

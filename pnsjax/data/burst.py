@@ -13,10 +13,11 @@ from pnsjax.base import limits
 from pnsjax.base.choices import TimeUnit
 from pnsjax.base.errors import InputError, check_number, check_range
 from pnsjax.base.result import Result, Rows, plain, seconds
-from pnsjax.data.clock import as_floats, as_seconds
+from pnsjax.data.clock import as_floats, as_instant, as_seconds
 from pnsjax.data.copies import refuse_copies
 from pnsjax.data.detector import Detector
 from pnsjax.data.energies import as_mev, energy_weighted, range_text, within
+from pnsjax.data.sky import check_latitude, light_delays, position_of
 
 PerDetector = float | Mapping[str, float] | Sequence[float]
 
@@ -116,7 +117,7 @@ class Burst(Result):
 
     @classmethod
     def combine(cls, bursts: "Sequence[Burst] | Mapping[str, Burst]", *, offsets: PerDetector | None = None) -> "Burst":
-        """Several detectors in one burst. A mapping names them.
+        """Several detectors in one burst. A mapping names them. If all are dated, their times count from one instant.
 
         Without `offsets` each keeps a phase of its own; see `with_offsets`.
         """
@@ -144,23 +145,75 @@ class Burst(Result):
         keys = dict.fromkeys(key for part in parts for key in part.provenance)
         provenance = {k: ", ".join(dict.fromkeys(p.provenance.get(k, "-") for p in parts)) for k in keys}
         notes = tuple(dict.fromkeys(note for part in parts for note in part.warnings))
+        if not dated and any(part.reference for part in parts):
+            notes += (
+                "only some of the detectors are dated, so all times were taken as they stand, each from its own 0 s",
+            )
         burst = cls(tuple(detectors), parts[0].reference if dated else None, provenance, notes)
         return burst if offsets is None else burst.with_offsets(offsets)
 
-    def with_offsets(self, offsets: PerDetector) -> "Burst":
+    def with_reference(self, reference: Any) -> "Burst":
+        """Date a burst whose times are plain numbers: `reference` is the UTC instant of 0 s.
+
+        For Unix time that is "1970-01-01T00:00:00Z". Dated bursts are brought to one clock when they are combined.
+        """
+        if self.reference:
+            raise InputError(f"this burst is dated already: its 0 s is {self.reference} UTC")
+        return dataclasses.replace(self, reference=str(as_instant(reference, "reference")))
+
+    def with_offsets(self, offsets: PerDetector, *, errors: PerDetector | None = None) -> "Burst":
         """Align the clocks, so that the detectors add coherently.
 
         An offset is how much later [s] a detector's clock reads for the same wavefront; it is subtracted.
         Give one for each detector, or a mapping by name: those it leaves out keep a phase of their own.
+        errors: each offset's own standard error [s], which the fit marginalises; by default 0.
         """
-        detectors = list(self.detectors)
+        detectors, given = list(self.detectors), self._by_detector("errors", errors)
         if isinstance(offsets, float | int) and offsets and len(detectors) > 1:
             raise InputError(f"offsets has one value for {len(detectors)} detectors; give one for each")
         for index, value in self._by_detector("offsets", offsets).items():
-            offset = check_number("an offset", value)
+            offset, error = check_number("an offset", value), check_number("an error", given.pop(index, 0), least=0)
             moved = detectors[index].shifted((detectors[index].offset or 0.0) - offset)
-            detectors[index] = dataclasses.replace(moved, offset=offset)
+            detectors[index] = dataclasses.replace(moved, offset=offset, offset_error=error, pointing_error=(0.0, 0.0))
+        if given and isinstance(errors, Mapping):
+            raise InputError(f"errors names {detectors[next(iter(given))].name!r}, which is given no offset")
         return dataclasses.replace(self, detectors=tuple(detectors))
+
+    def with_direction(
+        self,
+        ra: float,
+        dec: float,
+        *,
+        error: float = 0.0,
+        sites: Mapping[str, str | Sequence[float]] | None = None,
+        offsets: PerDetector = 0.0,
+        offset_errors: PerDetector | None = None,
+    ) -> "Burst":
+        """Align dated detectors by the light's travel time from a source at `ra` and `dec` [°, ICRS].
+
+        error: the direction's standard error along each axis [°].
+        sites: for a detector whose name is not a known site's, such a name, or (longitude [°], latitude [°], height [m]).
+        offsets, offset_errors: how much each clock is ahead of UTC [s], and the standard error of that.
+        """
+        if self.reference is None:
+            raise InputError("a direction needs the date, and not every detector has one; give each a reference")
+        ra, dec, error = check_number("ra", ra), check_latitude("dec", dec), check_number("error", error, least=0)
+        placed, ahead = self._by_detector("sites", dict(sites or {})), self._by_detector("offsets", offsets)
+        positions = [position_of(placed.get(index, d.name)) for index, d in enumerate(self.detectors)]
+        first = self.detectors[0]
+        when = _instant(self.reference) + np.timedelta64(round(1e9 * np.median(first.times_or_edges)), "ns")
+        delays = light_delays(positions, ra, dec, when)
+        total = [delay + check_number("an offset", ahead.get(k, 0)) for k, delay in enumerate(delays.seconds)]
+        detectors = self.with_offsets(total, errors=offset_errors).detectors
+        pointing = (math.radians(error) * delays.slopes).tolist()
+        direction = f"RA {ra:g}°, Dec {dec:g}°" + (f", ± {error:g}°" if error else "")
+        return dataclasses.replace(
+            self,
+            detectors=tuple(
+                dataclasses.replace(d, pointing_error=tuple(own)) for d, own in zip(detectors, pointing, strict=True)
+            ),
+            provenance=self.provenance | {"direction": direction},
+        )
 
     def with_noise(
         self,
@@ -284,6 +337,8 @@ class Burst(Result):
             digest.update(repr((d.background, d.dispersion, d.offset)).encode())
             digest.update(b"" if d.dead_time is None else repr(d.dead_time).encode())  # hashes in saved runs must hold
             digest.update(b"" if d.contrast == 1 else repr(d.contrast).encode())
+            errors = (d.offset_error, *d.pointing_error)
+            digest.update(repr(errors).encode() if any(errors) else b"")
             for array in (d.live, d.times, d.weights, d.edges, d.counts):
                 digest.update(b"|" if array is None else np.ascontiguousarray(array, "<f8").data)
         return digest.hexdigest()
@@ -307,6 +362,7 @@ class Burst(Result):
                 "background": d.background,
                 "dispersion": d.dispersion,
                 "offset": d.offset,
+                "offset_error": math.hypot(d.offset_error, *d.pointing_error),
                 "gaps": d.gaps,
                 "energy_mev": _energy_summary(d),
             }
@@ -385,7 +441,8 @@ def _describe(detector: Detector) -> str:
     if detector.dead_time:
         parts.append(f"dead time {detector.dead_time:.4g} s")
     if detector.offset is not None:
-        parts.append(f"clock offset {detector.offset:.6g} s")
+        error = math.hypot(detector.offset_error, *detector.pointing_error)
+        parts.append(f"clock offset {detector.offset:.6g}{f' ± {error:.2g}' if error else ''} s")
     gaps = detector.gaps
     parts.append(f"{len(gaps)} gap(s) of {np.diff(gaps).sum():.4g} s in all" if len(gaps) else "no gaps")
     return f"{detector.name}: {', '.join(parts)}"

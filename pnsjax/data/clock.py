@@ -76,6 +76,16 @@ def as_floats(values: Any, name: str) -> np.ndarray:
     return _finite(array, name)
 
 
+def as_instant(value: Any, name: str) -> np.datetime64:
+    """One date and time in UTC: ISO text, a datetime, a datetime64 or an astropy Time."""
+    if isinstance(value, str):
+        return np.datetime64(parse_instants([value], lambda _: name)[0], "ns")
+    reference = None if isinstance(value, int | float) else as_seconds([value], name=name).reference
+    if reference is None:
+        raise InputError(f"{name} must be a date and time, such as '2031-05-01T03:00:00Z', not {value!r}")
+    return np.datetime64(reference.removesuffix("Z"), "ns")
+
+
 def parse_instants(texts: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
     """ISO dates with times as datetime64[ns] in UTC. `where` names an entry, given its index."""
 

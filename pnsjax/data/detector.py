@@ -1,10 +1,13 @@
 """One detector's record of a burst."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+
+_NO_ERROR = 1e-6  # s; 0.016 rad at 2500 Hz
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,8 @@ class Detector:
     dead_time: for how long nothing is recorded after each event [s], or None to measure it.
     energies: (n,) of the events [MeV], or None.
     contrast: the depth of a wave in the weighted events, over that in their number; above 1 with energy weights.
+    offset_error: the standard error of `offset` that is this detector's own [s].
+    pointing_error: how `offset` changes if the source lies one standard error further east, and north [s].
     """
 
     name: str
@@ -37,6 +42,8 @@ class Detector:
     dead_time: float | None = None
     energies: np.ndarray | None = None
     contrast: float = 1.0
+    offset_error: float = 0.0
+    pointing_error: tuple[float, float] = (0.0, 0.0)
 
     @property
     def binned(self) -> bool:
@@ -121,6 +128,17 @@ class Detector:
             if short.size >= 8 and np.mean(np.abs(multiples - np.maximum(np.round(multiples), 1)) < 0.05) > 0.9:
                 return max(float(step), self.resolution)
         return self.resolution
+
+
+def offset_errors(detectors: Sequence[Detector], reference: int) -> np.ndarray:
+    """(detectors, k) [s]: each offset's error against one detector's is its row times k independent unit normals.
+
+    The rows of detectors that are not aligned are zero. Near neighbours share their pointing error.
+    """
+    own = np.c_[np.diag([d.offset_error for d in detectors]), [d.pointing_error for d in detectors]]
+    relative = (own - own[reference]) * np.array([[d.offset is not None] for d in detectors])
+    directions, sizes, _ = np.linalg.svd(relative, full_matrices=False)
+    return np.where(relative.any(1, keepdims=True), directions * sizes, 0)[:, sizes > _NO_ERROR]
 
 
 def _covered(intervals: np.ndarray, tau: np.ndarray, t0: float) -> np.ndarray:

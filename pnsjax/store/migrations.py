@@ -75,9 +75,9 @@ def _from_2(document: Document, arrays: Arrays) -> Document:
 
 
 def _from_3(document: Document, arrays: Arrays) -> Document:
-    """Format 3 kept no energies."""
+    """Format 3 kept no energies, and took offsets as exact."""
     for detector in document["run"]["burst"]["detectors"]:
-        detector |= {"energies": None, "contrast": 1.0}
+        detector |= {"energies": None, "contrast": 1.0, "offset_error": 0.0, "pointing_error": [0.0, 0.0]}
     return document | {"format": 4}
 
 

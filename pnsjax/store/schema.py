@@ -43,6 +43,8 @@ DETECTOR = Record(
     dead_time=OrNull(NUMBER),
     energies=OrNull(ARRAY),
     contrast=NUMBER,
+    offset_error=NUMBER,
+    pointing_error=ListOf(NUMBER),
 )
 BURST = Record(
     Burst, detectors=ListOf(DETECTOR), reference=OrNull(TEXT), provenance=ByName(TEXT), warnings=ListOf(TEXT)
