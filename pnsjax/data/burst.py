@@ -11,10 +11,12 @@ import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.choices import TimeUnit
-from pnsjax.base.errors import InputError, check_number, check_range
+from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.result import Result, Rows, plain, seconds
-from pnsjax.data.clock import as_floats, as_instant, as_seconds
+from pnsjax.data.checks import checked_amounts, checked_dead_time, live_intervals
+from pnsjax.data.clock import as_instant, as_seconds
 from pnsjax.data.copies import refuse_copies
+from pnsjax.data.description import describe_detector, detector_keys
 from pnsjax.data.detector import Detector
 from pnsjax.data.energies import as_mev, energy_weighted, range_text, within
 from pnsjax.data.sky import check_latitude, light_delays, position_of
@@ -66,15 +68,15 @@ class Burst(Result):
         if t.size > limits.MAX_EVENTS:
             raise InputError(f"{t.size:,} events are past the limit of {limits.MAX_EVENTS:,}; bin them first")
         if weights is not None:
-            weights = _amounts(weights, "weights", t.size, "times")
+            weights = checked_amounts(weights, "weights", t.size, "times")
         if energies is not None:
-            energies = _amounts(as_mev(energies), "energies", t.size, "times")
+            energies = checked_amounts(as_mev(energies), "energies", t.size, "times")
         if np.any(t[1:] < t[:-1]):
             if weights is not None or energies is not None:
                 order = np.argsort(t, kind="stable")
                 weights, energies = (None if column is None else column[order] for column in (weights, energies))
             t = np.sort(t)
-        intervals = _live_intervals(live, start, stop, (t[0], t[-1]))
+        intervals = live_intervals(live, start, stop, (t[0], t[-1]))
         detector = Detector(str(name), intervals, t, weights, resolution=readings.resolution, energies=energies)
         dead = t.size - np.count_nonzero(detector.is_live(t))
         if dead == t.size:
@@ -107,8 +109,8 @@ class Burst(Result):
             raise InputError("there are no bins: at least two edges are needed")
         if np.any(np.diff(t) <= 0):
             raise InputError(f"edges must rise, but edge {np.argmax(np.diff(t) <= 0) + 2} does not")
-        counts = _amounts(counts, "counts", t.size - 1, "bins between the edges")
-        intervals = _live_intervals(live, t[0], t[-1], (t[0], t[-1]))
+        counts = checked_amounts(counts, "counts", t.size - 1, "bins between the edges")
+        intervals = live_intervals(live, t[0], t[-1], (t[0], t[-1]))
         detector = Detector(str(name), intervals, edges=t, counts=counts, resolution=readings.resolution)
         dead = counts[np.diff(detector.live_time(t)) <= 0].sum()
         notes = (f"{dead:.0f} counts lie outside the live time and are not analysed",) if dead else ()
@@ -192,13 +194,13 @@ class Burst(Result):
         """Align dated detectors by the light's travel time from a source at `ra` and `dec` [°, ICRS].
 
         error: the direction's standard error along each axis [°].
-        sites: for a detector whose name is not a known site's, such a name, or (longitude [°], latitude [°], height [m]).
+        sites: by detector, where its name is not a known site's: such a name, or (longitude, latitude, height [m]).
         offsets, offset_errors: how much each clock is ahead of UTC [s], and the standard error of that.
         """
         if self.reference is None:
             raise InputError("a direction needs the date, and not every detector has one; give each a reference")
         ra, dec, error = check_number("ra", ra), check_latitude("dec", dec), check_number("error", error, least=0)
-        placed, ahead = self._by_detector("sites", dict(sites or {})), self._by_detector("offsets", offsets)
+        placed, ahead = self._by_detector("sites", sites), self._by_detector("offsets", offsets)
         positions = [position_of(placed.get(index, d.name)) for index, d in enumerate(self.detectors)]
         first = self.detectors[0]
         when = _instant(self.reference) + np.timedelta64(round(1e9 * np.median(first.times_or_edges)), "ns")
@@ -233,7 +235,9 @@ class Burst(Result):
                 raise InputError(f"dispersion is for binned counts, and {detectors[index].name!r} has events")
             detectors[index] = dataclasses.replace(detectors[index], dispersion=ratio)
         for index, value in self._by_detector("dead_time", dead_time).items():
-            detectors[index] = dataclasses.replace(detectors[index], dead_time=_dead_time(detectors[index], value))
+            detectors[index] = dataclasses.replace(
+                detectors[index], dead_time=checked_dead_time(detectors[index], value)
+            )
         return dataclasses.replace(self, detectors=tuple(detectors))
 
     def cut(self, *, emin: float | None = None, emax: float | None = None) -> "Burst":
@@ -275,7 +279,7 @@ class Burst(Result):
         ]
         return dataclasses.replace(self, detectors=detectors, warnings=(*self.warnings, *notes))
 
-    def _by_detector(self, option: str, values: PerDetector | None) -> dict[int, Any]:
+    def _by_detector(self, option: str, values: PerDetector | Mapping[str, Any] | None) -> dict[int, Any]:
         names = [detector.name for detector in self.detectors]
         if values is None:
             return {}
@@ -351,98 +355,14 @@ class Burst(Result):
         rows.append(("span", f"{seconds(self.start)} to {seconds(self.stop)} s"))
         if self.reference:
             rows.append(("0 s is", f"{self.reference} UTC"))
-        return rows + [("detector", _describe(detector)) for detector in self.detectors]
+        return rows + [("detector", describe_detector(detector)) for detector in self.detectors]
 
     def to_dict(self) -> dict[str, Any]:
-        detectors = [
-            {
-                "name": d.name,
-                "n_events": d.n_events,
-                "n_bins": d.times_or_edges.size - 1 if d.binned else None,
-                "background": d.background,
-                "dispersion": d.dispersion,
-                "offset": d.offset,
-                "offset_error": math.hypot(d.offset_error, *d.pointing_error),
-                "gaps": d.gaps,
-                "energy_mev": _energy_summary(d),
-            }
-            for d in self.detectors
-        ]
+        detectors = [detector_keys(detector) for detector in self.detectors]
         summary = {"n_events": self.n_events, "duration": self.duration, "binned": self.binned}
         span = {"span": [self.start, self.stop], "reference": self.reference}
         return plain({**summary, **self.provenance, **span, "detectors": detectors, "warnings": self.warnings})
 
 
-def _dead_time(detector: Detector, value: float) -> float:
-    dead_time = check_number("dead_time", value, least=0)
-    if dead_time and detector.binned:
-        raise InputError(f"dead_time is for events, and {detector.name!r} has bins; give their dispersion instead")
-    shortest = np.diff(detector.times_or_edges).min(initial=np.inf)
-    if dead_time > 1.01 * shortest + detector.tick:
-        raise InputError(
-            f"dead_time cannot be {dead_time:g} s: two events of {detector.name!r} are {shortest:.3g} s apart"
-        )
-    return dead_time
-
-
 def _instant(reference: str | None) -> np.datetime64:
     return np.datetime64(str(reference).removesuffix("Z"), "ns")
-
-
-def _amounts(values: Any, name: str, size: int, of: str) -> np.ndarray:
-    amounts = as_floats(values, name)
-    if amounts.size != size:
-        raise InputError(f"there are {amounts.size} {name} for {size} {of}")
-    if np.any(amounts < 0):
-        raise InputError(f"{name} must not be negative, but entry {np.argmax(amounts < 0) + 1} is")
-    if not amounts.any():
-        raise InputError(f"all {name} are zero")
-    return amounts
-
-
-def _live_intervals(live: Any, start: float | None, stop: float | None, span: tuple[float, float]) -> np.ndarray:
-    """Sorted, merged intervals, cut to start and stop."""
-    low = -np.inf if start is None else check_number("start", start)
-    high = np.inf if stop is None else check_number("stop", stop)
-    if low >= high:
-        raise InputError(f"start ({seconds(low)} s) must come before stop ({seconds(high)} s)")
-    if live is None:
-        return np.array([[span[0] if start is None else low, span[1] if stop is None else high]])
-    if not isinstance(live, Iterable):
-        raise InputError(f"live must be a list of (start, stop) pairs, not {live!r}")
-    merged: list[list[float]] = []
-    for a, b in sorted(check_range("a live interval", pair) for pair in live):
-        a, b = max(a, low), min(b, high)
-        if merged and a <= merged[-1][1]:
-            merged[-1][1] = max(b, merged[-1][1])
-        elif a < b:
-            merged.append([a, b])
-    if not merged:
-        raise InputError("no live interval overlaps the span observed")
-    return np.array(merged)
-
-
-def _energy_summary(detector: Detector) -> dict[str, float] | None:
-    energies = detector.energies
-    return None if energies is None else {"min": energies.min(), "mean": energies.mean(), "max": energies.max()}
-
-
-def _describe(detector: Detector) -> str:
-    parts = [f"{detector.n_events:,} events"]
-    if energy := _energy_summary(detector):
-        parts[0] += " of {min:.3g} to {max:.3g} MeV (mean {mean:.3g})".format(**energy)
-    if detector.weights is not None:
-        parts.append("weighted" if detector.contrast == 1 else f"weighted by energy (contrast {detector.contrast:.3g})")
-    if detector.binned:
-        width = np.median(np.diff(detector.times_or_edges))
-        parts = [f"{detector.n_events:,} counts in {detector.times_or_edges.size - 1:,} bins of {1e3 * width:.4g} ms"]
-    if detector.background is not None:
-        parts.append(f"background {detector.background:.6g} Hz")
-    if detector.dead_time:
-        parts.append(f"dead time {detector.dead_time:.4g} s")
-    if detector.offset is not None:
-        error = math.hypot(detector.offset_error, *detector.pointing_error)
-        parts.append(f"clock offset {detector.offset:.6g}{f' ± {error:.2g}' if error else ''} s")
-    gaps = detector.gaps
-    parts.append(f"{len(gaps)} gap(s) of {np.diff(gaps).sum():.4g} s in all" if len(gaps) else "no gaps")
-    return f"{detector.name}: {', '.join(parts)}"
