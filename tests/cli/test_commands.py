@@ -107,9 +107,43 @@ def test_sensitivity_of_a_named_detector(run, tmp_path):
         "s.png",
     )
     keys = strict(run("sensitivity", *arguments, *BAND, "--json")[1])
-    assert keys["n"] == 10_000
-    assert 0.05 < keys["threshold"] < 0.08
+    assert keys["n"] == 6220
+    assert 0.065 < keys["threshold"] < 0.1
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_one_m_gives_the_reach_of_a_detector_of_ones_own(run):
+    arguments = "--detector mine --events 2e4 --M 0.1 --period 0.2 --trials 20 --nulls 0 --trend powerlaw --json"
+    keys = strict(run("sensitivity", *arguments.split(), *BAND)[1])
+    # M = 10% has the 9 of excess power that this band needs in 3600 events, which are here at 18.6 kpc.
+    assert keys["reach_kpc"] == pytest.approx(18.6, rel=0.25)
+    assert keys["detector"] == "mine" and "10 Hz" in keys["star"] and "0.56" in keys["model"]
+
+
+def test_energies_are_drawn_cut_and_weighted(run):
+    run("simulate", "warm.csv", "--energies", "--n", 2000)
+    energies = pj.read("warm.csv").energies
+    keys = strict(run("info", "warm.csv", "--emin", 10, "--emax", 30, "--json")[1])
+    assert keys["n_events"] == ((energies >= 10) & (energies < 30)).sum() < 2000
+    assert "weighted by energy" in run("info", "warm.csv", "--energy-weights")[1]
+    assert "this burst has none" in run("info", "star.csv", "--emin", 10)[2]
+
+
+def test_a_direction_aligns_files_by_their_sites(run):
+    run("simulate", "icecube.csv", "--seed", 1)
+    both = ["info", "star.csv", "icecube.csv", "--direction", "0", "-90", "--json"]
+    assert "needs the date" in run(*both)[2]
+    both += ["--reference", "2024-03-01T03:00:00Z"]
+    assert "position of 'star' is not known" in run(*both)[2]
+    for site in ("hyper-k", "137.314,36.356,514"):
+        _, ice = strict(run(*both, "--site", f"star={site}", "--offset-errors", "icecube=1e-3")[1])["detectors"]
+        assert (ice["offset"], ice["offset_error"]) == pytest.approx((-0.03374, 1e-3), abs=6e-5)
+
+
+def test_a_light_curve_takes_the_options_of_its_reader(run, tmp_path):
+    (tmp_path / "curve.txt").write_text("1 100 5 0\n2 300 5 0\n3 300 5 7\n4 900 5 7\n")
+    run("simulate", "late.csv", "--light-curve", "curve.txt", "--column", 2, "--rate", 4, "--unit", "ms")
+    assert pj.read("late.csv").times[[0, -1]] == pytest.approx([0.3, 0.9], abs=1e-3)
 
 
 @pytest.mark.parametrize(
