@@ -9,7 +9,7 @@ import numpy as np
 
 Draws = dict[str, np.ndarray]
 _STATISTICS = ("diverging", "n_steps", "peak")
-_DIMENSIONS = {"phase": "clock", "rate": "detector", "shape": "shape_term", "trend": "trend_term"}
+_DIMENSIONS = {"phase": "clock", "rate": "detector", "offset": "detector", "shape": "shape_term", "trend": "trend_term"}
 
 
 @cache

@@ -45,7 +45,7 @@ def evaluator(target: Target) -> Callable[[np.ndarray], np.ndarray]:
     def log_likelihoods(batch: Unpacked) -> jax.Array:
         if target.kind.traceable:
             return _log_likelihoods(copy, batch)
-        return _given_drifts(*copy, (batch.parameters, target.drifts(batch.point)), clocks=target.clocks)
+        return _given_drifts(*copy, (batch.parameters, target.drifts(batch)), clocks=target.clocks)
 
     def evaluate(points: np.ndarray) -> np.ndarray:
         unpacked = target.unpack(points)
@@ -148,7 +148,7 @@ def _climb(
 
 def likelihood_error(found: Search) -> float:
     """The largest difference in ln L between the device and float64 on the host, around a search's best peak."""
-    (model,) = build_models(found, Pulse.of("sinusoid"), Priors(), found.best.spin)
+    model = build_models(found, Pulse.of("sinusoid"), Priors(), found.best.spin)[0]
     target, start, steps = make_target(model, model.starting_peaks[0])
     points = map(target.unpack, start + steps * np.random.default_rng(0).normal(size=(8, start.size)))
     evaluate, copy = jax.jit(Target.log_likelihood), device_copy(target)

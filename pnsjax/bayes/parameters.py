@@ -42,6 +42,7 @@ class Parameters(NamedTuple):
     phase: Any  # (..., clocks) at t0
     M: Any
     shape: Any  # (..., free terms) of the pulse
+    delays: Any  # (..., k) unit normals, which `SignalModel.offset_errors` turns into errors of the detectors' offsets
     trends: tuple[TrendChange, ...]  # one for each detector
 
     def to_vector(self) -> np.ndarray:

@@ -20,9 +20,9 @@ from pnsjax.detect import KINDS, TWO_SPOTS, Parameter, Search, is_steady
 
 QUANTILES = (0.05, 0.5, 0.95)
 CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
-COMMON = ("frequency_hz", "M", "alpha", "phase", "rate")  # summarised after the track's own parameters
+COMMON = ("frequency_hz", "M", "alpha", "phase", "rate", "offset")  # summarised after the track's own parameters
 _ENDLESS = 1e100  # s
-_UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events"}
+_UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events", "offset": "s"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class LogBayesFactor:
 class Fit(Result):
     """spin: the favoured law, which `posterior` and `idata` describe.
 
-    posterior: a `Summary` for each parameter. `phase` is at t0, with the pulse's top at 0.
+    posterior: a `Summary` for each parameter. `phase` is at t0, with the pulse's top at 0. `offset` is there for
+        each detector whose offset is uncertain, against the one that tells most.
     log_bayes_factor: modulation against none; each kind of track that was searched has an equal share of the prior.
     log_bayes_factors: each of those kinds against no modulation. Their differences compare the kinds.
     log_bayes_factor_spindown: spindown against constant spin, or None unless both were searched.

@@ -66,6 +66,7 @@ class Target:
     nodes: tuple[Nodes, ...]
     reference_phases: tuple[Array, ...]  # the peak's, at each detector's times
     metric_reference_phase: Array  # and at the metric's
+    delay_phases: tuple[Array, ...]  # (delays, times) for each detector: φ(t - δ) - φ(t) = -Ω(t)·δ, for unit delays
     transport: TransportMap
     priors: Marginals
     pulse: Pulse
@@ -100,18 +101,22 @@ class Target:
         log_prior += self.priors.M(parameters.M) + log_m_slope
         log_prior += self.priors.alpha(self.alpha.anchor + alpha_offset) + log_alpha_slope
         log_prior -= ((v.shape / SHAPE_WIDTH) ** 2 + _LOG_TURN + 2 * math.log(SHAPE_WIDTH)).sum(-1) / 2
+        log_prior -= (v.delays**2 + _LOG_TURN).sum(-1) / 2
         # Soft walls keep the chain on this peak and on one turn of each phase. The weak-signal evidence has the rest.
         walls = (self.transport.mismatch(point) / PEAK_REACH) ** 4 + ((v.phase / _PHASE_WALL) ** 12).sum(-1)
         return Unpacked(parameters, point, log_prior - self.phase.size * _LOG_TURN - walls)
 
-    def drifts(self, point: Any) -> tuple[Array, ...]:
+    def drifts(self, unpacked: Unpacked) -> tuple[Array, ...]:
         """The track's phase minus the peak's, at each detector's nodes."""
-        pairs = zip(self.nodes, self.reference_phases, strict=True)
-        return tuple(self.kind.drift(nodes.tau, point, reference) for nodes, reference in pairs)
+        delays = unpacked.parameters.delays[..., None]
+        return tuple(
+            self.kind.drift(nodes.tau, unpacked.point, reference) + (delays * phases).sum(-2)
+            for nodes, reference, phases in zip(self.nodes, self.reference_phases, self.delay_phases, strict=True)
+        )
 
     def log_likelihood(self, unpacked: Unpacked) -> Any:
         """Of one point."""
-        return summed_log_ratio(self.nodes, self.pulse, self.clocks, unpacked.parameters, self.drifts(unpacked.point))
+        return summed_log_ratio(self.nodes, self.pulse, self.clocks, unpacked.parameters, self.drifts(unpacked))
 
     def __call__(self, vector: Float[jax.Array, " size"]) -> Float[jax.Array, ""]:
         """The log posterior, up to the evidence without modulation."""
@@ -142,9 +147,12 @@ def make_target(model: SignalModel, peak: StartingPeak) -> tuple[Target, np.ndar
     M = Interval.around(x.sum() / information.sum(), m_error, model.priors.M.ends)
     alpha, size_of_m = Interval.around(noise.alpha, model.alpha_error, model.priors.alpha.ends), abs(float(M.anchor))
 
+    law, phase_errors = kind.law(*peak.theta), np.minimum(1 / (size_of_m * np.sqrt(information)), 1)
+    unit_phases = np.abs(model.offset_errors).max(0) * np.abs(law.omega(peak.transport.metric.tau)).max()
     steps = Parameters(
         theta=np.full(peak.transport.size, 0.7),
-        phase=np.minimum(1 / (size_of_m * np.sqrt(information)), 1),
+        phase=phase_errors,
+        delays=np.minimum(2 * phase_errors.min() / unit_phases, 1),
         M=M.step_for(m_error),
         shape=np.full(shape.size, min(m_error / size_of_m, SHAPE_WIDTH)),
         trends=tuple(window.errors for window in model.windows),
@@ -153,12 +161,14 @@ def make_target(model: SignalModel, peak: StartingPeak) -> tuple[Target, np.ndar
 
     # A trend absorbs part of a slow wave, which the estimate of M may then miss by more than its error.
     depth = (1.1 * size_of_m + 5 * m_error) * float(np.abs(wave(pulse.series(shape), PHASES)).max())
-    law = kind.law(*peak.theta)
     nodes = tuple(own.following(law).near(law, pulse.harmonics, depth * own.detector.contrast) for own in model.windows)
     target = Target(
         nodes=nodes,
         reference_phases=tuple(kind.reference_phase(own.tau, peak.theta) for own in nodes),
         metric_reference_phase=kind.reference_phase(peak.transport.metric.tau, peak.theta),
+        delay_phases=tuple(
+            -np.outer(row, law.omega(own.tau)) for row, own in zip(model.offset_errors, nodes, strict=True)
+        ),
         transport=peak.transport,
         priors=model.priors,
         pulse=pulse,

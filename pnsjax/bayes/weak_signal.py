@@ -48,13 +48,16 @@ class Integral(NamedTuple):
 def gain(model: SignalModel, theta: np.ndarray, harmonics: int) -> Float[np.ndarray, "templates clocks harmonics"]:
     """The share of a wave's amplitude that reaches the series.
 
-    Each detector's bins smear it, energy weights deepen it, and whitening divides it by √S.
+    Each detector's bins smear it, energy weights deepen it, and whitening divides it by √S. An offset with the error σ
+    leaves, on average, exp(-(hΩσ)²/2) of the harmonic h in phase with the other detectors.
     """
     metric, laws = model.scan.metric, model.kind.laws(theta)
     middle, by_detector = np.array([metric.mean_time]), []
-    for window in model.windows:
-        width = np.median(window.observed.exposure) if window.detector.binned else 0.0
-        by_detector.append(window.detector.contrast * smear(laws, middle, max(model.scan.grid.width, width), harmonics))
+    omegas = np.outer(laws.omega(middle), np.arange(1, harmonics + 1))
+    for window, error in zip(model.windows, np.linalg.norm(model.offset_errors, axis=1), strict=True):
+        width = max(model.scan.grid.width, np.median(window.observed.exposure) if window.detector.binned else 0.0)
+        in_phase = np.exp(-((omegas * error) ** 2) / 2)
+        by_detector.append(window.detector.contrast * smear(laws, middle, width, harmonics) * in_phase)
     shares = model.plan.noise.signal_shares @ np.stack(by_detector, 1)
     tau, weights = metric.tau[1::3], merge_bins(metric.weight, 3)
     for clock, flicker in enumerate(model.plan.trend.flicker):
@@ -153,7 +156,7 @@ class WeakSignalEvidence:
         return Integral(log_total, error, 1 / float(np.sum(shares**2)))
 
     def draw(self, rows: Bool[np.ndarray, " templates"], count: int, rng: np.random.Generator) -> Parameters:
-        """Posterior draws from some of the templates. The trends are those without modulation."""
+        """Posterior draws from some of the templates. The trends and the delays are those without modulation."""
         model, index = self.model, np.flatnonzero(rows)
         mass = special.softmax(self.log_mass[index])
         picked, cell = np.unravel_index(rng.choice(mass.size, count, p=mass.ravel()), mass.shape)
@@ -165,7 +168,8 @@ class WeakSignalEvidence:
         alphas, log_mass = model.null_alpha
         alpha = rng.choice(alphas, count, p=special.softmax(log_mass))
         phase = phase + PHASES[1] * rng.uniform(-0.5, 0.5, phase.shape)
-        draws = Parameters(theta=self.templates.theta[row], phase=phase, M=M, shape=self.shapes[row], trends=trends)
+        delays = rng.normal(size=(count, model.offset_errors.shape[1]))
+        draws = Parameters(self.templates.theta[row], phase, M, self.shapes[row], delays, trends)
         return draws.with_alpha(model.plan.noise.lead, alpha - model.plan.noise.alpha)
 
 
