@@ -121,7 +121,7 @@ class Analysis(Result):
         return f"No rotation is detected: the best peak has {far}."
 
     def rows(self) -> Rows:
-        rows = [*self.search.rows()[:5], ("FAR of the power", self.far.summary())]
+        rows = [*self.search.rows()[:5], *self.search.part_rows(), ("FAR of the power", self.far.summary())]
         if self.bayes_far:
             rows.append(("FAR of ln B", self.bayes_far.summary()))
         if self.fit:

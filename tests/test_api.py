@@ -94,7 +94,8 @@ def test_help_explains_every_keyword(name):
 def test_the_searchs_keywords_are_the_same_wherever_they_are_listed():
     parameters = list(inspect.signature(pj.search).parameters.values())[1:]
     listed = {own.name: own.annotation for own in parameters}
-    assert listed == SearchKeywords.__annotations__ == {field.name: field.type for field in dataclasses.fields(Options)}
+    fields = {field.name: field.type for field in dataclasses.fields(Options) if field.name != "part"}
+    assert listed == SearchKeywords.__annotations__ == fields
     assert Options(**{own.name: own.default for own in parameters}) == Options()
     assert listed.keys() <= inspect.signature(pj.analyze).parameters.keys()
 

@@ -49,7 +49,12 @@ def quick_log_bayes(result: Search | Injections, *, priors: Priors | None = None
 def _quick(plan: Plan, peaks: Peaks, priors: Priors) -> np.ndarray:
     """(trials,) with equal prior weight for each scan."""
     scans = zip(plan.scans, peaks.power, peaks.theta, strict=True)
-    logs = [_one_scan(scan, priors.tabulate(scan, (0.0, 1.0)), power, theta) for scan, power, theta in scans]
+    logs = [
+        _one_scan(scan, priors.tabulate(scan, (0.0, 1.0)), power, theta)
+        if plan.share == 1 or priors.overlaps(scan)
+        else np.zeros(len(power))  # the prior lies in another part of the band, of which this one says nothing
+        for scan, power, theta in scans
+    ]
     return special.logsumexp(logs, 0) - math.log(len(logs))
 
 

@@ -13,7 +13,7 @@ from pnsjax.bayes.arviz_bridge import Draws
 from pnsjax.bayes.convergence import diagnostics
 from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.evidence import Evidence, compute_evidence
-from pnsjax.bayes.limits import upper_limit
+from pnsjax.bayes.limits import joined_limit, upper_limit
 from pnsjax.bayes.model import SignalModel, build_models
 from pnsjax.bayes.parameters import Samples
 from pnsjax.bayes.posterior import COMMON, CONVINCING, QUANTILES, Fit, LogBayesFactor, Summary
@@ -70,11 +70,16 @@ def fit(
         for model in models:
             evidence.append(compute_evidence(model, rng))
             bar.update()
-        favoured = max(evidence, key=lambda own: own.log_bayes_factor)
+        # The posterior is that of the candidate's part of the band, unless `spin` or a prior rules that out.
+        beside = [own for own in evidence if own.model.search is models[0].search]
+        favoured = max(beside, key=lambda own: own.log_bayes_factor)
         samples, most_ess = favoured.sample(int(chains), int(draws), rng)
         bar.update()
     kind, named = favoured.model.kind, _named(favoured.model, samples)
     posterior = _summaries(named, (*(own.name for own in kind.reported), *COMMON), most_ess)
+    by_kind: dict[str, list[Evidence]] = {}
+    for own in sorted(evidence, key=lambda own: own.model.search.options.part.above_hz):
+        by_kind.setdefault(own.model.kind.name, []).append(own)
     overall = _mean_evidence(evidence)
     checks = predictive_checks(favoured.model, samples, rng)
     trouble = _convergence_trouble(posterior, named) if overall.value > 0 else []
@@ -89,7 +94,7 @@ def fit(
             if check.p_value < 1e-3
         ]
     return Fit(
-        search=found,
+        search=favoured.model.search,
         spin=kind.name,
         profile=profile if isinstance(profile, str) else type(profile).__name__,
         spots=int(spots),
@@ -100,13 +105,17 @@ def fit(
         log_bayes_factor=overall,
         log_bayes_factor_spindown=_spindown_against_steady(evidence),
         peak_shares=tuple(favoured.shares[:-1].tolist()),
-        upper_limits={own.model.kind.name: upper_limit(own.weak, rng) for own in evidence if not own.model.given_peak},
+        upper_limits={
+            name: joined_limit([upper_limit(own.weak, rng) for own in group], group[0].model.kind.steady)
+            for name, group in by_kind.items()
+            if not group[0].model.given_peak
+        },
         checks=checks,
         converged=not _convergence_trouble(posterior, named),
         warnings=tuple(warnings),
-        candidate_share=_candidate_share(favoured.model, samples),
-        log_bayes_factors={own.model.kind.name: LogBayesFactor(own.log_bayes_factor, own.error) for own in evidence},
-        tracks=_tracks(favoured, samples, evidence, rng),
+        candidate_share=_candidate_share(favoured.model, samples) if favoured.model.search is found else 0.0,
+        log_bayes_factors={name: _mean_evidence(group) for name, group in by_kind.items()},
+        tracks=_tracks(favoured, samples, beside, rng),
     )
 
 
@@ -144,7 +153,7 @@ def _candidate_share(model: SignalModel, samples: Samples) -> float:
 
 
 def _mean_evidence(evidence: list[Evidence]) -> LogBayesFactor:
-    """With an equal share of the prior for each kind."""
+    """With an equal share of the prior for each kind in each part of the band."""
     logs, errors = np.array([(own.log_bayes_factor, own.error) for own in evidence]).T
     value = special.logsumexp(logs) - math.log(len(logs))
     return LogBayesFactor(float(value), float(np.linalg.norm(special.softmax(logs) * errors)))
@@ -167,6 +176,7 @@ def _named(model: SignalModel, samples: Samples) -> Draws:
     # Each phase is unwrapped about its circular mean, so that a cloud across 0 or 2π stays in one piece.
     middle = np.angle(np.exp(1j * draws.phase).mean((0, 1)))
     phase = middle + np.angle(np.exp(1j * (draws.phase - middle)))
+    stated = np.array([window.detector.offset or 0.0 for window in model.windows])
     kind, quoted = model.kind, draws.theta
     if kind.reported != kind.parameters:
         quoted = kind.as_exponential(quoted.reshape(-1, quoted.shape[-1]), model.plan.trend.duration).reshape(
@@ -181,6 +191,7 @@ def _named(model: SignalModel, samples: Samples) -> Draws:
         "rate": rate[..., 0] if rate.shape[-1] == 1 else rate,
         "shape": draws.shape,
         "trend": np.concatenate([own.curvature if d == lead else own.terms for d, own in enumerate(draws.trends)], -1),
+        "offset": stated + draws.delays @ model.offset_errors.T if draws.delays.size else np.zeros(0),
         "diverging": samples.diverging,
         "n_steps": samples.n_steps,
         "peak": samples.peak,
@@ -190,9 +201,9 @@ def _named(model: SignalModel, samples: Samples) -> Draws:
 
 def _summaries(named: Draws, names: tuple[str, ...], most_ess: float) -> dict[str, Summary]:
     summaries = {}
-    for name in names:
+    for name in (name for name in names if name in named):
         columns = np.atleast_3d(named[name])
-        for k in range(columns.shape[2]):
+        for k in (k for k in range(columns.shape[2]) if name != "offset" or np.ptp(columns[..., k])):
             low, median, high = np.quantile(columns[..., k], QUANTILES).tolist()
             ess, r_hat = diagnostics(columns[..., k])
             label = name if columns.shape[2] == 1 else f"{name}[{k}]"

@@ -84,7 +84,7 @@ class Likelihood:
         plan = plan_of(found)
         self.search = found
         self.pulse = Pulse.of(profile)
-        self._windows = DetectorWindow.all_of(found.burst, plan)
+        self._windows = DetectorWindow.all_of(found.searched, plan)
         self._reference = found.best.theta.astype(np.float32).astype(float)
         fastest = max(scan.kind.fastest(scan.ranges, plan.trend.duration) for scan in plan.scans)
         fastest = fastest if fmax is None else TURN * check_number("fmax", fmax, above=0)
@@ -123,7 +123,7 @@ class Likelihood:
         given: list[Any] = [M, omega1, omega2, f3, phase, alpha, rate, shape]
         xp = namespace(*jax.tree.leaves(given))
         series = self.pulse.series(xp.zeros(self.pulse.free_terms) if shape is None else xp.asarray(shape))
-        clocks = self.search.burst.clocks
+        clocks = self.search.searched.clocks
         phases = xp.broadcast_to(xp.asarray(phase), (max(clocks) + 1,))
         log_rates = xp.log((self.rate if rate is None else xp.asarray(rate)) / self.rate)
         total = 0.0

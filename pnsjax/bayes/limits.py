@@ -65,6 +65,18 @@ def upper_limit(weak: WeakSignalEvidence, rng: np.random.Generator) -> UpperLimi
     return UpperLimit(model.kind.name, edges / TURN, limits, covers=model.kind.covers(ranges))
 
 
+def joined_limit(parts: list[UpperLimit], steady: bool) -> UpperLimit:
+    """One kind's limits from the parts of the band, by rising frequency. Each adds its bands above the last's."""
+    joined = parts[0]
+    for own in parts[1:]:
+        top = joined.edges_hz[-1]
+        higher = own.edges_hz[1:] > top * (1 + 1e-9)
+        covers = own.covers if steady else f"{own.covers}; below {top:.4g} Hz, only those that stay below it"
+        edges, M = np.r_[joined.edges_hz, own.edges_hz[1:][higher]], np.r_[joined.M, own.M[higher]]
+        joined = UpperLimit(own.spin, edges, M, own.level, covers)
+    return joined
+
+
 def _information(model: SignalModel, theta: np.ndarray, least_variance: Any) -> np.ndarray:
     amplitude = np.hypot(*model.pulse.fixed[:, 0]) * gain(model, theta, 1)[..., 0]
     return (amplitude**2 * least_variance) @ model.plan.noise.information / 2

@@ -11,6 +11,7 @@ from pnsjax.base.errors import InputError
 from pnsjax.bayes.nodes import DetectorWindow
 from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.bayes.pulse import Pulse
+from pnsjax.data.detector import offset_errors
 from pnsjax.detect import (
     Candidate,
     FlexibleScan,
@@ -81,6 +82,16 @@ class SignalModel:
     def alpha_error(self) -> float:
         """The standard error of α, without modulation."""
         return float(self.windows[self.plan.noise.lead].errors.alpha)
+
+    @cached_property
+    def offset_errors(self) -> Float[np.ndarray, "detectors delays"]:
+        """Times the `delays`, how much later than stated each detector sees the wave [s].
+
+        The aligned detector that tells most keeps the time.
+        """
+        detectors, noise = [window.detector for window in self.windows], self.plan.noise
+        told = noise.information @ noise.signal_shares * [d.offset is not None for d in detectors]
+        return offset_errors(detectors, noise.lead if told[noise.lead] else int(told.argmax()))
 
     @cached_property
     def values(self) -> Float[np.ndarray, "clocks bins"]:
@@ -160,20 +171,28 @@ class SignalModel:
 def build_models(
     found: Search, pulse: Pulse, priors: Priors, spin: str | SpinFamily | None = None
 ) -> list[SignalModel]:
-    """One model for each kind of track that was searched, on its scan with the fewest harmonics; or for one `spin`."""
+    """One model for each kind of track in each part of the band, on its scan with the fewest harmonics.
+
+    Or those of one `spin`. The models of `found` itself come first.
+    """
     if isinstance(spin, SpinFamily) and spin is not found.options.spin:
         plan, scan, peak = family_scan(found, spin)
-        windows = DetectorWindow.all_of(found.burst, plan)
+        windows = DetectorWindow.all_of(found.searched, plan)
         return [SignalModel(found, plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range), peak)]
-    plan = score_plan_of(found)
-    windows = DetectorWindow.all_of(found.burst, plan)
-    scans: dict[str, Scan] = {}
-    for scan in plan.scans:
-        scans.setdefault(scan.kind.name, scan)
+    plans = {own: score_plan_of(own) for own in (found, *found.others)}
+    kinds = list(dict.fromkeys(scan.kind.name for plan in plans.values() for scan in plan.scans))
     if not (spin is None or spin == found.options.spin):
-        if spin not in scans:
-            raise InputError(f"spin must be a SpinFamily, or one that was searched ({', '.join(scans)}), not {spin!r}")
-        scans = {spin: scans[spin]}
-    return [
-        SignalModel(found, plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range)) for scan in scans.values()
-    ]
+        if spin not in kinds:
+            raise InputError(f"spin must be a SpinFamily, or one that was searched ({', '.join(kinds)}), not {spin!r}")
+        kinds = [str(spin)]
+    allowed = priors.allowed([scan for plan in plans.values() for scan in plan.scans if scan.kind.name in kinds])
+    models = []
+    for own, plan in plans.items():
+        windows, scans = DetectorWindow.all_of(own.searched, plan), dict[str, Scan]()
+        for scan in (scan for scan in plan.scans if any(scan is other for other in allowed)):
+            scans.setdefault(scan.kind.name, scan)
+        models += [
+            SignalModel(own, plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range))
+            for scan in scans.values()
+        ]
+    return models

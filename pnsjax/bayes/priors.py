@@ -46,14 +46,29 @@ class Priors:
 
     def tabulate(self, scan: Scan, m_range: tuple[float, float]) -> "Marginals":
         """The priors of one kind of track, on a scan's ranges. A flexible scan keeps its tracks' prior to itself."""
-        ranges = () if isinstance(scan, FlexibleScan) else zip(scan.kind.parameters, scan.ranges, strict=True)
-        track = tuple(tabulated(own.prior or own.name, self.of(own), *ends) for own, ends in ranges)
         if self.alpha is None:
             knots = ALPHA_WIDTH * np.sinh(np.linspace(-4, 4, KNOTS)) / 2
             alpha = Marginal.normalised(knots, -0.5 * (knots / ALPHA_WIDTH) ** 2)
         else:
             alpha = tabulated("alpha", self.alpha, -np.inf, np.inf)
-        return Marginals(track, tabulated("M", self.M, *m_range), alpha)
+        return Marginals(self._track(scan), tabulated("M", self.M, *m_range), alpha)
+
+    def overlaps(self, scan: Scan) -> bool:
+        """Whether the track's priors leave any of a scan's ranges."""
+        try:
+            self._track(scan)
+        except InputError:
+            return False
+        return True
+
+    def allowed(self, scans: list[Scan]) -> list[Scan]:
+        """Without those whose part of the band is ruled out. A kind that is ruled out in all stays, to be refused."""
+        possible = {scan.kind.name for scan in scans if self.overlaps(scan)}
+        return [scan for scan in scans if scan.kind.name not in possible or self.overlaps(scan)]
+
+    def _track(self, scan: Scan) -> tuple[Marginal, ...]:
+        ranges = () if isinstance(scan, FlexibleScan) else zip(scan.kind.parameters, scan.ranges, strict=True)
+        return tuple(tabulated(own.prior or own.name, self.of(own), *ends) for own, ends in ranges)
 
     def describe(self) -> dict[str, str]:
         """The priors that differ from the default, in words."""

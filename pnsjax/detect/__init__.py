@@ -7,7 +7,7 @@ from pnsjax.detect.expected import ExpectedBurst
 from pnsjax.detect.growth import power_growth
 from pnsjax.detect.kind import Parameter, TrackKind
 from pnsjax.detect.kinds import KINDS, PAPER_KINDS, checked_options, is_steady
-from pnsjax.detect.options import Options, SearchKeywords
+from pnsjax.detect.options import Options, Part, SearchKeywords
 from pnsjax.detect.plan import Peaks, Plan
 from pnsjax.detect.power import TemplateSums, template_power, template_sums, wave_of
 from pnsjax.detect.result import (
@@ -37,6 +37,7 @@ __all__ = [
     "MANY_PEAKS",
     "PAPER_KINDS",
     "Parameter",
+    "Part",
     "Peaks",
     "Plan",
     "Scan",

@@ -64,9 +64,14 @@ def cost_of(plan: Plan) -> Cost:
     return Cost(plan.noise.grid.used, templates, stages, sum(scan.flop for scan in plan.scans) / 1e9)
 
 
-def timed_cost_of(plan: Plan) -> Cost:
+def timed_cost_of(parts: list[Plan]) -> Cost:
+    """Every part is searched and fitted, and one gets the nulls. The size is that of the costliest."""
+    nulls = [_null_seconds(plan) for plan in parts]
+    search, fit = (sum(fixed + each * null for null in nulls) for fixed, each in (_SEARCH, _FIT))
+    return replace(cost_of(parts[nulls.index(max(nulls))]), seconds=Times(search, max(nulls) / workers(), fit))
+
+
+def _null_seconds(plan: Plan) -> float:
     clocks = len(plan.noise.information)
     scans = (own.flop / _FLOP_PER_SECOND + own.seconds_per_bin * own.grid.size * clocks for own in plan.scans)
-    null = _SECONDS_PER_BIN * plan.noise.expected.size + sum(scans)
-    times = Times(_SEARCH[0] + _SEARCH[1] * null, null / workers(), _FIT[0] + _FIT[1] * null)
-    return replace(cost_of(plan), seconds=times)
+    return _SECONDS_PER_BIN * plan.noise.expected.size + sum(scans)

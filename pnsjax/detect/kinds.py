@@ -1,6 +1,5 @@
 """Every kind of track, by name, and which of them a search's options ask for."""
 
-import dataclasses
 import importlib
 import math
 from collections.abc import Mapping, Sequence
@@ -12,7 +11,7 @@ from pnsjax.base.errors import InputError, check_choice
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.family import family_kind
 from pnsjax.detect.kind import TrackKind
-from pnsjax.detect.options import Options
+from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.spin import SpinLaw
 
@@ -26,7 +25,7 @@ _GROUPS: dict[str, tuple[TrackName, ...]] = {"both": PAPER_KINDS, "any": (*PAPER
 
 def checked_options(keywords: Mapping[str, Any]) -> Options:
     """The keywords of `search` as its options. One that no searched kind would use is refused."""
-    known = [field.name for field in dataclasses.fields(Options)]
+    known = list(SearchKeywords.__annotations__)
     for name in keywords.keys() - known:
         raise InputError(f"{name!r} is not an option; the search takes {', '.join(known)}")
     options = Options(**keywords)

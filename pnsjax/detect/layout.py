@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Ranges, power_of_two
+from pnsjax.base.arrays import Range, Ranges, power_of_two
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
@@ -31,9 +31,34 @@ def nyquist(burst: Burst, options: Options, duration: float) -> float:
     return 0.5 / step if step else math.inf
 
 
-def highest_asked(options: Options, duration: float) -> float:
-    """The top frequency [Hz] of the tracks that the options ask for, whatever the data resolve."""
-    return max(kind.band(ranges_of(kind, options, duration), duration)[1] for kind in kinds_of(options)) / TURN
+def band_asked(options: Options, duration: float) -> Range:
+    """The frequencies [Hz] of the tracks that the options ask for, whatever the data resolve."""
+    lows, highs = zip(
+        *(kind.band(ranges_of(kind, options, duration), duration) for kind in kinds_of(options)), strict=True
+    )
+    return min(lows) / TURN, max(highs) / TURN
+
+
+def scans_in_part(burst: Burst, options: Options, duration: float) -> list[ScanLayout]:
+    """Those with tracks that no lower part has. A changing track may cross into that, so it keeps its whole range."""
+    part, scans = options.part, []
+    top = min(nyquist(burst, options, duration), part.below_hz)
+
+    def ranges_below(kind: TrackKind, hertz: float) -> Ranges | None:
+        try:
+            return ranges_of(kind, options, duration, hertz)
+        except InputError:
+            return None
+
+    for kind, h in scans_of(options):
+        lower = ranges_below(kind, part.above_hz / h) if part.above_hz else None
+        ranges = (
+            ranges_below(kind, top / h) if part.below_hz < math.inf else ranges_of(kind, options, duration, top / h)
+        )
+        if ranges not in (None, lower):
+            assert ranges is not None
+            scans.append(ScanLayout(kind, ((lower[0][1], ranges[0][1]),) if lower and kind.steady else ranges, h, 1))
+    return scans
 
 
 def lay_out(
@@ -43,8 +68,8 @@ def lay_out(
 
     `only` keeps one kind's scans, each with the bins that it has beside the others.
     """
-    duration, top = stop - start, nyquist(burst, options, stop - start)
-    scans = [ScanLayout(kind, ranges_of(kind, options, duration, top / h), h, 1) for kind, h in scans_of(options)]
+    duration = stop - start
+    scans = scans_in_part(burst, options, duration)
     needs = [scan.kind.bins_needed(scan.ranges, scan.harmonics, duration, options.statistic) for scan in scans]
     if options.bins:  # the user's bins serve the scans that need the most
         needs = [options.bins if need == max(needs) else need for need in needs]

@@ -1,6 +1,7 @@
 """What to search, checked once. `pnsjax.search` documents the options."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any, TypedDict, get_args
 
@@ -8,6 +9,7 @@ from pnsjax.base import limits
 from pnsjax.base.arrays import Range
 from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError, check_choice, check_count, check_number, check_range
+from pnsjax.data.burst import Burst
 from pnsjax.model.family import SpinFamily
 
 _DEFAULT_BAND = (1.0, 2500.0)  # Hz; the paper's
@@ -33,8 +35,35 @@ class SearchKeywords(TypedDict, total=False):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Part:
+    """One part of a search; by default the whole. `parts` explains them.
+
+    above_hz, below_hz: it has the tracks that stay below the second, but for those that a lower part has.
+    left_out, unaligned: the numbers of the detectors that it does without, and of those that it gives a free phase.
+    share: its scans' share of all the parts' scans, and so of the false alarms.
+    """
+
+    above_hz: float = 0.0
+    below_hz: float = math.inf
+    left_out: tuple[int, ...] = ()
+    unaligned: tuple[int, ...] = ()
+    share: float = 1.0
+
+    def of(self, burst: Burst) -> Burst:
+        """The burst as this part searches it."""
+        if not (self.left_out or self.unaligned):
+            return burst
+        kept = ((index, d) for index, d in enumerate(burst.detectors) if index not in self.left_out)
+        detectors = (dataclasses.replace(d, offset=None) if index in self.unaligned else d for index, d in kept)
+        return dataclasses.replace(burst, detectors=tuple(detectors))
+
+
+@dataclass(frozen=True, kw_only=True)
 class Options:
-    """Each is valid on its own. `kinds.checked_options` checks those that depend on the kind of track."""
+    """Each is valid on its own. `kinds.checked_options` checks those that depend on the kind of track.
+
+    `part` is no keyword: the search sets it.
+    """
 
     spin: Spin | SpinFamily | None = None
     statistic: Statistic = "score"
@@ -50,6 +79,7 @@ class Options:
     origin: float | None = None
     bins: int | None = None
     detrend: Detrend | None = None
+    part: Part = Part()
 
     def __post_init__(self) -> None:
         check_choice("statistic", self.statistic, get_args(Statistic))
@@ -91,5 +121,5 @@ class Options:
 
     def changed(self) -> dict[str, Any]:
         """The options that differ from their defaults, and always `spin`, whose default differs between releases."""
-        fields = dataclasses.fields(self)
+        fields = (field for field in dataclasses.fields(self) if field.name in SearchKeywords.__annotations__)
         return {field.name: getattr(self, field.name) for field in fields if getattr(self, field.name) != field.default}

@@ -42,6 +42,7 @@ class Plan:
     noise: NoiseModel
     scans: tuple[Scan, ...]
     deviation: Float[np.ndarray, "detectors bins"]  # the data's counts minus the trend
+    share: float = 1.0  # of the false alarms, if it is one part of a search
 
     @property
     def trend(self) -> Trend:
@@ -117,13 +118,18 @@ class Plan:
         scans = zip(self.scans, peaks.power, peaks.theta, strict=True)
         return np.stack([scan.rarity(power, theta).max(1) for scan, power, theta in scans], 1)
 
+    @property
+    def all_scans(self) -> float:
+        """Their number in all the parts of its search."""
+        return len(self.scans) / self.share
+
     def analytic_far(self, rarity: Reals) -> Any:
         """1 - exp(-scans·exp(-rarity)): the chance of at least one noise peak, if their number is Poisson."""
-        return -np.expm1(-len(self.scans) * np.exp(-np.maximum(rarity, -50)))
+        return -np.expm1(-self.all_scans * np.exp(-np.maximum(rarity, -50)))
 
     def rarity_at(self, far: float) -> float:
         """The inverse of `analytic_far`."""
-        return -math.log(-math.log1p(-far) / len(self.scans))
+        return -math.log(-math.log1p(-far) / self.all_scans)
 
     def threshold(self, scan: Scan, far: float) -> float:
         """The power in one scan that has this analytic FAR in the whole search."""
@@ -144,4 +150,4 @@ def make_plan(burst: Burst, trend: Trend, options: Options, only: TrackKind | No
     terms = 1 + (max(DEGREES) if roomy else trend.degree)
     noise = build_noise_model(bins, burst.clocks, trend, grid, options.statistic, options.detrend, terms)
     scans = tuple(kind.scan(ranges, harmonics, factor, noise) for kind, ranges, harmonics, factor in layout)
-    return Plan(noise, scans, padded(bins.counts, grid.size, -1) - noise.expected)
+    return Plan(noise, scans, padded(bins.counts, grid.size, -1) - noise.expected, options.part.share)

@@ -19,7 +19,8 @@ from pnsjax.detect.discount import Discount
 from pnsjax.detect.family.scan import FamilyScan
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.kinds import kinds_of, ranges_of
-from pnsjax.detect.options import Options
+from pnsjax.detect.options import Options, Part
+from pnsjax.detect.parts import describe
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.scan import Scan
 from pnsjax.detect.transients import Transient
@@ -42,6 +43,8 @@ class Search(Result):
     noise_dof: the number of independent frequencies that would fix the noise under the best candidate as well as
         the data do. The fewer they are, the less its power counts.
     transients: brief oscillations with a FAR of 2% or less, in the order of time. They are sought with trend "auto".
+    others: where a coarse detector or an uncertain offset divides the band, the searches of its other parts. This
+        one holds the best candidate of all. Its trend, and a fit's `rate` and `phase`, are for the `searched` burst.
     """
 
     burst: Burst
@@ -56,6 +59,17 @@ class Search(Result):
     failed_checks: tuple[str, ...]
     noise_dof: float = math.inf
     transients: tuple[Transient, ...] = ()
+    others: "tuple[Search, ...]" = ()
+
+    @cached_property
+    def searched(self) -> Burst:
+        """The detectors that this part of the band has, with the offsets that it trusts."""
+        return self.options.part.of(self.burst)
+
+    @property
+    def parts(self) -> "list[Search]":
+        """This search and its `others`, by rising frequency."""
+        return sorted((self, *self.others), key=lambda own: own.options.part.above_hz)
 
     @property
     def best(self) -> Candidate:
@@ -71,7 +85,7 @@ class Search(Result):
 
     @cached_property
     def _plan(self) -> Plan:
-        return make_plan(self.burst, self.trend, self.options)
+        return make_plan(self.searched, self.trend, self.options)
 
     def power(
         self, omega1: ArrayLike, omega2: ArrayLike = 0.0, f3: ArrayLike = 0.0, *, harmonics: int = 1
@@ -81,7 +95,12 @@ class Search(Result):
 
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """Frequencies [Hz] and the constant-spin power at each, over the band searched."""
-        return dense.spectrum(self._plan)
+        hertz, power = (
+            np.concatenate(own) for own in zip(*(dense.spectrum(own._plan) for own in self.parts), strict=True)
+        )
+        # A part with no steady scan gives its whole band again, so only what rises is kept.
+        new = np.r_[True, hertz[1:] > np.maximum.accumulate(hertz)[:-1]]
+        return hertz[new], power[new]
 
     def grid(self, omega1: ArrayLike, omega2: ArrayLike, f3: ArrayLike) -> np.ndarray:
         """The dense three-parameter power grid on these axes, with the shape (f3, omega2, omega1)."""
@@ -113,7 +132,12 @@ class Search(Result):
             ("cost", self.cost.summary()),
         ]
         rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
-        return [*rows, *self.transient_rows(), ("spots", TWO_SPOTS)]
+        return [*rows, *self.part_rows(), *self.transient_rows(), ("spots", TWO_SPOTS)]
+
+    def part_rows(self) -> Rows:
+        if self.options.part == Part():
+            return []
+        return [("searched", f"{describe(own.options.part, self.burst)}: {own.best}") for own in self.parts]
 
     def transient_rows(self) -> Rows:
         return [("brief oscillation", str(own)) for own in self.transients]
@@ -153,6 +177,7 @@ class Search(Result):
                     "dof": self.noise_dof,
                 },
                 "cost": self.cost.to_dict(),
+                "parts": [dataclasses.asdict(own.options.part) | {"best": own.best.to_dict()} for own in self.parts],
                 "warnings": self.warnings,
                 "failed_checks": self.failed_checks,
             }
@@ -174,7 +199,7 @@ def family_scan(found: Search, family: SpinFamily) -> tuple[Plan, Scan, Candidat
     strayed where it is faint, so the family's own bank is tried too.
     """
     options = Options(spin=family, start=found.options.start, stop=found.options.stop)
-    plan = make_plan(found.burst, found.trend, options)
+    plan = make_plan(found.searched, found.trend, options)
     scan = plan.scans[0]
     assert isinstance(scan, FamilyScan)
     values = scan.merged(plan.values)
@@ -200,7 +225,7 @@ def plan_of_kind(found: Search, kind: TrackKind) -> Plan:
     """That plan with the scans of one kind alone, on bins no finer than they need."""
     scans = tuple(scan for scan in found._plan.scans if scan.kind is kind)
     if min(scan.factor for scan in scans) > 1:
-        return make_plan(found.burst, found.trend, found.options, kind)
+        return make_plan(found.searched, found.trend, found.options, kind)
     return found._plan if len(scans) == len(found._plan.scans) else dataclasses.replace(found._plan, scans=scans)
 
 
@@ -212,7 +237,7 @@ def score_plan_of(found: Search) -> Plan:
     twin = dataclasses.replace(options, statistic="score", detrend=None, bins=None)
     for kind in kinds_of(options):
         twin = dataclasses.replace(twin, **kind.pinned(ranges_of(kind, options, found.trend.duration)))
-    return make_plan(found.burst, found.trend, twin)
+    return make_plan(found.searched, found.trend, twin)
 
 
 def with_plan(found: Search, plan: Plan) -> Search:

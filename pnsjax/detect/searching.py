@@ -1,5 +1,7 @@
 """The search: from a burst to ranked candidates."""
 
+import dataclasses
+import math
 from typing import Unpack
 
 from pnsjax.base import limits
@@ -14,10 +16,12 @@ from pnsjax.detect.candidates import ranked_candidates
 from pnsjax.detect.cost import Cost, cost_of, timed_cost_of
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.guards import record_checks
+from pnsjax.detect.joining import joined
 from pnsjax.detect.joint import Outcome, settle
-from pnsjax.detect.kinds import checked_options
-from pnsjax.detect.layout import highest_asked, lay_out, nyquist
+from pnsjax.detect.kinds import checked_options, scans_of
+from pnsjax.detect.layout import band_asked, lay_out, nyquist, scans_in_part
 from pnsjax.detect.options import Options, SearchKeywords
+from pnsjax.detect.parts import describe, parts_of
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.result import Search, with_plan
 from pnsjax.detect.span import Span, events_in, make_span, span_limits
@@ -62,7 +66,13 @@ def search(
     detrend: for "paper", subtract "powerlaw" or a polynomial of order 2 to 5 before the window.
     """
     keywords = {name: value for name, value in locals().items() if name != "burst"}
-    span, warnings = _prepare(burst, checked_options(keywords))
+    spans = _prepare(burst, checked_options(keywords))
+    parts = [_search_part(burst, span, warnings) for span, warnings in spans]
+    return joined(parts) if len(parts) > 1 else parts[0]
+
+
+def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
+    burst = span.options.part.of(whole)
     if span.options.power_law_only:
         plan, judged, discount, transients = Outcome(make_plan(burst, span.power_law(), span.options), [], Discount())
     else:
@@ -76,7 +86,7 @@ def search(
         (notes if span.is_brief and span.options.forced_window else failures).append(brief)
     warnings += [*_resolution_warnings(burst, span.options, plan), *notes, *failures]
     found = Search(
-        burst=burst,
+        burst=whole,
         options=span.options,
         trend=plan.trend,
         candidates=candidates,
@@ -96,22 +106,45 @@ def search(
 @with_serial_algebra
 def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> Cost:
     """What `search` with these options would need, and about how many `seconds`, worked out without searching."""
-    span, _ = _prepare(burst, checked_options(options))
-    return timed_cost_of(make_plan(burst, span.power_law(), span.options))
+    spans = _prepare(burst, checked_options(options))
+    return timed_cost_of([make_plan(span.burst, span.power_law(), span.options) for span, _ in spans])
 
 
-def _prepare(burst: Burst, options: Options) -> tuple[Span, list[str]]:
+def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
+    """The span of each part, with its warnings."""
     if not isinstance(burst, Burst):
         raise InputError(f"a search needs a Burst, not {type(burst).__name__}; see pnsjax.read and Burst.from_times")
+    start, stop, _ = span_limits(burst, options)
+    lowest, highest = band_asked(options, stop - start)
+    highest = min(highest * max(h for _, h in scans_of(options)), (options.bins or math.inf) / (stop - start) / 2)
+    spans, scans, notes = [], [], []
+    if len(set(burst.clocks)) > 1:
+        notes.append(
+            "the detectors' clocks are not aligned, so each has a free phase; offsets would add them coherently"
+        )
+    for part in parts_of(burst, lowest, highest):
+        own, searched = dataclasses.replace(options, part=part), part.of(burst)
+        try:
+            if count := len(scans_in_part(searched, own, stop - start)):
+                spans.append(_span_of(searched, own))
+                scans.append(count)
+        except InputError as error:
+            if not spans:
+                raise
+            notes.append(f"there was no search {describe(part, burst)}: {error}")
+    prepared = []
+    for (span, measured), count in zip(spans, scans, strict=True):
+        part = dataclasses.replace(span.options.part, share=count / sum(scans))
+        shared = dataclasses.replace(span, options=dataclasses.replace(options, part=part)) if len(spans) > 1 else span
+        prepared.append((shared, [*burst.warnings, *measured, *notes]))
+    return prepared
+
+
+def _span_of(burst: Burst, options: Options) -> tuple[Span, list[str]]:
     start, stop, cuts = span_limits(burst, options)
     lay_out(burst, options, start, stop)
     noise, measured = measure_noise(burst)
-    warnings = [*burst.warnings, *cuts, *measured]
-    if len(set(burst.clocks)) > 1:
-        warnings.append(
-            "the detectors' clocks are not aligned, so each has a free phase; offsets would add them coherently"
-        )
-    return make_span(burst, options, noise, start, stop), warnings
+    return make_span(burst, options, noise, start, stop), [*cuts, *measured]
 
 
 def _reason(span: Span, plan: Plan) -> str:
@@ -126,19 +159,17 @@ def _reason(span: Span, plan: Plan) -> str:
 
 def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str]:
     duration, notes = plan.trend.duration, []
-    asked = highest_asked(options, duration)
+    asked = min(band_asked(options, duration)[1], options.part.below_hz)
     top = nyquist(burst, options, duration)
     coarsest = max(burst.detectors, key=lambda detector: detector.time_step)
     step = coarsest.time_step
     cause = (
         "bins of" if coarsest.binned else "frames or float32 steps of" if coarsest.resolution else "times rounded to"
     )
-    if top < asked * max(scan.harmonics for scan in plan.scans):
+    if top < min(asked * max(scan.harmonics for scan in plan.scans), options.part.below_hz):
         cause = f"{cause} {1e3 * step:.3g} ms" if step and top == 0.5 / step else f"{options.bins} bins"
         notes.append(f"{cause} limit the search, harmonics included, to the Nyquist frequency, {top:.5g} Hz")
         notes[-1] += "; a faster signal is missed, or shows as an alias"
-        if step > 2 * min(detector.time_step for detector in burst.detectors):
-            notes[-1] += f", so search without {coarsest.name!r} too"
     elif step * asked > 0.1 and not coarsest.binned:
         notes.append(f"{cause} {1e3 * step:.3g} ms are coarse for {asked:.5g} Hz, where they weaken a signal")
     if any(scan.tail.leak > 10 for scan in plan.scans):

@@ -36,8 +36,8 @@ def search_of(result: Any) -> Search:
 
 def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes:
     """The rate in each detector of a burst; for a search or a later result, with its trend and window."""
-    found = None if isinstance(result, Burst) else search_of(result)
-    burst = found.burst if found else result
+    found = None if isinstance(result, Burst) else search_of(result).parts[0]
+    burst = found.searched if found else result
     zero, label = style.clock(burst.start)
     ax = style.axes(ax, "Light curve", label, "rate [1/s]")
     count = int(np.clip(burst.n_events // 20, 8, bins))

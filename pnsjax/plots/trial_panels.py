@@ -39,7 +39,7 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
     else:
         observed, nulls = far.log_bayes, far.null_log_bayes
     if nulls is not None:
-        shares = np.arange(nulls.size, 0, -1) / nulls.size
+        shares = 1 - (np.arange(nulls.size) / nulls.size) ** (1 / plan.share)  # in all the parts of the band
         ax.step(np.sort(nulls), shares, color=DATA, lw=1.6, label=f"{nulls.size} nulls")
     reach = [[far.value - far.low], [far.high - far.value]]
     ax.errorbar(observed, far.value, reach, fmt="o", color=PEAK, label=f"observed ({far.method})")

@@ -152,7 +152,7 @@ def _sampled(
             f"importance sampling had only {effective:.0f} effective draws of {draws}, so the FAR is the analytic one"
         )
         return _instead(found, seed, note)
-    reach = 1.645 * error
+    log_far, reach = log_far - math.log(plan.share), 1.645 * error
     return _from_logs(found, (log_far, log_far - reach, log_far + reach), "importance", draws, seed, _caveats(found))
 
 
@@ -162,6 +162,7 @@ def far_among_nulls(found: Search, beaten: int, seed: int, peaks: Peaks) -> Fals
     value = (beaten + 1) / (nulls + 1)
     low = float(stats.beta.ppf(0.05, beaten, nulls - beaten + 1)) if beaten else 0.0
     high = float(stats.beta.ppf(0.95, beaten + 1, nulls - beaten)) if beaten < nulls else 1.0
+    value, low, high = (_in_whole_search(found, own) for own in (value, low, high))
     return FalseAlarm(
         found,
         value,
@@ -174,6 +175,12 @@ def far_among_nulls(found: Search, beaten: int, seed: int, peaks: Peaks) -> Fals
         warnings=_caveats(found),
         null_peaks=peaks,
     )
+
+
+def _in_whole_search(found: Search, far: float) -> float:
+    """From the FAR p of one part of the band, that of all: 1 - (1 - p)^(1/share), as their noise is independent."""
+    share = found.options.part.share
+    return far if share == 1 or far >= 1 else -math.expm1(math.log1p(-far) / share)
 
 
 def baluev_far(power: ArrayLike, *, duration: float, fmax: float = 2500.0) -> Any:
@@ -214,7 +221,7 @@ def _instead(found: Search, seed: int, note: str) -> FalseAlarm:
 
 def _analytic(found: Search, seed: int) -> FalseAlarm:
     plan, best = plan_of(found), found.best
-    log_far = math.log(len(plan.scans)) - best.rarity if best.rarity > 30 else math.log(plan.analytic_far(best.rarity))
+    log_far = math.log(plan.all_scans) - best.rarity if best.rarity > 30 else math.log(plan.analytic_far(best.rarity))
     notes = list(_caveats(found))
     steps = plan.noise.effective_counts
     # Poisson counts bend the tail by about z²/4N in its logarithm, and harmonics are not then independent.

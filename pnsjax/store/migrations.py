@@ -75,9 +75,12 @@ def _from_2(document: Document, arrays: Arrays) -> Document:
 
 
 def _from_3(document: Document, arrays: Arrays) -> Document:
-    """Format 3 kept no energies, and took offsets as exact."""
+    """Format 3 kept no energies, took offsets as exact, and searched the band in one part."""
     for detector in document["run"]["burst"]["detectors"]:
         detector |= {"energies": None, "contrast": 1.0, "offset_error": 0.0, "pointing_error": [0.0, 0.0]}
+    whole = {"above_hz": 0.0, "below_hz": "inf", "left_out": [], "unaligned": [], "share": 1.0}
+    document["run"]["search"]["options"]["part"] = whole
+    document["run"] |= {"other_searches": [], "fitted_search": 0}
     return document | {"format": 4}
 
 

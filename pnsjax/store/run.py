@@ -1,6 +1,5 @@
 """Writing and reading a run's folder."""
 
-import dataclasses
 import json
 import os
 import platform
@@ -19,9 +18,8 @@ from pnsjax.base.devices import is_first_host
 from pnsjax.base.errors import InputError
 from pnsjax.base.files import flush
 from pnsjax.bayes import read_netcdf, write_netcdf
-from pnsjax.detect import saved_options
 from pnsjax.store.migrations import MIGRATIONS
-from pnsjax.store.schema import FORMAT, RUN, read_fields
+from pnsjax.store.schema import FORMAT, read_fields, write_fields
 
 _FILES = ("run.json", "arrays.npz", "posterior.nc", "report.html")
 
@@ -54,12 +52,11 @@ def write_run(folder: Path, analysis: Any, report: Callable[[], str], overwrite:
         return
     check_destination(folder, overwrite)
     arrays: dict[str, np.ndarray] = {}
-    search = dataclasses.replace(analysis.search, options=saved_options(analysis.search))
     document = {
         "format": FORMAT,
         "input_sha256": analysis.burst.digest(),
         "summary": analysis.to_dict(),
-        "run": RUN.write(dataclasses.replace(analysis, search=search), "run", arrays),
+        "run": write_fields(analysis, arrays),
     }
 
     folder = folder.resolve()

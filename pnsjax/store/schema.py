@@ -4,14 +4,16 @@ The keys here are the format, and the classes are only what it is read into: ren
 key to it. To add, remove or redefine a key, raise `FORMAT` and add a step to `migrations`.
 """
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from pnsjax.bayes import DrawnTracks, Draws, Fit, LogBayesFactor, PredictiveCheck, Summary, UpperLimit
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect import Candidate, Cost, Options, Peaks, Search, Track, Transient
+from pnsjax.detect import Candidate, Cost, Options, Part, Peaks, Search, Track, Transient, saved_options
 from pnsjax.model.family import SavedFamily
 from pnsjax.noise import DetectorNoise, Feature, Flicker, Trend
 from pnsjax.significance import FalseAlarm
@@ -59,6 +61,7 @@ FAMILY = Record(
     band=ListOf(NUMBER),
     extents=ListOf(NUMBER),
 )
+PART = Record(Part, above_hz=NUMBER, below_hz=NUMBER, left_out=ListOf(WHOLE), unaligned=ListOf(WHOLE), share=NUMBER)
 OPTIONS = Record(
     Options,
     spin=TextOr(FAMILY),
@@ -75,6 +78,7 @@ OPTIONS = Record(
     origin=OrNull(NUMBER),
     bins=OrNull(WHOLE),
     detrend=OrNull(Plain(int, str)),
+    part=PART,
 )
 DETECTOR_NOISE = Record(
     DetectorNoise, background=NUMBER, dispersion=NUMBER, jump_size=NUMBER, onset=OrNull(NUMBER), dead_time=NUMBER
@@ -167,6 +171,8 @@ RUN = Record(
     dict,
     burst=BURST,
     search=SEARCH,
+    other_searches=ListOf(SEARCH),
+    fitted_search=WHOLE,
     far=FALSE_ALARM,
     bayes_far=OrNull(FALSE_ALARM),
     fit=OrNull(FIT),
@@ -176,13 +182,25 @@ RUN = Record(
 )
 
 
+def write_fields(analysis: Any, arrays: Arrays) -> dict[str, Any]:
+    """An `Analysis` as the document's `run`."""
+    searches = (analysis.search, *analysis.search.others)
+    first, *others = (dataclasses.replace(own, options=saved_options(own)) for own in searches)
+    parts = [own.options.part for own in searches]
+    fitted = parts.index(analysis.fit.search.options.part) if analysis.fit else 0
+    linked = {"burst": analysis.burst, "search": first, "other_searches": others, "fitted_search": fitted}
+    return RUN.write(SimpleNamespace(**vars(analysis) | linked), "run", arrays)
+
+
 def read_fields(record: Any, arrays: Arrays, read_draws: Callable[[], Draws]) -> dict[str, Any]:
     """The fields of an `Analysis`, with its results joined to the burst, the search and the draws."""
     fields: dict[str, Any] = RUN.read(record, "run", arrays)
-    search = fields["search"](burst=fields.pop("burst"))
+    burst = fields.pop("burst")
+    search = fields["search"](burst=burst, others=tuple(own(burst=burst) for own in fields.pop("other_searches")))
+    fitted = (search, *search.others)[fields.pop("fitted_search")]
     return fields | {
         "search": search,
         "far": fields["far"](search=search),
         "bayes_far": fields["bayes_far"] and fields["bayes_far"](search=search),
-        "fit": fields["fit"] and fields["fit"](search=search, draws=read_draws()),
+        "fit": fields["fit"] and fields["fit"](search=fitted, draws=read_draws()),
     }

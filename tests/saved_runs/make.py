@@ -77,8 +77,17 @@ def family():
     return pj.analyze(burst, spin=spin, **SMALL)
 
 
+def sites():
+    star = pj.Source(spin=pj.ConstantSpin(40 * np.pi), M=0.3, spectrum=pj.Spectrum.pinched())
+    water = pj.simulate(star, n=1500).cut(emin=5).with_energy_weights()
+    ice = pj.simulate(star, n=20_000, background=1e5, bin_width=0.004)
+    burst = pj.Burst.combine({"super-k": water, "icecube": ice}).with_reference("2031-05-01T03:00:00Z")
+    burst = burst.with_direction(0, 27, error=1, offset_errors={"icecube": 1e-3})
+    return pj.analyze(burst, spin="constant", fmax=200, **SMALL)
+
+
 if __name__ == "__main__":
-    makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family)
+    makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family, sites)
     sorts = {own.__name__: own for own in makers}
     for analysis in (sorts[name] for name in sys.argv[2:] or sorts):
         scratch = Path(sys.argv[1]) / "scratch"

@@ -1,0 +1,47 @@
+"""One result from the searches of a band's parts."""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from pnsjax.detect.parts import describe
+from pnsjax.detect.power import template_power
+from pnsjax.detect.result import Search, plan_of, with_plan
+
+_SURE = 1e-3  # the analytic FAR from which a peak in another part of the band is worth a remark
+_SAME_FREQUENCY = 0.02  # relative; about the width of the peak of a 20 Hz wave that lasts 3 s
+
+
+def joined(parts: list[Search]) -> Search:
+    """The part with the best candidate, holding the others. Brief oscillations are those of the lowest."""
+    best = max(parts, key=lambda own: own.best.rarity)
+    strong = [own for own in parts if plan_of(own).analytic_far(own.best.rarity) < _SURE]
+    best = next((own for own in reversed(strong) if _is_alias(best, own)), best)
+    others = tuple(own for own in parts if own is not best)
+    notes = [
+        f"the search {describe(own.options.part, own.burst)}, has a significant peak too: {own.best}"
+        for own in strong
+        if own is not best
+    ]
+    unsearched = [note for own in others for note in own.warnings if "Nyquist" in note and note not in best.warnings]
+    whole = dataclasses.replace(
+        best, others=others, transients=parts[0].transients, warnings=(*best.warnings, *unsearched, *notes)
+    )
+    return with_plan(whole, plan_of(best))
+
+
+def _is_alias(low: Search, high: Search) -> bool:
+    """Whether one part's peak is what coarse bins make of a higher part's, and the fine detectors side with that."""
+    dropped = set(high.options.part.left_out) - set(low.options.part.left_out)
+    times = np.linspace(*low.window, 9)
+    slow, fast = (np.asarray(own.best.law.omega(times - own.t0)) / math.tau for own in (low, high))
+    for detector in (low.burst.detectors[index] for index in dropped):
+        folded = np.abs(fast - np.round(fast * detector.time_step) / detector.time_step)
+        if np.median(np.abs(folded / slow - 1)) < _SAME_FREQUENCY < np.median(np.abs(fast / slow - 1)):
+            scan = plan_of(high).scans[0]
+            turns = np.asarray(low.best.law.phase(scan.tau + (high.t0 - low.t0)))[None] / math.tau
+            return bool(
+                template_power(scan.merged(plan_of(high).values), scan.covariance, turns, 1)[0] < high.best.power
+            )
+    return False
