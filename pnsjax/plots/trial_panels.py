@@ -63,8 +63,8 @@ def detection_curve(result: Sensitivity, *, ax: Axes | None = None, label: str |
 
 def reach_curve(result: Sensitivity, *, ax: Axes | None = None) -> Axes:
     """The M that is detected half of the time, against the distance. Several curves can share the axes."""
-    if not result.distances_kpc.size:
-        raise InputError("this forecast has no thresholds against distance; give sensitivity a detector and a single M")
+    if not isinstance(result, Sensitivity) or not result.distances_kpc.size:
+        raise InputError("reach_curve needs the result of sensitivity, for a detector and a single M")
     ax = style.axes(ax, f"Reach at a FAR of {result.far:g}", "distance [kpc]", "|M| detected half the time")
     shade, marker = _SERIES[len(ax.get_legend_handles_labels()[0]) % len(_SERIES)]
     size, name = abs(result.M[0]), style.as_text(str(result.detector))

@@ -6,7 +6,7 @@ import pytest
 
 import pnsjax as pj
 from pnsjax.detect.parts import parts_of
-from tests.tolerances import assert_recovered, assert_uniform
+from tests.tolerances import assert_recovered
 
 ICE = {"bin_width": 2e-3, "background": 1.5e6, "dispersion": 2.4}
 STEADY = {"spin": "constant", "fmax": 600}
@@ -89,10 +89,14 @@ def test_a_slow_star_gains_from_the_coarse_detector():
 @pytest.mark.fails_if("significance/falsealarm.py", "far if share == 1 or far >= 1 else", "far if True else")
 @pytest.mark.fails_if("detect/plan.py", "return len(self.scans) / self.share", "return len(self.scans)")
 def test_the_far_pays_for_every_part():
-    narrow = {"trend": "powerlaw", "spin": "constant", "fmin": 150, "fmax": 350}
-    searches = [pj.search(water_and_ice(pj.Source(), 3000, seed=seed), **narrow) for seed in range(150)]
-    fars = np.array([pj.false_alarm(found, method="analytic").value for found in searches])
-    assert_uniform(fars)
-    # 1000 nulls know a FAR of 0.4 to 6% of itself, and the formula is up to 8% high. One part alone would give 0.23.
-    middling = np.abs(fars - 0.4).argmin()
-    assert pj.false_alarm(searches[middling], nulls=1000).value == pytest.approx(fars[middling], rel=0.08 + 4 * 0.06)
+    narrow = {"trend": "powerlaw", "spin": "constant", "fmax": 350}
+    burst = water_and_ice(star(300, 0.2), 3000, 20_000)
+    both, upper = pj.search(burst, fmin=150, **narrow), pj.search(pj.Burst(burst.detectors[:1]), fmin=250, **narrow)
+    paid, alone = (pj.false_alarm(found, method="analytic").value for found in (both, upper))
+    assert paid / alone == pytest.approx(2, rel=0.02)
+
+    # 1000 nulls know a FAR of 0.25 to 5.5% of itself, and the formula is up to 8% high. One part alone would give 60%.
+    nulls = (pj.search(water_and_ice(pj.Source(), 3000, seed=seed), fmin=150, **narrow) for seed in range(99))
+    middling = next(found for found in nulls if found.threshold(0.5) < found.best.power < found.threshold(0.25))
+    analytic = pj.false_alarm(middling, method="analytic").value
+    assert pj.false_alarm(middling, nulls=1000).value == pytest.approx(analytic, rel=0.08 + 4 * 0.055)

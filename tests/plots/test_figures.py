@@ -16,7 +16,7 @@ def run():
     return pj.load(Path(__file__).parents[1] / "saved_runs" / "format-1")
 
 
-@pytest.mark.parametrize("name", sorted(set(pj.plots.__all__) - {"corner", "detection_curve"}))
+@pytest.mark.parametrize("name", sorted(set(pj.plots.__all__) - {"corner", "detection_curve", "reach_curve"}))
 def test_a_panel_draws_on_the_axes_given_and_labels_them(run, name):
     figure, ax = plt.subplots()
     assert getattr(pj.plots, name)(run, ax=ax) is ax

@@ -45,7 +45,9 @@ def values_of(part):
 
 
 def restricted(now, written):
-    """Without the keys that later releases added."""
+    """Without the keys that later releases added, or the last digits in which two processors' logarithms differ."""
+    if isinstance(written, float) and now == pytest.approx(written, rel=1e-13, abs=0):
+        return written
     if isinstance(written, dict):
         return {key: restricted(now[key], item) for key, item in written.items()}
     return [restricted(*pair) for pair in zip(now, written, strict=True)] if isinstance(written, list) else now

@@ -84,7 +84,7 @@ def test_many_trials_are_ranked_in_blocks_as_each_is_alone(monkeypatch):
     plan, peaks = plan_of(found), pj.false_alarm(found, nulls=20).null_peaks
     whole = plan.rarities(peaks)
     monkeypatch.setattr("pnsjax.detect.scan.TRIALS_AT_ONCE", 7)
-    assert plan.rarities(peaks) == pytest.approx(whole)
+    assert plan.rarities(peaks) == pytest.approx(whole, abs=1e-5)  # float32 sums, of logs as large as 30
 
 
 def test_a_few_events_that_line_up_in_a_faint_tail_are_no_track():
