@@ -30,9 +30,10 @@ _LEAST_COMPANY = 0.25  # events expected in the bin of a typical one
 def even_bins(burst: Burst, start: float, stop: float, hertz: float = 0.0) -> AnalysisBins:
     """Those on which the noise is measured, and finer ones if a peak at `hertz` needs them.
 
-    They are whole numbers of the input's bins, if those are not far finer.
+    They are whole numbers of the coarsest input's bins, if those are not far finer. Finer ones would hold its noise in
+    every second or third, and a step or a bump would then seem that many times as significant.
     """
-    duration, step = stop - start, min(d.time_step if d.binned else 0.0 for d in burst.detectors)
+    duration, step = stop - start, max(d.time_step if d.binned else 0.0 for d in burst.detectors)
     usual, finer = np.clip(duration / _BIN_WIDTH, *_BINS), min(2 * _HEADROOM * hertz * duration, _MOST_FINER_BINS)
     count = int(2 ** np.ceil(np.log2(max(usual, finer))))
     if step > duration / count / 8:

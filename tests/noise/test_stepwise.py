@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 import pnsjax as pj
 from pnsjax.noise import ClockNoise, Feature
 from tests.noise.fixtures import standardised
+from tests.tolerances import assert_share_at_most
 
 
 @given(st.booleans(), st.floats(-5, 5), st.floats(0.01, 0.2), st.floats(0.001, 0.1))
@@ -38,3 +39,13 @@ def test_a_step_or_a_bump_is_found_where_it_is(true):
     (found,), errors = model.features, model._fit.errors[-3:]
     misses = [found.height - true.height, (found.centre - true.centre) / true.width, np.log(found.width / true.width)]
     assert misses / errors == pytest.approx(0, abs=4 * 1)
+
+
+@pytest.mark.fails_if("noise/scatter.py", "max(d.time_step if d.binned", "min(d.time_step if d.binned")
+def test_coarse_bins_beside_events_are_not_taken_for_bumps():
+    def features(seed):
+        ice = pj.simulate(pj.Source(), n=1e6, seed=seed, background=1.5e6, bin_width=2e-3)
+        burst = pj.Burst.combine([pj.simulate(pj.Source(), n=3000, seed=seed), ice], offsets=[0, 0])
+        return ClockNoise.estimate(standardised(burst)).features
+
+    assert_share_at_most([bool(features(seed)) for seed in range(8)], 0.05)
