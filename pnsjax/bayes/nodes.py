@@ -27,10 +27,11 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
-from numpy.polynomial.legendre import leggauss, legvander
+from numpy.polynomial.legendre import leggauss
 
 from pnsjax.base.arrays import Array, Reals, merge_bins, padded, power_of_two, pytree
 from pnsjax.base.phasors import TURN
+from pnsjax.bayes.panel_rule import ORDER, PanelRule
 from pnsjax.bayes.parameters import TrendChange
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
@@ -40,7 +41,6 @@ from pnsjax.model.stretches import Stretch, envelope, unwarped
 from pnsjax.noise import Flicker, Trend, with_dead_time
 
 _PANELS = 12
-_ORDER = 8  # times in a panel
 _FEWEST_PHASES = 24  # enough for a wave at the threshold of any burst, so that all share a compiled program
 _MOST_PHASES = 192  # beyond this the events themselves are cheaper
 _FOLDING_ERROR = 2e-4  # allowed in ln L, from the harmonics that are left out
@@ -216,34 +216,43 @@ class DetectorWindow:
         if phases > _MOST_PHASES or np.ptp(exposure) > 0.01 * exposure.max():
             return self.direct(reference, harmonics, fastest)
         at, expected = self.integration(fastest * harmonics)
-        observed = self._fold(reference, tau, counts * self.weight(reference, tau), orders, phases)
+        expected = expected * self.weight(reference, at)
+        rules = self._rules(at, expected)
+        observed = self._fold(rules, reference, tau, counts * self.weight(reference, tau), orders, phases)
         # The integral of λ holds the pulse's own harmonics alone. But bins are a comb, with more that have to cancel.
         orders = orders if self.detector.binned else harmonics
-        expected = self._fold(reference, at, expected * self.weight(reference, at), orders, phases)
-        times = (self.panels[:-1, None] + np.diff(self.panels)[:, None] * (leggauss(_ORDER)[0] + 1) / 2).ravel()
+        expected = self._fold(rules, reference, at, expected, orders, phases)
+        # What the rules' floor leaves below zero is taken out, with the residual kept.
+        negative = expected * (expected.sum(1, keepdims=True) < 0)
+        observed, expected = observed - negative, expected - negative
+        times = np.concatenate([rule.times for rule in rules])
         if self.further_edges:  # the same number of times for every stretch
-            size = (2 * _PANELS + 1) * _ORDER
+            size = (2 * _PANELS + 1) * ORDER
             times, observed, expected = padded(times, size, mode="edge"), padded(observed, size), padded(expected, size)
         return self._nodes(
             reference, harmonics, times, 0 * times, observed, expected, np.full(times.size, exposure.max())
         )
 
     def _fold(
-        self, reference: SpinLaw, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int
+        self, rules: list[PanelRule], reference: SpinLaw, tau: np.ndarray, counts: np.ndarray, orders: int, phases: int
     ) -> Float[np.ndarray, "times phases"]:
         """W, for Σ counts·f(tau, phase)."""
-        moments = np.zeros((self.panels.size - 1, _ORDER, orders + 1), complex)
+        moments = np.zeros((self.panels.size - 1, ORDER, orders + 1), complex)
         for panel, part in self._chunks(tau):
-            low, high = self.panels[panel : panel + 2]
-            polynomials = legvander(2 * (tau[part] - low) / (high - low) - 1, _ORDER - 1).T * counts[part]
+            polynomials = rules[panel].polynomials(tau[part]).T * counts[part]
             turn = np.exp(-1j * reference.phase(tau[part]))
             waves = np.ones((turn.size, orders + 1), complex)
             for order in range(orders):
                 np.multiply(waves[:, order], turn, out=waves[:, order + 1])
             moments[panel] += (polynomials @ waves.view(float)).view(complex)
-        nodes, weights = leggauss(_ORDER)
-        to_nodes = weights[:, None] * legvander(nodes, _ORDER - 1) * (np.arange(_ORDER) + 0.5)
+        to_nodes = np.stack([rule.to_nodes for rule in rules])
         return np.fft.irfft((to_nodes @ moments).reshape(-1, orders + 1), phases)
+
+    def _rules(self, tau: np.ndarray, expected: np.ndarray) -> list[PanelRule]:
+        """One for each panel; that of a panel within a gap is never used."""
+        cuts = np.searchsorted(tau, self.panels[1:-1])
+        parts = zip(np.split(tau, cuts), np.split(expected, cuts), self.panels, strict=False)
+        return [PanelRule.of(at, own) if at.size else PanelRule.of(np.r_[low], np.ones(1)) for at, own, low in parts]
 
     def _chunks(self, tau: np.ndarray) -> Iterator[tuple[int, slice]]:
         ranks = np.r_[0, np.searchsorted(tau, self.panels[1:-1]), tau.size]

@@ -1,10 +1,16 @@
+import dataclasses
+
 import jax
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pnsjax as pj
+from inference.curves import made_up_curves
 from pnsjax.bayes.mode import device_copy
 from pnsjax.bayes.model import build_models
+from pnsjax.bayes.panel_rule import PanelRule
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
 
@@ -31,3 +37,31 @@ def test_folded_nodes_give_the_direct_sum_in_float32(magnetar, n, M, simulation,
         direct = exact(spin=pj.ExponentialSpin(*v.theta), M=v.M, phase=v.phase, **trend)
         assert target.log_likelihood(unpacked) == pytest.approx(direct, abs=1e-3)
         assert jax.jit(Target.log_likelihood)(device_copy(target), unpacked) == pytest.approx(direct, abs=0.01)
+
+
+@given(st.lists(st.integers(0, 60), min_size=1, unique=True).map(sorted), st.integers(0, 2**32 - 1))
+def test_a_panels_rule_sums_polynomials_over_its_bins_with_positive_weights(slots, seed):
+    tau, rng = 0.3 + 2e-3 * np.array(slots), np.random.default_rng(seed)
+    expected, curve = rng.lognormal(0, 2, tau.size), np.polynomial.Legendre(rng.normal(size=8), [0.3, 0.42])
+    rule, counts = PanelRule.of(tau, expected), rng.poisson(9, tau.size)
+    assert rule.to_nodes @ rule.polynomials(tau).T @ counts @ curve(rule.times) == pytest.approx(counts @ curve(tau))
+    assert np.all(rule.to_nodes @ rule.polynomials(tau).T @ expected > -1e-5 * expected.sum())
+
+
+@pytest.mark.fails_if("bayes/panel_rule.py", "np.maximum(expected, 0) + _FLOOR", "1 + 0 * expected + _FLOOR")
+@pytest.mark.parametrize("record", [{"n": 30_000}, {"n": 4e5, "background": 1.5e6, "bin_width": 2e-3}])
+def test_on_a_rise_and_a_cut_off_folded_nodes_give_the_direct_sum_and_no_more(record):
+    source = pj.Source(light_curve=made_up_curves()["black hole"], start=-1, stop=3, M=0.15)
+    found = pj.search(pj.simulate(source, **record), spin="constant", fmax=100)
+    model = build_models(found, Pulse.of("sinusoid"), pj.Priors())[0]
+    (target, start, steps), peak = make_target(model, model.starting_peaks[0]), model.starting_peaks[0]
+    nodes = (model.windows[0].direct(model.kind.law(*peak.theta), 1, 200.0),)
+    reference = (model.kind.reference_phase(nodes[0].tau, peak.theta),)
+    direct = dataclasses.replace(
+        target, nodes=nodes, reference_phases=reference, delay_phases=(np.zeros((0, nodes[0].tau.size)),)
+    )
+    points = start + steps * np.random.default_rng(0).normal(size=(40, start.size)) * np.repeat([[1], [8]], 20, 0)
+    folded, exact = (np.array([own.log_likelihood(own.unpack(point)) for point in points]) for own in (target, direct))
+    # Over a background, the star's share of the rate has steps that no panel's polynomial follows exactly.
+    error = 0.05 + 2e-3 * exact.max() * ("background" in record)
+    assert folded[:20] == pytest.approx(exact[:20], abs=error) and folded[20:].max() < exact.max()
