@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from pnsjax.detect.candidates import is_same_star, own_law
 from pnsjax.detect.parts import describe
 from pnsjax.detect.power import template_power
 from pnsjax.detect.result import Search, plan_of, with_plan
@@ -15,8 +16,9 @@ _SAME_FREQUENCY = 0.02  # relative; about the width of the peak of a 20 Hz wave 
 
 def joined(parts: list[Search]) -> Search:
     """The part with the best candidate, holding the others. Brief oscillations are those of the lowest."""
-    best = max(parts, key=lambda own: own.best.rarity)
-    strong = [own for own in parts if plan_of(own).analytic_far(own.best.rarity) < _SURE]
+    distinct = [own for k, own in enumerate(parts) if not any(_repeats(own, lower) for lower in parts[:k])]
+    best = max(distinct, key=lambda own: own.best.rarity)
+    strong = [own for own in distinct if plan_of(own).analytic_far(own.best.rarity) < _SURE]
     best = next((own for own in reversed(strong) if _is_alias(best, own)), best)
     others = tuple(own for own in parts if own is not best)
     notes = [
@@ -29,6 +31,12 @@ def joined(parts: list[Search]) -> Search:
         best, others=others, transients=parts[0].transients, warnings=(*best.warnings, *unsearched, *notes)
     )
     return with_plan(whole, plan_of(best))
+
+
+def _repeats(high: Search, low: Search) -> bool:
+    """Whether a part, whose changing tracks span the whole band, has found the star that a lower one sees better."""
+    stays_below = high.best.track.frequency_hz.max() * high.best.harmonics < high.options.part.above_hz
+    return bool(stays_below and is_same_star(plan_of(low), low.best, own_law(high.best)))
 
 
 def _is_alias(low: Search, high: Search) -> bool:

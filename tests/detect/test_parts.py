@@ -44,7 +44,7 @@ def fast():
 
 @pytest.mark.fails_if(
     "detect/joining.py",
-    "best = max(parts, key=lambda own: own.best.rarity)",
+    "best = max(distinct, key=lambda own: own.best.rarity)",
     "best = parts[0]; parts = parts[:1] * 2",
 )
 def test_a_fast_star_is_found_in_water_beside_coarse_bins(fast):
@@ -78,6 +78,12 @@ def test_an_alias_in_the_coarse_bins_does_not_pass_for_the_star():
     (lower,) = found.others
     assert lower.best.frequency_hz == pytest.approx(100, abs=0.1) and lower.best.power > 2 * found.best.power
     assert found.best.frequency_hz == pytest.approx(400, abs=0.2)
+
+
+def test_a_slow_spindown_is_reported_once_from_the_part_with_every_detector():
+    found = pj.search(water_and_ice(pj.Source.preset("magnetar-50ms", M=0.1), ice=30_000), spin="free", fmax=400)
+    assert found.options.part.left_out == () and found.others[0].best.power > 40
+    assert not any("too" in note for note in found.warnings)
 
 
 def test_a_slow_star_gains_from_the_coarse_detector():

@@ -48,4 +48,4 @@ def test_coarse_bins_beside_events_are_not_taken_for_bumps():
         burst = pj.Burst.combine([pj.simulate(pj.Source(), n=3000, seed=seed), ice], offsets=[0, 0])
         return ClockNoise.estimate(standardised(burst)).features
 
-    assert_share_at_most([bool(features(seed)) for seed in range(8)], 0.05)
+    assert_share_at_most([bool(features(seed)) for seed in range(24)], 0.05)
