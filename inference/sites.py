@@ -78,7 +78,7 @@ def main() -> None:
     fars = np.array(study.steps(null_in_parts, [(k,) for k in range(2 if study.quick else 100)]))
     counts = [np.sum(fars <= level) for level in (0.5, 0.2, 0.05, 0.01)]
     study.table("Nulls, searched in parts", ["bursts", "FAR ≤ 50%", "≤ 20%", "≤ 5%", "≤ 1%"], [[fars.size, *counts]])
-    runs = study.steps(covered, [(k,) for k in range(2 if study.quick else 100)])
+    runs = study.steps(covered, [(k,) for k in range(2 if study.quick else 300)])
     shares = [f"{np.mean([run[name] for run in runs]):.0%}" for name in runs[0]]
     study.table(f"90% intervals that hold the truth, of {len(runs)}", list(runs[0]), [shares])
 
