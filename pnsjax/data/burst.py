@@ -16,6 +16,7 @@ from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.checks import checked_amounts, checked_dead_time, live_intervals
 from pnsjax.data.clock import as_instant, as_seconds
 from pnsjax.data.copies import refuse_copies
+from pnsjax.data.dates import to_tai
 from pnsjax.data.description import describe_detector, detector_keys
 from pnsjax.data.detector import Detector
 from pnsjax.data.energies import as_mev, energy_weighted, range_text, within
@@ -52,7 +53,7 @@ class Burst(Result):
         dead_time: float | None = None,
         name: str = "detector",
     ) -> "Burst":
-        """Arrival times, in any order, in `unit` (s, ms, us or ns; default s).
+        """Arrival times, in any order, in `unit`: s (the default), ms, us, ns, min, h, d, mjd or jd.
 
         start, stop: the span observed [s]; by default that of `live`, or else of the events.
         weights: one for each event, such as the chance that it is signal.
@@ -132,7 +133,7 @@ class Burst(Result):
             raise InputError("bursts that were aligned apart cannot be joined; combine them first, then give offsets")
         detectors: list[Detector] = []
         for label, part in zip(labels, parts, strict=True):
-            lag = _instant(part.reference) - _instant(parts[0].reference) if dated else np.timedelta64(0, "ns")
+            lag = _lag(parts[0].reference, part.reference) if dated else np.timedelta64(0, "ns")
             for detector in part.detectors:
                 name = detector.name
                 if label is not None:
@@ -362,6 +363,12 @@ class Burst(Result):
         summary = {"n_events": self.n_events, "duration": self.duration, "binned": self.binned}
         span = {"span": [self.start, self.stop], "reference": self.reference}
         return plain({**summary, **self.provenance, **span, "detectors": detectors, "warnings": self.warnings})
+
+
+def _lag(first: str | None, second: str | None) -> np.timedelta64:
+    """With any leap second between two instants of one night. A distant epoch, as of Unix time, counts none."""
+    lag = _instant(second) - _instant(first)
+    return (to_tai(_instant(second)) - to_tai(_instant(first)))[()] if abs(lag) < np.timedelta64(1, "D") else lag
 
 
 def _instant(reference: str | None) -> np.datetime64:

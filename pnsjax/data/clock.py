@@ -8,22 +8,23 @@ import datetime
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from pnsjax.base import limits
 from pnsjax.base.errors import InputError, check_choice
+from pnsjax.data.dates import DATE, Atomic, parse_instants, to_tai, to_utc
 
-UNITS = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}  # per second
-
-# The years are those that int64 nanoseconds can hold; NumPy wraps others round without a word.
-ISO_INSTANT = re.compile(
-    r"((?:1[7-9]|2[01])\d\d-\d\d-\d\d[Tt ]\d\d:\d\d(?::\d\d(?:[.,]\d{1,18})?)?)"
-    r" ?(?:([Zz]|UTC)|([+-])([01]\d):?([0-5]\d)?)?",
-    re.ASCII,
-)
+_DAY = 86400  # s
+UNITS: dict[str, float] = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "min": 1 / 60, "h": 1 / 3600}  # per second
+UNITS |= dict.fromkeys(("d", "day", "days", "mjd", "jd"), 1 / _DAY)
+DAY_OF_1970 = {"mjd": 40587.0, "jd": 2440587.5}  # these two units are dates, taken as UTC
+_DAYS_IN_USE = (0, 60_000)  # since 1970; up to the year 2134
+_LIKE_A_DATE = re.compile(rf"\s*(\d{{4}}-\d\d-|{DATE}[Tt_:, ]+\d)")
+_SHORTEST_SPAN = 0.01  # s; a burst of a quarter of an hour spans this much if it is in days
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Readings:
 
     seconds: (n,) float64, finite, in the input's order.
     reference: the UTC instant of 0 s as ISO text, for input that is dated.
-    resolution: the rounding step [s] of an input dtype narrower than float64, at its largest value; or a frame.
+    resolution: the rounding step [s] of a dtype narrower than float64, or of a unit longer than a second; or a frame.
     """
 
     seconds: np.ndarray
@@ -62,6 +63,10 @@ def as_seconds(values: Any, unit: str | None = None, name: str = "times") -> Rea
         _refuse_stamps(floats, name)
         per_second = 1
     resolution = _rounding_step(array.dtype, floats) / per_second
+    if per_second < 1 and floats.size:
+        resolution = max(resolution, written_step(floats) / per_second)
+    if unit in DAY_OF_1970 and floats.size:
+        return _from_days(floats - DAY_OF_1970[unit], resolution, f"{name}, as {unit},")
     if array.dtype.kind in "iu" and isinstance(per_second, int):
         return Readings(_divided(array, per_second))
     floats /= per_second
@@ -79,43 +84,38 @@ def as_floats(values: Any, name: str) -> np.ndarray:
 def as_instant(value: Any, name: str) -> np.datetime64:
     """One date and time in UTC: ISO text, a datetime, a datetime64 or an astropy Time."""
     if isinstance(value, str):
-        return np.datetime64(parse_instants([value], lambda _: name)[0], "ns")
+        return to_utc(parse_instants([value], lambda _: name)[0])
     reference = None if isinstance(value, int | float) else as_seconds([value], name=name).reference
     if reference is None:
         raise InputError(f"{name} must be a date and time, such as '2031-05-01T03:00:00Z', not {value!r}")
     return np.datetime64(reference.removesuffix("Z"), "ns")
 
 
-def parse_instants(texts: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
-    """ISO dates with times as datetime64[ns] in UTC. `where` names an entry, given its index."""
+def written_step(values: np.ndarray) -> float:
+    """The last decimal to which they were written, or else the step of their float64."""
+    sample, finest = values[:1000], float(np.spacing(np.abs(values).max()))
+    for step in 10.0 ** -np.arange(18) if sample.size >= limits.MIN_EVENTS else ():
+        if step > 10 * finest and np.all(np.abs(sample - np.round(sample / step) * step) <= 2 * finest):
+            return float(step)
+    return finest
 
-    def refuse(index: int) -> InputError:
-        example = "an ISO date and time such as 2024-01-31T12:00:00.5Z"
-        return InputError(f"{where(index)} is {texts[index][:60]!r}, not {example}")
 
-    stems, unzoned = [], None
-    minutes = np.zeros(len(texts), "m8[m]")
-    for index, text in enumerate(texts):
-        match = ISO_INSTANT.fullmatch(text.strip())
-        if match is None:
-            raise refuse(index)
-        stem, utc, sign, hour, minute = match.groups()
-        stems.append(stem.replace(",", ".").replace("t", "T"))
-        if sign:
-            minutes[index] = int(sign + hour) * 60 + int(sign + (minute or "0"))
-        elif not utc:
-            unzoned = index
-    if unzoned is not None and minutes.any():
-        raise InputError(f"{where(unzoned)} has no time zone, but others do; give all of them one")
-    try:
-        return np.array(stems, "M8[ns]") - minutes
-    except ValueError:
-        for index, stem in enumerate(stems):
-            try:
-                np.datetime64(stem, "ns")
-            except ValueError:
-                raise refuse(index) from None
-        raise
+def may_be_dates(values: np.ndarray) -> str | None:
+    """ "mjd" or "jd", if all the numbers could be such days of this century or the last."""
+    low, high = values.min(), values.max()
+    fitting = (
+        unit for unit, zero in DAY_OF_1970.items() if _DAYS_IN_USE[0] < low - zero <= high - zero < _DAYS_IN_USE[1]
+    )
+    return next(fitting, None)
+
+
+def _from_days(days: np.ndarray, resolution: float, name: str) -> Readings:
+    """From days since 1970."""
+    if np.abs(days).max() > _DAYS_IN_USE[1]:
+        raise InputError(f"{name} lie over {_DAYS_IN_USE[1] // 365} years from 1970; for plain days, the unit is d")
+    whole, part = divmod(float(days.min()), 1)
+    first = np.datetime64(int(whole), "D") + np.timedelta64(round(part * _DAY * 1e9), "ns")
+    return Readings((days - days.min()) * _DAY, str(first), resolution)
 
 
 def _is_astropy(value: Any, module: str, name: str) -> bool:
@@ -148,8 +148,9 @@ def _own_unit(values: Any, unit: str | None, name: str) -> float | None:
     if own is None:
         return UNITS.get(unit or "")
     spelled = {"second": "s", "millisecond": "ms", "microsecond": "us", "nanosecond": "ns"}
+    spelled |= {"minute": "min", "hour": "h", "day": "d"}
     symbol = spelled.get(str(own).removesuffix("s"), str(own))
-    if unit is not None and unit != symbol:
+    if unit is not None and UNITS[unit] != UNITS.get(symbol):
         raise InputError(f"{name} are in {own}, but the unit option says {unit}; leave it out")
     try:
         return UNITS.get(symbol) or 1 / float(own.to("s"))
@@ -164,6 +165,8 @@ def _column(values: Any, name: str) -> np.ndarray:
         raise InputError(f"entry {mask.argmax() + 1} of {name} is masked; remove or fill the masked entries")
     if getattr(getattr(values, "dtype", None), "tz", None) is not None:
         values = values.to_numpy(dtype="M8[ns]")  # pandas converts to UTC
+    if isinstance(values, Atomic):
+        return values
     try:
         array = np.asarray(getattr(values, "unmasked", values) if mask is not None else values)
     except (TypeError, ValueError):
@@ -184,15 +187,15 @@ def _from_objects(items: list[Any], name: str) -> np.ndarray:
 
     items = [item.decode("latin-1") if isinstance(item, bytes) else item for item in items]
     first = items[0] if items else None
-    if isinstance(first, datetime.date | np.datetime64) or re.match(r"\s*\d{4}-\d\d-", str(first)):
-        return parse_instants([str(item) for item in items], where)
+    if isinstance(first, datetime.date | np.datetime64) or _LIKE_A_DATE.match(str(first)):
+        return parse_instants([str(item) for item in items], where).view(Atomic)
     durations = isinstance(first, datetime.timedelta | np.timedelta64)
     converted = []
     for index, item in enumerate(items):
         try:
             converted.append(_duration(item) if durations else _number(item))
         except (TypeError, ValueError, OverflowError):
-            kind = "duration" if durations else "number or an ISO time" if ":" in str(item) else "number"
+            kind = "duration" if durations else "number or a date and time" if ":" in str(item) else "number"
             raise InputError(f"{where(index)} is {repr(item)[:60]}, not a {kind}") from None
     array = np.array(converted)
     return array.astype(float) if array.dtype == object else array
@@ -241,6 +244,10 @@ def _refuse_stamps(floats: np.ndarray, name: str) -> None:
             f"{name} run from {low:.6g} to {high:.6g}, which does not look like seconds; "
             "set the unit option to ms, us or ns (or to s)"
         )
+    if floats.size >= limits.MIN_EVENTS and 0 < high - low < _SHORTEST_SPAN and (unit := may_be_dates(floats)):
+        raise InputError(
+            f"{name} span only {high - low:.2g} near {low:.7g}, as days would; set the unit option to {unit} (or to s)"
+        )
 
 
 def _rounding_step(dtype: np.dtype, floats: np.ndarray) -> float:
@@ -275,10 +282,11 @@ def _from_calendar(array: np.ndarray, name: str) -> Readings:
     nanoseconds = array.astype(f"{array.dtype.kind}8[ns]")
     if step not in ("ps", "fs", "as") and np.any(nanoseconds.astype(array.dtype) != array):
         raise InputError(f"{name} lie more than 292 years from 1970, or from zero")
-    steps = nanoseconds.view(np.int64)
     if array.dtype.kind == "m":
-        return Readings(_divided(steps, UNITS["ns"]))
-    return Readings(_divided((steps - steps.min()).view(np.uint64), UNITS["ns"]), str(nanoseconds.min()))
+        return Readings(_divided(nanoseconds.view(np.int64), 10**9))
+    atomic = np.asarray(nanoseconds) if isinstance(array, Atomic) else to_tai(nanoseconds)
+    first = to_utc(atomic.min())
+    return Readings(_divided((atomic.view(np.int64) - to_tai(first).view(np.int64)).view(np.uint64), 10**9), str(first))
 
 
 def _from_astropy_time(times: Any, name: str) -> Readings:
@@ -294,4 +302,6 @@ def _from_astropy_time(times: Any, name: str) -> Readings:
             return Readings(seconds)
         utc = first.utc.copy()
         utc.precision = 9
-        return Readings(seconds, str(utc.isot))
+        atomic = parse_instants([str(utc.isot)], lambda _: name)[0]
+        start = to_utc(atomic)  # which is a second earlier if the first lies in a leap second
+        return Readings(seconds + (atomic - to_tai(start)) / np.timedelta64(1, "s"), str(start))

@@ -116,6 +116,11 @@ def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
         raise InputError(f"a search needs a Burst, not {type(burst).__name__}; see pnsjax.read and Burst.from_times")
     start, stop, _ = span_limits(burst, options)
     lowest, highest = band_asked(options, stop - start)
+    if highest * (stop - start) < 1:
+        raise InputError(
+            f"the window lasts {stop - start:.3g} s, which holds no cycle of the band up to {highest:.4g} Hz; "
+            "check that the times were read in the right unit"
+        )
     highest = min(highest * max(h for _, h in scans_of(options)), (options.bins or math.inf) / (stop - start) / 2)
     spans, scans, notes = [], [], []
     if len(set(burst.clocks)) > 1:
@@ -163,9 +168,7 @@ def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str
     top = nyquist(burst, options, duration)
     coarsest = max(burst.detectors, key=lambda detector: detector.time_step)
     step = coarsest.time_step
-    cause = (
-        "bins of" if coarsest.binned else "frames or float32 steps of" if coarsest.resolution else "times rounded to"
-    )
+    cause = "bins of" if coarsest.binned else "times in steps of" if coarsest.resolution else "times rounded to"
     if top < min(asked * max(scan.harmonics for scan in plan.scans), options.part.below_hz):
         cause = f"{cause} {1e3 * step:.3g} ms" if step and top == 0.5 / step else f"{options.bins} bins"
         notes.append(f"{cause} limit the search, harmonics included, to the Nyquist frequency, {top:.5g} Hz")

@@ -22,11 +22,20 @@ def _set(words: str) -> frozenset[str]:
     return frozenset(words.split())
 
 
-OTHER_UNITS = _set(
-    "ps fs ks min mins minute minutes h hr hrs hour hours d day days mjd jd bjd yr year years "
-    "picoseconds tick ticks cycles samples"
-)
-_TIME = _set("t time times timestamp timestamps toa utc datetime mjd")
+# In a heading, these count only where no shorter unit is named, as in "seconds_of_day".
+_LONG_UNITS = {
+    word: symbol
+    for symbol, words in {
+        "min": "mins minute minutes",
+        "h": "h hr hrs hour hours",
+        "d": "d day days",
+        "mjd": "mjd",
+        "jd": "jd",
+    }.items()
+    for word in words.split()
+}
+OTHER_UNITS = _set("ps fs ks min bjd yr year years picoseconds tick ticks cycles samples") | frozenset(_LONG_UNITS)
+_TIME = _set("t time times timestamp timestamps toa utc datetime mjd jd")
 _FILLER = _set("arrival event neutrino nu hit bin of in since after from post core bounce pb stamp utc iso")
 _NOT_A_TIME = _set("delta dt δt δ diff difference err error sigma dead live width resolution previous zone")
 _PLACES = {
@@ -92,15 +101,19 @@ def parse_heading(name: str) -> Heading:
 
 def unit_in(name: str) -> str | None:
     """The unit that a time column's heading states, if any. One that is not supported is an error."""
-    words = words_of(name)
+    name = re.sub(r"(?i)since[ _]+\d+-\d.*", "", name)
+    words = words_of(re.sub(r"(^|[(\[])min([)\]]|\s*$)", " minutes ", name))  # t_min is the start of a bin
     units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
+    if not units and "of" not in words:  # as in time_of_day
+        units = {_LONG_UNITS[word] for word in words if word in _LONG_UNITS}
+        units -= {"d"} if units & {"mjd", "jd"} else set()
     # "10 ns" is a multiple of the unit, and a stray letter before "s" is a prefix in some other code page.
-    scaled = any(a.isdigit() and b in UNIT_WORDS for a, b in zip(words, words[1:], strict=False))
+    scaled = any(a.isdigit() and b in UNIT_WORDS | _LONG_UNITS for a, b in zip(words, words[1:], strict=False))
     garbled = any(word not in UNIT_WORDS and not word.isascii() and len(word) <= 3 for word in words)
     other = set(words) & OTHER_UNITS if not units else set()
     if len(units) > 1 or scaled or garbled or other or re.search(r"[?\ufffd]s\b", name):
         raise InputError(
-            f"the unit of {name!r} is not plainly s, ms, us or ns; convert the times, or set the unit option"
+            f"the unit of {name!r} is not plainly s, ms, us, ns, min, h or d; convert the times, or set the unit option"
         )
     return units.pop() if units else None
 
