@@ -51,15 +51,17 @@ READING = Flags(
     {
         "format": _flag(choices.FileFormat, "Default: from the content."),
         "column": _flag(str, "The time column, by name or by number from 1.", "NAME"),
-        "unit": _flag(choices.TimeUnit, "Of the file's times. Default: from its header, or s."),
+        "unit": _flag(choices.TimeUnit, "s, ms, us, ns, min, h, d, mjd or jd. Default: the file's, or s.", "UNIT"),
         "detector": _flag(str, "Take one detector of a table that has several.", "NAME"),
         "counts": _flag(str, "The column of binned counts, or 'none' for events.", "NAME"),
         "weights": _flag(str, "The column of event weights, or 'none'.", "NAME"),
         "energy": _flag(str, "The column of event energies, or 'none'.", "NAME"),
         "energy_unit": _flag(choices.EnergyUnit, "Default: from the file, or MeV."),
+        "exposure": _flag(str, "The column of the bins' live time or live fraction, or 'none'.", "NAME"),
         "bin_time": _flag(choices.BinTime, "Which point of its bin a time is. Default: start."),
         "gti": _flag(int, "FITS good-time extension, from 1; 0 for none. Default: their overlap.", "N"),
         "decimal": _flag(choices.DecimalMark, "The decimal mark. Default: from the content."),
+        "date_order": _flag(choices.DateOrder, "Of dates such as 05/06/2031, if none of them tells."),
         "encoding": _flag(str, "The text encoding. Default: from the content.", "NAME"),
     }
 )
@@ -156,7 +158,7 @@ CURVE = Flags(
     {
         "column": _flag(str, "The light curve's time column, by name or by number from 1.", "NAME"),
         "rate": _flag(str, "Its column of rates, taken as it is.", "NAME"),
-        **{name: READING.options[name] for name in ("unit", "decimal", "encoding")},
+        **{name: READING.options[name] for name in ("unit", "decimal", "date_order", "encoding")},
     }
 )
 SITE = Flags(

@@ -1,7 +1,7 @@
 """Files as bursts and light curves.
 
 `formats` judges a file by its content. Formats with a fixed layout have a module each. Text tables, NumPy
-files, HDF5 and ROOT all become `columns.Columns`, and `assembly` makes a burst of those by one set of rules.
+files, HDF5 and ROOT all become `columns.Columns`, and `assembly` and `stated` make a burst by one set of rules.
 A reader notes what it assumes in `Burst.warnings`, and stops where a wrong guess could make a false signal.
 """
 
@@ -14,11 +14,10 @@ from typing import IO, TYPE_CHECKING
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.choices import BinTime, DecimalMark, EnergyUnit, FileFormat, TimeUnit
+from pnsjax.base.choices import BinTime, DateOrder, DecimalMark, EnergyUnit, FileFormat, TimeUnit
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
-from pnsjax.data.readers.arrays import burst_of
-from pnsjax.data.readers.assembly import EVEN, JUDGED, assemble, described
+from pnsjax.data.readers.assembly import EVEN, JUDGED, described
 from pnsjax.data.readers.bins import evenness, is_regular
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.curves import curve_of
@@ -32,6 +31,7 @@ from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.ratpac import read_ratpac
 from pnsjax.data.readers.root import open_root
 from pnsjax.data.readers.snews import read_snews
+from pnsjax.data.readers.stated import burst_of
 from pnsjax.data.readers.supernova_models import USE_SNEWPY, curve_in_hdf5
 from pnsjax.data.readers.table import TextTable
 
@@ -41,6 +41,7 @@ if TYPE_CHECKING:
 __all__ = ["read", "read_light_curve"]
 
 _FIXED_LAYOUTS = {"nuance": read_nuance, "ratpac": read_ratpac, "snews": read_snews, "fits": read_fits}
+_OF_COLUMNS = "column unit detector counts weights bin_time energy energy_unit exposure"
 _ARRAY_FILES = {"npy": open_npy, "npz": open_npz, "hdf5": open_hdf5, "root": open_root}
 
 
@@ -55,40 +56,56 @@ def read(
     weights: str | int | None = None,
     energy: str | int | None = None,
     energy_unit: EnergyUnit | None = None,
+    exposure: str | int | None = None,
     bin_time: BinTime | None = None,
     gti: int | None = None,
     decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
     encoding: str | None = None,
 ) -> Burst:
     """Read events or binned counts. Options are needed only where the file leaves something open.
 
     format: table, nuance, ratpac, snews, fits, npy, npz, hdf5 or root; by default judged from the content.
-    column: the time column, by name or by number from 1; in a ROOT file also a tree or a histogram.
-    unit: s, ms, us or ns; it overrides what the file says.
+    column: the time column, by name or by number from 1; in a ROOT or FITS file also a table or a histogram.
+    unit: s, ms, us, ns, min, h or d, or mjd or jd for dates in UTC; it overrides what the file says.
     detector: the one to keep from a detector column; by default all, each on its own clock.
     counts: the column of counts in bins, or "none" if the rows are events.
     weights: the column of event weights, or "none" to leave one unused.
     energy: the column of the events' energies, or "none" to leave one unused.
     energy_unit: eV, keV, MeV or GeV; by default what the file says, or else MeV.
+    exposure: the column of each bin's live time or live fraction, or "none" to leave one unused.
     bin_time: whether a binned table's times are the bins' "start", "centre" or "end".
     gti: which good-time extension of a FITS file to use, from 1, or 0 for none; by default their overlap.
     decimal: the decimal mark of a text table, "." or ",".
+    date_order: "dmy" or "mdy", where all of a text table's dates are like 05/06/2031.
     encoding: that of text with no byte-order mark, such as "cp1251".
     """
-    options = Options(column, unit, detector, counts, weights, bin_time, gti, decimal, encoding, energy, energy_unit)
+    options = Options(
+        column,
+        unit,
+        detector,
+        counts,
+        weights,
+        bin_time,
+        gti,
+        decimal,
+        encoding,
+        energy,
+        energy_unit,
+        exposure,
+        date_order,
+    )
     with opened(path) as file:
         found = choose_format(file, format, encoding)
         if found in _FIXED_LAYOUTS:
             burst = _FIXED_LAYOUTS[found](file, options)
         elif found in _ARRAY_FILES:
             with _ARRAY_FILES[found](file) as arrays:
+                options.allow(_OF_COLUMNS, f"a {found} file")
                 burst = burst_of(arrays, options)
         else:
-            options.allow(
-                "column unit detector counts weights bin_time decimal encoding energy energy_unit", "a text table"
-            )
-            table = TextTable(file, options)
-            burst = assemble(table, options, table.time_column(column))
+            options.allow(f"{_OF_COLUMNS} decimal date_order encoding", "a text table")
+            burst = burst_of(TextTable(file, options), options)
     return described(burst, _oddities(burst), file=Path(path).name)
 
 
@@ -99,6 +116,7 @@ def read_light_curve(
     rate: str | int | None = None,
     unit: TimeUnit | None = None,
     decimal: DecimalMark | None = None,
+    date_order: DateOrder | None = None,
     encoding: str | None = None,
 ) -> "TabulatedCurve":
     """Read a table of time and rate, or a supernova model as the event rate in water against the time since bounce.
@@ -106,11 +124,11 @@ def read_light_curve(
     The models are those in the Nakazato, Sukhbold, Garching, Fornax 2021, Warren and Zha layouts.
 
     rate: the column to take as the rate as it is, by name or by number from 1.
-    column, unit, decimal, encoding: as in `read`.
+    column, unit, decimal, date_order, encoding: as in `read`.
     """
     from pnsjax.model.lightcurves import TabulatedCurve
 
-    options = Options(column=column, unit=unit, decimal=decimal, encoding=encoding)
+    options = Options(column=column, unit=unit, decimal=decimal, date_order=date_order, encoding=encoding)
     with opened(path) as file:
         if file.read(262)[257:] == b"ustar":
             raise InputError(f"this is a tar archive; {USE_SNEWPY}")

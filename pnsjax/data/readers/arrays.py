@@ -8,14 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pnsjax.base.errors import InputError, check_number
-from pnsjax.data.burst import Burst
-from pnsjax.data.clock import as_floats, as_seconds
-from pnsjax.data.readers.assembly import assemble
-from pnsjax.data.readers.columns import SAMPLE, Columns
-from pnsjax.data.readers.headings import parse_heading, unit_in
+from pnsjax.base.errors import InputError
+from pnsjax.data.readers.astropy_meta import ColumnMeta
+from pnsjax.data.readers.columns import SAMPLE, Columns, as_text
+from pnsjax.data.readers.headings import parse_heading
 from pnsjax.data.readers.opening import check_bytes, check_rows
-from pnsjax.data.readers.options import Options
 
 WIDEST = 64  # columns of a two-dimensional array
 
@@ -30,6 +27,7 @@ class Stored:
     fetch: Callable[[], Any]
     unit: str | None = None
     part: Any = field(default=...)  # the index that takes one column from the whole
+    metas: Mapping[str, ColumnMeta] = field(default_factory=dict)  # of its fields
 
     @property
     def group(self) -> str:
@@ -42,7 +40,7 @@ class Stored:
     def values(self) -> np.ndarray:
         check_rows(max(self.shape, default=1))
         check_bytes(math.prod(self.shape) * self.dtype.itemsize)
-        return np.asarray(self.fetch())[self.part]
+        return np.asanyarray(self.fetch())[self.part]
 
     def columns(self, alone: bool) -> list["Stored"]:
         """The fields of a record array, the columns of a matrix (its rows, if it is wide), or itself."""
@@ -79,7 +77,11 @@ class ArrayTable(Columns):
         super().__init__(names, headed=not all(name.isdigit() or name == "arr_0" for name in names))
 
     def title(self, index: int) -> str:
-        return self.stored[index].title
+        title = self.meta(index).title
+        return self.stored[index].title if title is None else title
+
+    def meta(self, index: int) -> ColumnMeta:
+        return self.stored[index].metas.get(self.stored[index].title, ColumnMeta())
 
     def beside(self, index: int) -> list[int]:
         return [other for other in super().beside(index) if self.stored[other].group == self.stored[index].group]
@@ -93,20 +95,9 @@ class ArrayTable(Columns):
         return max(found, key=lambda e: len(e.group)).values() if found else None
 
     def own_unit(self, index: int) -> str | None:
-        return self.stored[index].unit
+        return self.stored[index].unit or self.meta(index).unit
 
-    def stated_unit(self, index: int) -> str | None:
-        shared = self.extra(index, "unit", "units", "time_unit")
-        own, named = self.stored[index].unit, super().stated_unit(index)
-        text = own or (None if shared is None or named else as_text(shared.item()))
-        if not text:
-            return named
-        unit = unit_in(text)
-        if unit is None or named not in (None, unit):
-            raise InputError(f"the file gives {self.names[index]!r} the unit {text!r}; set the unit option")
-        return unit
-
-    def load(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
+    def fetch(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         loaded = {index: self.stored[index].values() for index in kinds}
         for index, kind in kinds.items():
             if kind == "label":
@@ -115,33 +106,5 @@ class ArrayTable(Columns):
         return loaded
 
     def peek(self, index: int) -> np.ndarray | None:
-        values = self.stored[index].values()[:SAMPLE]
+        values = np.ma.compressed(self.stored[index].values()[:SAMPLE])
         return values.astype(float) if values.dtype.kind in "iuf" and np.isfinite(values).all() else None
-
-
-def as_text(value: Any) -> str:
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
-
-
-def burst_of(table: ArrayTable, options: Options) -> Burst:
-    """The burst in the arrays, with any live intervals, span and background stored beside them."""
-    options.allow("column unit detector counts weights bin_time energy energy_unit", f"a {table.format} file")
-    time = table.time_column(options.column)
-    live = table.extra(time, "live", "gti", "gtis")
-    span = [table.extra(time, name, f"t{name}", f"t_{name}") for name in ("start", "stop")]
-    if live is None and span[0] is not None and span[1] is not None:
-        live = np.array(span)
-    elif span[0] is not None or span[1] is not None:
-        table.notes.append("the stored start or stop was not used: it needs both, and no live intervals")
-    if live is not None:
-        if live.dtype.names and len(live.dtype.names) == 2:
-            live = np.stack([live[name] for name in live.dtype.names], axis=-1)
-        if live.shape[-1:] != (2,) or live.dtype.kind not in "iuf" or table.stored[time].dtype.kind not in "iuf":
-            raise InputError("live intervals must be (start, stop) pairs of numbers, in the unit of the times")
-        unit = options.unit or table.stated_unit(time)
-        live = as_seconds(live.ravel(), unit or "s", "the live intervals").seconds.reshape(-1, 2)
-    burst = assemble(table, options, time, live)
-    background = table.extra(time, "background", "background_hz", "background_rate", "background_rate_hz")
-    if background is None:
-        return burst
-    return burst.with_noise(background=check_number("background", as_floats(background[None], "background")[0]))

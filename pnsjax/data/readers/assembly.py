@@ -8,14 +8,19 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
+from pnsjax.data.checks import live_intervals
 from pnsjax.data.clock import Readings, as_floats
 from pnsjax.data.readers import bins
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.energy_column import asks_for_energies, energies_of, energy_column, load_with_energies
+from pnsjax.data.readers.exposure import exposure_column, live_fractions, live_parts
+from pnsjax.data.readers.headings import words_of
+from pnsjax.data.readers.labels import rows_by_detector
 from pnsjax.data.readers.options import BIN_TIMES, NONE, Options
 
 EVEN = 0.9  # evenness from which rows are bins
 JUDGED = 1_000_000  # rows whose spacing tells bins from events
+_FLAGS = frozenset({"quality", "valid", "bad", "veto", "vetoed", "prescale"})
 SETTLE = "set the counts option to the column of counts, or to none if the rows are events"
 
 
@@ -34,9 +39,10 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     weights = table.companion(time, "weights", options.weights)
     labels = table.companion(time, "detector")
     stop = _stop_column(table, time)
-    kinds = {stop: "time", labels: "label", counts: "number", weights: "number", time: "time"}
+    kinds = {stop: "time", labels: "label", counts: "count", weights: "number", time: "time"}
     energy = energy_column(table, time, options) if counts is None else None
     loaded = load_with_energies(table, {index: kind for index, kind in kinds.items() if index is not None}, energy)
+    loaded = table.leave_out_missing(loaded, [index for index in kinds if index is not None])
     size = len(loaded[time])
     if not size:
         raise InputError("there are no rows of data")
@@ -48,14 +54,14 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         ):
             raise InputError(f"{table.listing([time, index])} differ in length: {size:,} and {len(values):,}")
     # Starts and stops are converted together, so that dates count from the same instant.
-    marks = loaded[time] if stop is None else np.concatenate([loaded[time], loaded[stop]])
+    marks = loaded[time] if stop is None else np.ma.concatenate([loaded[time], loaded[stop]])
     times = table.times(time, marks, options.unit)
     t, stops = times.readings.seconds[:size], times.readings.seconds[size:]
-    groups = _groups(None if labels is None else loaded[labels], options.detector)
+    groups = rows_by_detector(None if labels is None else loaded[labels], options.detector, table.notes)
     if counts is None and options.counts != NONE:
         counts = _unnamed_counts(table, time, t[next(iter(groups.values()))], options, stop is not None)
         if counts is not None:
-            loaded |= table.load({counts: "number"})
+            loaded |= table.load({counts: "count"})
     if counts is not None and weights is not None:
         raise InputError(f"binned counts cannot have weights ({table.names[weights]!r}); set that option to none")
     if counts is None and options.bin_time:
@@ -71,8 +77,20 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         if column is not None:
             provenance[key] = table.names[column]
             amounts = _amounts(table, column, loaded[column], key)
-    if unused := [i for i in table.beside(time) if table.headings[i].role in ("background", "live")]:
+    exposure, exposures = exposure_column(table, time, options, counts is not None), None
+    if exposure is not None:
+        provenance["exposure"] = table.names[exposure]
+        exposures = _amounts(table, exposure, table.load({exposure: "number"})[exposure], "exposure")
+        if amounts is not None and exposures.size != amounts.size:
+            raise InputError(f"{table.names[exposure]!r} has {exposures.size:,} values for {amounts.size:,} bins")
+    if unused := [index for index in table.beside(time) if index != exposure and _bears_on_counts(table, index)]:
         table.notes.append(f"the column(s) {table.listing(unused)} were not used")
+
+    def binned(values: np.ndarray, rows: np.ndarray | slice) -> bins.Bins:
+        if values.size == size - 1:
+            return bins.Bins(t, values, t[None, [0, -1]], [])
+        return _bins(table, time, options, rows, t, stops, values)
+
     parts = []
     for name, rows in groups.items():
         if counts is None or amounts is None:
@@ -81,16 +99,27 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
                 table.notes.append(f"the energies of {name!r} are all zero, and were not kept")
                 mev = None
             parts.append(Burst.from_times(t[rows], unit="s", weights=some, energies=mev, live=live, name=name))
-        elif amounts.size == size - 1:
-            parts.append(Burst.from_counts(t, amounts, unit="s", live=live, name=name))
-        elif live is not None:
-            raise InputError("live intervals beside binned counts need the bins' edges, one more than the counts")
-        else:
-            found = _bins(table, time, options, rows, t, stops, amounts)
-            table.notes += found.notes
-            parts.append(Burst.from_counts(found.edges, found.counts, unit="s", live=found.live, name=name))
+            continue
+        found = binned(amounts, rows)
+        table.notes += found.notes
+        own = found.live if amounts.size == size else None
+        if exposure is not None and exposures is not None and np.all(np.diff(found.edges) > 0):
+            fractions = live_fractions(table, exposure, binned(exposures, rows).counts, found, times.unit)
+            own = own if fractions is None else live_parts(found.edges, fractions)
+        own = (
+            live
+            if own is None
+            else own
+            if live is None
+            else bins.overlap(own, live_intervals(live, None, None, (0, 0)))
+        )
+        parts.append(Burst.from_counts(found.edges, found.counts, unit="s", live=own, name=name))
     burst = parts[0] if len(parts) == 1 else Burst.combine(parts)
     return described(burst, table.notes, times.readings, **provenance)
+
+
+def _bears_on_counts(table: Columns, index: int) -> bool:
+    return table.headings[index].role in ("background", "live") or bool(_FLAGS & set(words_of(table.title(index))))
 
 
 def _stop_column(table: Columns, time: int) -> int | None:
@@ -104,27 +133,6 @@ def _amounts(table: Columns, index: int, values: np.ndarray, role: str) -> np.nd
         row = int(np.argmax(amounts < 0))
         raise InputError(f"{table.where(row)}: {role} must not be negative, but one is {amounts[row]:g}")
     return amounts
-
-
-def _groups(labels: np.ndarray | None, wanted: str | None) -> dict[str, np.ndarray | slice]:
-    """The rows of each detector, in the order in which they first appear."""
-    if labels is None:
-        if wanted is not None:
-            raise InputError(f"the detector option names {wanted!r}, but there is no detector column")
-        return {"detector": slice(None)}
-    names = list(dict.fromkeys(labels.tolist()))
-    if wanted is not None:
-        text = str(wanted).strip()
-        found = [text] if text in names else [name for name in names if name.casefold() == text.casefold()]
-        if len(found) != 1:
-            raise InputError(f"the detector option names {text!r}, but the detectors are {names[:30]}")
-        names = found
-    if len(names) > limits.MAX_DETECTORS:
-        raise InputError(
-            f"{len(names):,} detectors are past the limit of {limits.MAX_DETECTORS}; set the detector option "
-            "to one, or rename the column if they share a clock"
-        )
-    return {name: np.flatnonzero(labels == name) for name in names}
 
 
 def _unnamed_counts(table: Columns, time: int, t: np.ndarray, options: Options, has_stop: bool) -> int | None:

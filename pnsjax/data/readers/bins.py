@@ -55,6 +55,9 @@ def on_grid(times: np.ndarray, counts: np.ndarray, place: float, where: Where) -
     steps = np.diff(t)
 
     def uneven(index: int | np.integer, cause: str) -> InputError:
+        # A few wrong times can suggest a finer grid, on which earlier rows that are right would then be blamed.
+        if steps.all() and (stray := _first_off_the_grid(t)):
+            index, cause = stray[0], f"the time is not on the grid of {stray[1]:.6g} s bins"
         return InputError(
             f"{where(order[index])}: {cause}; bins of several widths need start and stop columns, "
             "and for rows that are events set the counts option to none"
@@ -83,6 +86,33 @@ def on_grid(times: np.ndarray, counts: np.ndarray, place: float, where: Where) -
         notes.append(f"times up to {errors.max():.1%} of a bin off an even grid were taken as rounded")
     edges = t[0] + (np.arange(slots[-1] + 2) - place) * width
     return _filled(edges, slots, counts[order], notes)
+
+
+def _first_off_the_grid(t: np.ndarray) -> tuple[int, float] | None:
+    """The first of sorted times that is off the grid which the first few share, and that grid's step."""
+    usual = float(np.quantile(np.diff(t[:12]), 0.5, method="lower"))
+    steps = np.diff(t)
+    usual = float(steps[np.abs(steps / usual - 1) < 2 * SLACK].mean())
+    strides = steps / usual
+    off = (np.rint(strides) < 1) | ((strides < 100) & (np.abs(strides - np.rint(strides)) > 2 * SLACK))
+    if not off.any():
+        return None
+    return 0 if off[0] and not off[1:2].any() else int(off.argmax()) + 1, usual
+
+
+def overlap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Of two (k, 2) sets of disjoint intervals."""
+    both = np.concatenate([one, other])
+    return covered(both[:, 0], both[:, 1], 2)
+
+
+def covered(starts: np.ndarray, stops: np.ndarray, depth: int) -> np.ndarray:
+    """Where at least `depth` of the intervals lie."""
+    marks = np.r_[starts, stops]
+    order = np.argsort(marks, kind="stable")
+    inside = np.cumsum(np.where(order < starts.size, 1, -1)) >= depth
+    pairs = marks[order][np.diff(inside, prepend=False)].reshape(-1, 2)
+    return pairs[pairs[:, 1] > pairs[:, 0]]
 
 
 def between(starts: np.ndarray, stops: np.ndarray, counts: np.ndarray, where: Where) -> Bins:

@@ -1,7 +1,7 @@
 """OGIP FITS event lists with their good-time intervals (GTIs).
 
-An event's time is TIME + TIMEZERO + (0.5 - TIMEPIXR)·TIMEDEL. The intervals take TIMEZERO too. TIMEDEL is the
-length of a frame, and so the step in which the times come.
+An event's time is TIME + TIMEZERO + (0.5 - TIMEPIXR)·TIMEDEL. TIMEOFFS is another name for TIMEZERO, which the
+intervals take too. TIMEDEL is the length of a frame, and so the step in which the times come.
 """
 
 import dataclasses
@@ -16,15 +16,20 @@ import numpy as np
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.extras import import_extra
 from pnsjax.data.burst import Burst
-from pnsjax.data.clock import UNITS, Readings, as_floats, as_seconds
+from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds
+from pnsjax.data.dates import to_tai, to_utc
 from pnsjax.data.readers.assembly import described
+from pnsjax.data.readers.astropy_meta import TimeColumn
+from pnsjax.data.readers.bins import covered, overlap
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.energy_column import energies_of, energy_column
-from pnsjax.data.readers.headings import UNIT_WORDS
+from pnsjax.data.readers.exposure import exposure_column
+from pnsjax.data.readers.headings import unit_in
 from pnsjax.data.readers.opening import check_rows, damage_reported, size_of
 from pnsjax.data.readers.options import Options
+from pnsjax.data.readers.stated import one_offset
 
-SECONDS = {**{word: 1 / UNITS[unit] for word, unit in UNIT_WORDS.items()}, "d": 86400.0, "day": 86400.0}
+_BEHIND_TAI = {"TAI": 0.0, "TT": -32.184, "TDT": -32.184, "GPS": 19.0}  # s
 
 
 class FitsTable(Columns):
@@ -35,7 +40,7 @@ class FitsTable(Columns):
         super().__init__(list(hdu.columns.names), headed=True)
         self.hdu, self.header = hdu, hdu.header
 
-    def load(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
+    def fetch(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         with damage_reported("FITS"):
             return {index: np.array(self.hdu.data.field(index)) for index in kinds}
 
@@ -44,26 +49,51 @@ class FitsTable(Columns):
 
     def unit_word(self, index: int) -> str:
         """The column's own unit, or else that of its name or its table; the standard's default is s."""
-        word = self.own_unit(index) or super().stated_unit(index) or self.header.get("TIMEUNIT") or "s"
-        word = str(word).strip().lower()
-        return UNIT_WORDS.get(word, word)
+        own = self.header.get(f"TCUNI{index + 1}") or self.own_unit(index)
+        return _unit(own or unit_in(self.title(index)) or self.header.get("TIMEUNIT") or "s")
 
     def seconds(self, index: int, unit: str | None = None) -> Readings:
-        values, word = self.load({index: "time"})[index], unit or self.unit_word(index)
-        name = f"column {self.names[index]!r}"
-        if word in UNITS:
-            return as_seconds(values, word, name)
-        scale, raw = _seconds_in(word), as_seconds(values, "s", name)
-        return Readings(raw.seconds * scale, resolution=raw.resolution * scale)
+        values, name, number = self.load({index: "time"})[index], f"column {self.names[index]!r}", index + 1
+        if values.shape[1:] == (2,) and self.header.get("JDREF") == 0:  # as astropy writes a Time
+            scale = str(self.header.get(f"TCTYP{number}") or self.header.get("TIMESYS", "UTC")).lower()
+            return TimeColumn(False, "jd", scale).readings(values, name)
+        if np.any(blank := values == self.header.get(f"TNULL{number}", np.nan)):
+            raise InputError(f"{self.where(int(blank.argmax()))}: {name} is marked as undefined")
+        wcs = [f"{key}{number}" for key in ("TCRVL", "TCDLT", "TCRPX")]
+        zero, step, pixel = (
+            check_number(key, self.header.get(key, usual)) for key, usual in zip(wcs, (0, 1, 0), strict=True)
+        )
+        if (zero, step, pixel) != (0, 1, 0):
+            values = zero + step * (as_floats(values, name) - pixel)
+        return as_seconds(values, None if values.dtype.kind in "SU" else unit or self.unit_word(index), name)
 
     def keyword(self, *keys: str) -> float | None:
         """The sum in seconds of those of `keys` that the header has."""
         values = [check_number(key, self.header[key]) for key in keys if key in self.header]
-        return sum(values) * _seconds_in(str(self.header.get("TIMEUNIT") or "s")) if values else None
+        return sum(values) / UNITS[_unit(self.header.get("TIMEUNIT") or "s")] if values else None
 
     def zero(self) -> float | None:
         split = self.keyword("TIMEZERI", "TIMEZERF")
-        return self.keyword("TIMEZERO") if split is None else split
+        stated = [
+            own
+            for own in (self.keyword("TIMEZERO") if split is None else split, self.keyword("TIMEOFFS"))
+            if own is not None
+        ]
+        return one_offset(stated) if stated else None
+
+    def reference(self, first: float) -> str | None:
+        """The UTC instant of 0 s, by MJDREF and the leap seconds up to the time `first`; None if unclear."""
+        keys = ("MJDREFI", "MJDREFF") if "MJDREFI" in self.header else ("MJDREF",)
+        parts, scale = [self.header.get(key) for key in keys], str(self.header.get("TIMESYS", "UTC")).upper()
+        if not all(isinstance(own, int | float) for own in parts) or scale not in (*_BEHIND_TAI, "UTC"):
+            return None
+        days, fraction = divmod(parts[0] - DAY_OF_1970["mjd"], 1)
+        if abs(days) > 50_000 or abs(first) > 4e9:
+            return None
+        seconds = (fraction + sum(parts[1:])) * 86400 + _BEHIND_TAI.get(scale, 0)
+        epoch = np.datetime64(int(days), "D") + np.timedelta64(round(1e9 * seconds), "ns")
+        elapsed = np.timedelta64(round(first), "s")
+        return str(to_utc((to_tai(epoch)[()] if scale == "UTC" else epoch) + elapsed) - elapsed)
 
 
 @contextmanager
@@ -86,20 +116,26 @@ def open_tables(file: IO[bytes]) -> Iterator[list[FitsTable]]:
 
 
 def read_fits(file: IO[bytes], options: Options) -> Burst:
-    options.allow("column unit weights gti energy energy_unit", "a FITS event list")
+    options.allow("column unit weights gti energy energy_unit exposure", "a FITS event list")
     with open_tables(file) as tables:
         intervals = [table for table in tables if _is_gti(table)]
-        events = _event_table([table for table in tables if table not in intervals])
+        events, column = _event_table([table for table in tables if table not in intervals], options.column)
         upper = [name.upper() for name in events.names]
-        standard = options.column is None and "TIME" in upper
-        time = upper.index("TIME") if standard else events.time_column(options.column)
+        standard = column is None and "TIME" in upper
+        time = upper.index("TIME") if standard else events.time_column(column)
+        exposure_column(events, time, options, binned=False)
         readings = events.seconds(time, options.unit)
         unit = options.unit or events.unit_word(time)
         zero = events.zero() or 0.0
         centring = 0.5 - check_number("TIMEPIXR", events.header.get("TIMEPIXR", 0.5))
         frame = events.keyword("TIMEDEL") or 0.0
         times = readings.seconds + (zero + centring * frame)
-        readings = dataclasses.replace(readings, resolution=max(readings.resolution, frame))
+        if readings.reference and intervals and options.gti != 0:
+            raise InputError(
+                "the times are dates, which good-time intervals cannot be laid on; set the gti option to 0"
+            )
+        reference = readings.reference or (events.reference(times.min()) if times.size else None)
+        readings = dataclasses.replace(readings, reference=reference, resolution=max(readings.resolution, frame))
         live = _live(intervals, options, zero, events.notes)
         provenance = {"format": "fits", "column": events.names[time], "unit": unit}
         weights = None
@@ -111,31 +147,50 @@ def read_fits(file: IO[bytes], options: Options) -> Burst:
     return described(burst, events.notes, readings, **provenance, **energies.provenance)
 
 
-def _seconds_in(word: str) -> float:
-    if word.strip().lower() not in SECONDS:
-        raise InputError(f"the time unit {word!r} is not s, ms, us, ns or d; convert the times")
-    return SECONDS[word.strip().lower()]
+def _unit(word: Any) -> str:
+    try:
+        unit = unit_in(str(word))
+    except InputError:
+        unit = None
+    if unit is None:
+        raise InputError(f"the time unit {word!r} is not s, ms, us, ns, min, h or d; convert the times")
+    return unit
 
 
 def _is_gti(table: FitsTable) -> bool:
     return "GTI" in table.hdu.name.upper() or str(table.header.get("HDUCLAS1")).upper() == "GTI"
 
 
-def _event_table(tables: list[FitsTable]) -> FitsTable:
+def _event_table(tables: list[FitsTable], column: str | int | None) -> tuple[FitsTable, str | int | None]:
+    """And what is left of the column option, which may begin with the table's name."""
+
     def is_events(table: FitsTable) -> bool:
         marks = {table.hdu.name.upper(), str(table.header.get("HDUCLAS1")).upper()}
         return bool(marks & {"EVENTS", "EVENT", "XTE_SE"})
 
-    found = [table for table in tables if is_events(table)] or tables
+    def has_times(table: FitsTable) -> bool:
+        if column is None:
+            return any(heading.role == "time" for heading in table.headings)
+        return str(column).upper() in map(str.upper, table.names)
+
+    name, _, rest = str(column or "").partition("/")
+    named = [own for own in tables if name.upper() == own.hdu.name.upper() != "" and not has_times(own)]
+    column = rest or None if named else column
+    found = named or [table for table in tables if is_events(table)] or tables
+    found = [table for table in found if has_times(table)] or found
     if len(found) != 1:
-        raise InputError(f"one table of events is needed, but the tables are {[t.hdu.name for t in found]}")
+        raise InputError(
+            f"one table of events is needed; set the column option to one of {[t.hdu.name for t in found]}"
+        )
     table = found[0]
     if not is_events(table):
         curves = [i for i, h in enumerate(table.headings) if h.role in ("counts", "rate")]
         if curves or any(name.upper().startswith("L_NU") for name in table.names):
             raise InputError(f"this is a light curve, not a list of events; its columns are {table.listing()}")
-        table.notes.append("no extension is named EVENTS; each row of the only table was read as one event")
-    return table
+        table.notes.append(
+            f"no extension is named EVENTS; each row of {table.hdu.name or 'the table'} was read as one event"
+        )
+    return table, column
 
 
 def _live(tables: list[FitsTable], options: Options, zero: float, notes: list[str]) -> np.ndarray | None:
@@ -151,7 +206,7 @@ def _live(tables: list[FitsTable], options: Options, zero: float, notes: list[st
     sets = [_intervals(table, options.unit, zero) for table in tables]
     if any(not np.array_equal(other, sets[0]) for other in sets[1:]):
         notes.append(f"only time that is good in all {len(sets)} GTI extensions is used; the gti option picks one")
-    live = reduce(_overlap, sets)
+    live = reduce(overlap, sets)
     if not live.size:
         raise InputError("the good-time intervals leave no time; set the gti option to one of them, or to 0")
     return live
@@ -166,18 +221,4 @@ def _intervals(table: FitsTable, unit: str | None, zero: float) -> np.ndarray:
     if np.any(stops < starts):
         raise InputError(f"good-time interval {np.argmax(stops < starts) + 1} stops before it starts")
     own = table.zero()
-    return _covered(starts, stops, 1) + (zero if own is None else own)
-
-
-def _overlap(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    both = np.concatenate([one, other])
-    return _covered(both[:, 0], both[:, 1], 2)
-
-
-def _covered(starts: np.ndarray, stops: np.ndarray, depth: int) -> np.ndarray:
-    """Where at least `depth` of the intervals lie."""
-    marks = np.r_[starts, stops]
-    order = np.argsort(marks, kind="stable")
-    inside = np.cumsum(np.where(order < starts.size, 1, -1)) >= depth
-    pairs = marks[order][np.diff(inside, prepend=False)].reshape(-1, 2)
-    return pairs[pairs[:, 1] > pairs[:, 0]]
+    return covered(starts, stops, 1) + (zero if own is None else own)

@@ -20,6 +20,7 @@ _SIGNATURES = {
 }
 _FOREIGN = {
     "a pickle, which is never loaded": rb"\x80[\x02-\x05]",
+    "a netCDF-3 file, and only netCDF-4 is read": rb"CDF[\x01\x02\x05]",
     "a Parquet file": rb"PAR1",
     "an Excel workbook": rb"\xd0\xcf\x11\xe0",
     "a PDF": rb"%PDF-",

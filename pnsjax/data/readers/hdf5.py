@@ -1,4 +1,4 @@
-"""HDF5: datasets are columns, and attributes are single values. Nothing outside the file is followed."""
+"""HDF5 and netCDF-4: datasets are columns, and attributes are single values. Nothing outside the file is followed."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,9 +7,19 @@ from typing import IO, Any
 
 import numpy as np
 
-from pnsjax.base.errors import InputError
-from pnsjax.data.readers.arrays import ArrayTable, Stored, as_text
+from pnsjax.base.errors import InputError, check_number
+from pnsjax.data.readers.arrays import ArrayTable, Stored
+from pnsjax.data.readers.astropy_meta import TableMeta, parse_meta
+from pnsjax.data.readers.columns import as_text
+from pnsjax.data.readers.headings import parse_heading
 from pnsjax.data.readers.opening import damage_reported
+
+_ASTROPY = ".__table_column_meta__"  # ends the name of the dataset that describes a table
+_ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
+# What netCDF leaves where nothing was written, unless `_FillValue` names another.
+_NETCDF_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
+_NETCDF_FILL |= {"u8": 18446744073709551614}
+_NETCDF_FLOAT_FILL = 9.969209968386869e36
 
 
 @contextmanager
@@ -29,14 +39,19 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
     stored: list[Stored] = []
 
     def visit(name: str, node: Any) -> None:
-        attributes = _attributes(node)
-        unit = None
+        attributes = {key.lower(): np.asarray(value) for key, value in node.attrs.items()}
+        if name.endswith(_ASTROPY) or _text(attributes.get("name")).startswith(_ONLY_A_DIMENSION):
+            return
         if isinstance(node, h5py.Dataset) and node.shape is not None:
-            unit = attributes.get("unit", attributes.get("units"))
-            text = None if unit is None else as_text(unit.item())
-            stored.append(Stored(name, node.shape, node.dtype, partial(fetch, node), text))
+            meta = _astropy_meta(root, name)
+            unit = _text(attributes.get("unit", attributes.get("units"))) or None
+            values = partial(_decoded, node, attributes)
+            stored.append(Stored(name, node.shape, node.dtype, values, unit, metas=meta.columns))
+            attributes = meta.values | attributes
         for key, value in attributes.items():
-            stored.append(Stored(f"{name}/{key}".lstrip("/"), (), value.dtype, value.copy))
+            if value.size == 1 or parse_heading(key).role == "live":
+                value = value.reshape(()) if value.size == 1 else value
+                stored.append(Stored(f"{name}/{key}".lstrip("/"), value.shape, value.dtype, value.copy))
 
     with hdf5_root(file) as root:
         with damage_reported("HDF5"):
@@ -45,9 +60,41 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
         yield ArrayTable("hdf5", stored)
 
 
-def _attributes(node: Any) -> dict[str, np.ndarray]:
-    values = {key.lower(): np.asarray(value) for key, value in node.attrs.items()}
-    return {key: value.reshape(()) for key, value in values.items() if value.size == 1}
+def _text(value: np.ndarray | None) -> str:
+    return "" if value is None or value.size != 1 else as_text(value.item())
+
+
+def _astropy_meta(root: Any, name: str) -> TableMeta:
+    if name + _ASTROPY not in root:
+        return TableMeta()
+    return parse_meta("\n".join(line.decode() for line in fetch(root[name + _ASTROPY])))
+
+
+def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
+    """By the CF conventions: stored·scale_factor + add_offset, masked where the stored value is a fill or invalid."""
+    values = np.asarray(fetch(dataset))
+    if values.dtype.kind not in "iuf":
+        if attributes.keys() & {"scale_factor", "add_offset"}:
+            raise InputError(f"{dataset.name!r} has a scale_factor or an add_offset, but is not one array of numbers")
+        return values
+    fills = [own for key in ("_fillvalue", "missing_value") for own in np.ravel(attributes.get(key, []))]
+    if "_fillvalue" not in attributes and attributes.keys() & {"dimension_list", "_netcdf4dimid"}:
+        fills.append(_NETCDF_FILL.get(values.dtype.str[1:], _NETCDF_FLOAT_FILL))
+    missing = np.zeros(values.shape, bool)
+    with damage_reported("HDF5"):
+        for fill in fills:
+            missing |= np.isnan(values) if np.isnan(fill) else values == fill
+        if _text(attributes.get("_unsigned")).lower() == "true" and values.dtype.kind == "i":
+            values = values.view(values.dtype.str.replace("i", "u"))
+        low, high = attributes.get("valid_range", (-np.inf, np.inf))
+        missing |= (values < attributes.get("valid_min", low)) | (values > attributes.get("valid_max", high))
+    if attributes.keys() & {"scale_factor", "add_offset"}:
+        scale, offset = (
+            check_number(f"the {key} of {dataset.name!r}", np.squeeze(attributes.get(key, default)))
+            for key, default in (("scale_factor", 1), ("add_offset", 0))
+        )
+        values = values.astype(float) * scale + offset
+    return np.ma.masked_array(values, missing) if missing.any() else values
 
 
 def fetch(dataset: Any) -> np.ndarray:

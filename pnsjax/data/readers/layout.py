@@ -1,21 +1,30 @@
 """The layout of a text table, judged from its first lines: separator, decimal mark, header and first row."""
 
 import csv
+import dataclasses
 import re
 from collections import Counter
 from dataclasses import dataclass
 
+import numpy as np
+
 from pnsjax.base.errors import InputError
-from pnsjax.data.clock import ISO_INSTANT
-from pnsjax.data.readers.headings import is_unit, parse_heading
+from pnsjax.data.dates import DATE, INSTANT
+from pnsjax.data.readers.headings import UNIT_WORDS, is_unit, parse_heading
 from pnsjax.data.readers.text import COMMENT, NUMBER
 
 _FILL = re.compile(r'[\s,;|"]*|[\s,;|:+]*[-=_]{3}[-=_\s,;|:+]*')  # an empty row, or a ruled line
 _REMARK = re.compile(r'(?<=[\d.])\s+#[^"]*$|\s#\s[^",;\t|]*$')
-_DATE_GAP = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
+_SPACED_DATE = re.compile(
+    rf"(?<![\w.\"])(?!\d{{8}} ){DATE},? \d\d?:\d\d\S*(?: [AaPp][Mm])?(?: (?:UTC|GMT|[+-]\d\d:\d\d))?(?!\S)"
+)
+_DATE_APART = re.compile(rf'(?<![\w.])(?!\d{{8}}\W)({DATE})"?\s*[,;|\t]\s*"?(?=\d\d?:\d\d)')  # from its time of day
+_DASH = re.compile(r"[(\[]?[-–—]*[)\]]?")  # stands for no unit
+THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.'’ \u2009\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction, or thousands
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _MISSING = re.compile(r"(?i)[+-]?(nan|inf|infinity)|n/?a|null|none|#\S+|[-?]+")
+_UNLIKELY_GAP = 20  # times the mean of the next ten gaps; between random events, one in 60,000 is as long
 Lines = list[tuple[int, str]]
 
 
@@ -26,6 +35,7 @@ class Layout:
     first_line: the number of the line at which the rows start.
     rows: the cells of the first rows that have the usual width.
     preamble: the lines above the rows, other than the header.
+    indexed: whether the first field only numbers the rows.
     """
 
     separator: str | None
@@ -34,6 +44,8 @@ class Layout:
     first_line: int
     rows: list[list[str]]
     preamble: Lines
+    indexed: bool = False
+    notes: tuple[str, ...] = ()
 
 
 def is_row(line: str) -> bool:
@@ -44,7 +56,9 @@ def split_row(line: str, separator: str | None) -> list[str]:
     """The cells of a row of data, without a comment at its end."""
     if "#" in line:
         line = _REMARK.sub("", line)
-    return _split(_DATE_GAP.sub("T", line) if separator is None and ":" in line else line, separator)
+    if separator and ":" in line:
+        line = _DATE_APART.sub(r"\1 ", line)
+    return _split(_SPACED_DATE.sub(r'"\g<0>"', line) if separator is None and ":" in line else line, separator)
 
 
 def _split(line: str, separator: str | None) -> list[str]:
@@ -59,7 +73,7 @@ def _split(line: str, separator: str | None) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell.replace(",", ".")) or ISO_INSTANT.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell.replace(",", ".")) or INSTANT.fullmatch(cell) or THOUSANDS.fullmatch(cell))
 
 
 def find_layout(lines: Lines, decimal: str | None) -> Layout:
@@ -75,7 +89,14 @@ def find_layout(lines: Lines, decimal: str | None) -> Layout:
     valued = [i for i in range(width) if 2 * sum(is_value(row[i]) for row in cells) >= len(cells)]
     if not valued:
         number = next(number for number, line in content if line == body[0])
-        raise InputError(f"no column holds plain numbers or ISO times; line {number} is {body[0][:60]!r}")
+        raise InputError(f"no column holds plain numbers or dates with times; line {number} is {body[0][:60]!r}")
+
+    if numbered := _numbered_heading(content, separator, width):
+        layout = find_layout(
+            [entry for entry in lines if entry != content[0]], decimal or ("." if separator == "," else None)
+        )
+        note = f"line {content[0][0]} was taken as numbered headings, as pandas writes them, and not as data"
+        return dataclasses.replace(layout, indexed=numbered == "indexed", notes=(note,))
 
     def is_data(line: str) -> bool:
         row = split_row(line, separator)
@@ -100,8 +121,30 @@ def find_layout(lines: Lines, decimal: str | None) -> Layout:
     return Layout(separator, decimal or _decimal(rows), names, first, rows, preamble)
 
 
+def _numbered_heading(content: Lines, separator: str | None, width: int) -> str | None:
+    """ "plain" or "indexed" if the first line is 0, 1, ... and the rows show that it is not one of them."""
+    first, *rows = (split_row(line, separator) for _, line in content)
+    numbers = [str(number) for number in range(width)]
+    if width > 1 and first in (["", *numbers[:-1]], numbers[:-1]) and [row[0] for row in rows[:2]] == numbers[:2]:
+        return "indexed"
+    if first != numbers:
+        return None
+    try:
+        columns = np.array([[float(cell.replace(",", ".")) for cell in row] for row in rows if len(row) == width]).T
+    except ValueError:  # a column of names or of dates
+        return "plain" if any(not NUMBER.fullmatch(cell.replace(",", ".")) for cell in rows[0]) else None
+    if columns.size < 2 * width:
+        return None
+    times = np.sort(columns[0])
+    # An event at 0 s would lie about as far from the next as the later ones do from each other.
+    reach = min(10, times.size - 1)
+    apart = times[0] > _UNLIKELY_GAP * (times[reach] - times[0]) / reach
+    backwards = columns[0, 0] <= 0 and np.array_equal(times, columns[0]) and times[0] < times[1]
+    return "plain" if apart or backwards or width > 2 else None
+
+
 def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None:
-    bare = [re.sub(r'"[^"]*"', "x", _REMARK.sub("", line)) for line in body]
+    bare = [re.sub(rf'"[^"]*"|{DATE}(?= \d\d?:)', "x", _REMARK.sub("", line)) for line in body]
 
     def usual(mark: str) -> bool:
         return 2 * sum(mark in line for line in bare) >= len(bare)
@@ -115,11 +158,14 @@ def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None
         ragged = len({line.count("\t") for line in bare}) > 1 and len({len(line.split()) for line in bare}) == 1
         mixed = any(len(c.split()) > 1 and all(map(is_value, c.split())) for c in bare[0].split("\t"))
         headers = [line for _, line in lines if "\t" in line and not re.search(r"\d", line)]
+        mixed &= not any(len(re.split(r"\t+", h.strip())) == len(bare[0].split("\t")) for h in headers)  # as 3 144 is
         padded = all("\t\t" in line for line in bare) and any(h.count("\t") < bare[0].count("\t") for h in headers)
         return None if ragged or mixed or padded else "\t"
     if not any("," in line for line in bare):
         return None
     words = [word for line in bare for word in line.split() if "," in word]
+    if all(len(line.split()) > 1 for line in bare) and all(map(THOUSANDS.fullmatch, words)):
+        return None
     if decimal == "." or not all(_COMMA_NUMBER.fullmatch(word) for word in words):
         return "," if usual(",") else None
     if decimal == "," or all(len(line.split()) > 1 for line in bare):
@@ -140,6 +186,8 @@ def _decimal(rows: list[list[str]]) -> str:
     if not commas:
         return "."
     certain = {mark for cell in numbers for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
+    for match in filter(None, (THOUSANDS.fullmatch(cell) for row in rows for cell in row)):
+        certain |= {",": {"."}, ".": {","}}.get(match[1], set()) if not _GROUPED.fullmatch(match[0]) else set()
     if len(certain) != 1:
         raise InputError(f"the comma in {commas[0]!r} may or may not be the decimal mark; set the decimal option")
     return certain.pop()
@@ -171,6 +219,9 @@ def _names(line: str, separator: str | None, width: int, filled: int) -> list[st
     else:
         options += [_split(line, separator)]
     for names in options:
+        if len(names) > width:  # a date and its time of day are one cell
+            pairs = zip(names, names[1:], strict=False)
+            names = [a for a, b in pairs if a.lower() != "date" or parse_heading(b).role != "time"] + names[-1:]
         while len(names) > filled and not names[-1]:
             names.pop()
         if filled <= len(names) <= width and not any(map(is_value, names)):
@@ -183,6 +234,8 @@ def _header(above: Lines, separator: str | None, width: int, filled: int) -> tup
     fitting = [(n, line, names) for n, line in above if (names := _names(line, separator, width, filled))]
 
     def is_units(names: list[str]) -> bool:
+        if all(map(_DASH.fullmatch, names)):
+            return True
         return any(map(is_unit, names)) and not any(re.match(r"\d|(?i:time)", name) for name in names)
 
     def is_header(line: str, names: list[str]) -> bool:
@@ -207,8 +260,13 @@ def _header(above: Lines, separator: str | None, width: int, filled: int) -> tup
     below = next((entry for entry in above if entry[0] > number), None)
     if below is not None:
         units = _split(re.sub(r"^\s*[#%!]+", "", below[1]), separator)
+        times = [index for index, name in enumerate(names) if parse_heading(name).role == "time"]
+        if len(units) == len(times) == 1 and (units[0].strip("()[]") in UNIT_WORDS or _DASH.fullmatch(units[0])):
+            units = [units[0] * (index in times) for index in range(width)]  # the others are blank
         if is_units(units) and (len(units) == width or (separator and len(units) >= filled)):
             units += [""] * width
-            names = [f"{a} ({b.strip('()[]')})" if b.strip("-") else a for a, b in zip(names, units, strict=False)]
+            names = [
+                f"{a} ({b.strip('()[]')})" if not _DASH.fullmatch(b) else a for a, b in zip(names, units, strict=False)
+            ]
             return names, [number, below[0]]
     return names, [number]

@@ -5,13 +5,13 @@ import io
 from dataclasses import dataclass
 from typing import get_args
 
-from pnsjax.base.choices import DecimalMark, EnergyUnit, TimeUnit
+from pnsjax.base.choices import DateOrder, DecimalMark, EnergyUnit, TimeUnit
 from pnsjax.base.errors import InputError, check_choice, check_count
 from pnsjax.data.clock import UNITS
 
 # Where in its bin a row's time lies, as a fraction of the width.
 BIN_TIMES = {"start": 0.0, "centre": 0.5, "center": 0.5, "end": 1.0}
-NONE = "none"  # as the counts, weights or energy option: there is no such column
+NONE = "none"  # as the counts, weights, energy or exposure option: there is no such column
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,15 @@ class Options:
     encoding: str | None = None
     energy: str | int | None = None
     energy_unit: EnergyUnit | None = None
+    exposure: str | int | None = None
+    date_order: DateOrder | None = None
 
     def __post_init__(self) -> None:
-        listed = (("decimal", get_args(DecimalMark)), ("energy_unit", get_args(EnergyUnit)))
+        listed = (
+            ("decimal", get_args(DecimalMark)),
+            ("energy_unit", get_args(EnergyUnit)),
+            ("date_order", get_args(DateOrder)),
+        )
         for name, choices in (("unit", UNITS), ("bin_time", BIN_TIMES), *listed):
             if getattr(self, name) is not None:
                 check_choice(name, getattr(self, name), choices)

@@ -12,13 +12,19 @@ import numpy as np
 
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.data.burst import Burst
-from pnsjax.data.clock import Readings, as_floats, as_seconds, parse_instants
+from pnsjax.data.clock import Readings, as_floats, as_instant, as_seconds
 from pnsjax.data.readers.assembly import described
+from pnsjax.data.readers.labels import name_key
 from pnsjax.data.readers.opening import check_rows
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import Text
 
 SERIES = "timing_series"
+_MARKS = {
+    "is_test": "a test",
+    "is_firedrill": "a fire drill",
+    "is_pre_sn": "pre-supernova, so it is from before the collapse",
+}
 _COMMENT_LINE = re.compile(r"^[ \t]*(#|//|```).*", re.MULTILINE)
 
 
@@ -32,12 +38,13 @@ def read_snews(file: IO[bytes], options: Options) -> Burst:
         raise InputError("; ".join([str(error), *text.notes])) from None
     series = _series(message)
     name = str(message.get("detector_name") or "detector").strip()
-    if options.detector is not None and str(options.detector).casefold() != name.casefold():
+    if options.detector is not None and name_key(options.detector) != name_key(name):
         raise InputError(f"the detector option names {options.detector!r}, but the message is from {name!r}")
+    marks = [*message.items(), *(message["meta"] if isinstance(message.get("meta"), tuple) else ())]
     notes = text.notes + [
         f"the message is marked as {what}"
-        for key, what in (("is_test", "a test"), ("is_firedrill", "a fire drill"))
-        if str(message.get(key)).lower() in ("true", "1")
+        for key, what in _MARKS.items()
+        if any(str(value).lower() in ("true", "1") for name, value in marks if name.lower() == key)
     ]
     background, width = _amount(message, "background_rate_hz"), _amount(message, "time_bin_width_ns")
     if width is not None:
@@ -52,28 +59,29 @@ def read_snews(file: IO[bytes], options: Options) -> Burst:
 
 
 def _message(text: str) -> dict[str, Any]:
-    def keyed(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        fields: dict[str, Any] = {}
-        for key, value in pairs:
-            if fields.setdefault(key.strip().lower(), value) is not value:
-                raise InputError(f"the key {key!r} is there twice")
-        return fields
-
     check_rows(text.count(",") - 1000)  # before parsing; a message has far fewer other fields than this
     try:
-        message = json.loads(text, object_pairs_hook=keyed)
+        message = json.loads(text, object_pairs_hook=tuple)
     except json.JSONDecodeError as error:
         cause = f"{error.msg} at line {error.lineno}, column {error.colno}"
         raise InputError(f"the JSON is truncated or damaged, or holds several messages ({cause})") from None
-    except InputError:
-        raise
     except (RecursionError, ValueError):
         raise InputError("the JSON is nested too deeply or holds a number that is too long") from None
     if isinstance(message, list) and len(message) == 1:
         message = message[0]
-    if not isinstance(message, dict) or SERIES not in message:
+    message = _keyed(message) if isinstance(message, tuple) else {}
+    if SERIES not in message:
         raise InputError(f"the JSON is not one SNEWS timing-tier message: it has no {SERIES}")
     return message
+
+
+def _keyed(pairs: tuple[tuple[str, Any], ...]) -> dict[str, Any]:
+    """The message's own keys match in any case. Those within its `meta` are the sender's affair."""
+    fields: dict[str, Any] = {}
+    for key, value in pairs:
+        if fields.setdefault(key.strip().lower(), value) is not value:
+            raise InputError(f"the key {key!r} is there twice")
+    return fields
 
 
 def _series(message: dict[str, Any]) -> Any:
@@ -94,7 +102,7 @@ def _start(message: dict[str, Any], notes: list[str]) -> str | None:
     if start is None:
         notes.append("the message has no start_time_utc, so its times have no date")
         return None
-    return str(parse_instants([str(start)], lambda _: "start_time_utc")[0])
+    return str(as_instant(str(start), "start_time_utc"))
 
 
 def _events(message: dict[str, Any], series: Any, unit: str | None, notes: list[str]) -> tuple[Readings, str]:

@@ -8,17 +8,18 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import IO
 
 import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
-from pnsjax.data.clock import ISO_INSTANT, parse_instants
-from pnsjax.data.readers.columns import SAMPLE, Columns
+from pnsjax.data.dates import INSTANT, Atomic, date_order, parse_instants
+from pnsjax.data.readers.astropy_meta import ColumnMeta, TableMeta, parse_meta
+from pnsjax.data.readers.columns import SAMPLE, Columns, Times
 from pnsjax.data.readers.headings import OTHER_UNITS, UNIT_WORDS, unit_in
-from pnsjax.data.readers.layout import Lines, find_layout, is_row, is_value, split_row
+from pnsjax.data.readers.layout import THOUSANDS, Lines, find_layout, is_row, is_value, split_row
 from pnsjax.data.readers.opening import check_rows, size_of
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import Text, parse_number
@@ -26,28 +27,49 @@ from pnsjax.data.readers.text import Text, parse_number
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _WHOLE = re.compile(r"[+-]?\d{1,19}", re.ASCII)
 _SUMMARY = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|mean:?|average:?")
-_SMALL_UNITS = "|".join(word for word, unit in UNIT_WORDS.items() if unit != "s") + "|µs"
+_SMALL_UNITS = "|".join(word for word, unit in UNIT_WORDS.items() if unit != "s") + "|µs|days|hours|minutes|mjd"
 _UNIT_REMARK = re.compile(rf"(?i)(?:\bin |\bunits?\W+(?:is |are |of )?|[(\[_])({_SMALL_UNITS})\b")
-_DTYPES = {"whole": "i8", "number": "f8", "date": "O", "label": "O"}
+_NUMBERED_DATE = re.compile(r"(?<![\d./-])\d\d?[-/.]\d\d?[-/.]\d+(?=\D+\d\d?:)")
+_DTYPES = {"whole": "i8", "number": "f8", "count": "f8", "date": "O", "label": "O"}
 
 
 class TextTable(Columns):
     def __init__(self, file: IO[bytes], options: Options) -> None:
         self.text = Text(file, options.encoding)
-        self.layout = layout = find_layout(self._first_lines(), options.decimal)
+        lines, self._given_order = self._first_lines(), options.date_order
+        self.described = _ecsv_meta(lines)
+        if self.described.columns:
+            lines = [(number, line) for number, line in lines if not line.startswith("#")]
+        self.layout = layout = find_layout(lines, options.decimal or ("." if self.described.columns else None))
         self.width = len(layout.rows[0])
         named = layout.names or [""] * self.width
         # Fields with neither a name nor values come from separators at the ends of the rows.
-        self.fields = [i for i in range(self.width) if named[i] or any(row[i] for row in layout.rows)]
+        self.fields = [i for i in range(layout.indexed, self.width) if named[i] or any(row[i] for row in layout.rows)]
         self.least = max(i + 1 for i in range(self.width) if any(row[i] for row in layout.rows))
         names = [unicodedata.normalize("NFC", named[i]) or str(n) for n, i in enumerate(self.fields, 1)]
         super().__init__(names, layout.names is not None)
-        self.spaced_header = layout.separator is None
+        self.notes += layout.notes
+        self.spaced_header = layout.separator is None and not self.described.columns
         self.line_numbers: list[range | np.ndarray] = []
         skipped = [number for number, line in layout.preamble if is_row(line)]
         if skipped and not any(heading.role == "time" for heading in self.headings):
             self.notes.append(f"{len(skipped)} line(s) of text above line {layout.first_line} were skipped")
         self._check_length(file)
+
+    def meta(self, index: int) -> ColumnMeta:
+        return self.described.columns.get(self.names[index], ColumnMeta())
+
+    def extra(self, index: int, *titles: str) -> np.ndarray | None:
+        return next((self.described.values[title] for title in titles if title in self.described.values), None)
+
+    def times(self, index: int, values: np.ndarray, unit: str | None) -> Times:
+        return super().times(index, np.asarray(values).view(Atomic) if values.dtype.kind == "M" else values, unit)
+
+    @cached_property
+    def _date_order(self) -> str | None:
+        """From anywhere in the file, as the date that tells may come after midnight."""
+        dates = (match[0] for _, lines in self._rows() for line in lines for match in _NUMBERED_DATE.finditer(line))
+        return self._given_order or date_order(dates)
 
     def stated_unit(self, index: int) -> str | None:
         unit = super().stated_unit(index)
@@ -73,10 +95,10 @@ class TextTable(Columns):
             return None
         return (values - values[0]) / np.timedelta64(1, "s") if kind == "date" else values.astype(float)
 
-    def where(self, row: int) -> str:
+    def place(self, row: int) -> str:
         return f"line {next(itertools.islice(itertools.chain(*self.line_numbers), row, None))}"
 
-    def load(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
+    def fetch(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         kinds = {index: self._kind(index, kind) for index, kind in kinds.items()}
         parts: dict[int, list[np.ndarray]] = {index: [] for index in kinds}
         self.line_numbers, count = [], 0
@@ -120,7 +142,7 @@ class TextTable(Columns):
         if wanted != "time":
             return wanted
         cells = [row[self.fields[index]] for row in self.layout.rows]
-        if 2 * sum(bool(ISO_INSTANT.fullmatch(cell)) for cell in cells) > len(cells):
+        if 2 * sum(bool(INSTANT.fullmatch(cell)) for cell in cells) > len(cells):
             return "date"
         return "whole" if all(map(_WHOLE.fullmatch, cells)) else "number"
 
@@ -187,7 +209,14 @@ class TextTable(Columns):
             return f"line {numbers[row]}: column {self.names[index]!r}"
 
         if kind == "date":
-            return parse_instants(cells, where)
+            try:
+                return parse_instants(
+                    cells, where, self._date_order if any(map(_NUMBERED_DATE.match, cells[:1])) else None
+                )
+            except InputError as error:
+                raise InputError(f"{error}{'; set the date_order option' * ('either way' in str(error))}") from None
+        if kind == "count":
+            cells = [_ungrouped(cell, self.layout.decimal) for cell in cells]
         if kind == "label":
             labels = list(map(_label, cells))
             if "" in labels:
@@ -203,9 +232,22 @@ class TextTable(Columns):
             return parse_number(cell.translate(_SWAP_MARKS) if mark == "," else cell, "")
         except InputError:
             hint = f" with the decimal mark {mark!r}" if mark.translate(_SWAP_MARKS) in cell else ""
-            hint = " or an ISO date and time" if ":" in cell else hint
+            hint = " or a date and time" if ":" in cell else hint
             cause = f"is {cell[:60]!r}, not a finite number{hint}" if cell else "is empty"
             raise InputError(f"{where()} {cause}") from None
+
+
+def _ecsv_meta(lines: Lines) -> TableMeta:
+    if not (lines and re.match(r"#\s*%ECSV", lines[0][1])):
+        return TableMeta()
+    header = itertools.takewhile(lambda line: line.startswith("#"), (line for _, line in lines[1:]))
+    return parse_meta("\n".join(line[2:] for line in header if not line.startswith("##")))
+
+
+def _ungrouped(cell: str, decimal: str) -> str:
+    """Without its thousands separators."""
+    match = THOUSANDS.fullmatch(cell)
+    return cell.replace(match[1], "") if match and match[1] != decimal else cell
 
 
 @lru_cache(maxsize=256)  # which also makes equal labels one object

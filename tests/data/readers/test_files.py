@@ -54,7 +54,7 @@ def test_paths_that_are_not_files(tmp_path):
         (TABLE, {"format": "csv"}, "format must be one of"),
         (TABLE, {"format": "fits"}, "format option"),
         (TABLE, {"format": "nuance"}, "line 1"),
-        (TABLE, {"unit": "min"}, "unit must be one of"),
+        (TABLE, {"unit": "weeks"}, "unit must be one of"),
         (TABLE, {"encoding": "hex"}, "encoding must"),
         (TABLE, {"gti": 1}, "gti option does not apply"),
         (TABLE, {"bin_time": "end"}, "binned counts"),

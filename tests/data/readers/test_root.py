@@ -72,7 +72,7 @@ def test_a_histogram_is_counts_in_bins_with_the_unit_of_its_axis(tmp_path):
     assert burst.detectors[0].edges == pytest.approx(edges / 1e3) and np.array_equal(burst.detectors[0].counts, counts)
     assert burst.warnings == ("7 counts in the underflow and overflow of 'rate' are not analysed",)
     assert pj.read(written(tmp_path, h=histogram(counts, edges, "t [#mus]"))).stop == pytest.approx(3e-3)
-    assert "unit" in refusal(written(tmp_path, h=histogram(counts, edges, "time [min]")))
+    assert "unit" in refusal(written(tmp_path, h=histogram(counts, edges, "time [ticks]")))
 
 
 def test_one_of_several_histograms_has_to_be_named(tmp_path):

@@ -63,3 +63,23 @@ def test_light_curves_are_not_events(shared_data, name, rows, span):
     assert (curve.times.size, np.ptp(curve.times)) == (rows, pytest.approx(span))
     with pytest.raises(pj.InputError, match="light curve"):
         pj.read(path)
+
+
+@pytest.mark.parametrize(
+    ("name", "events", "duration"),
+    [
+        ("days.ecsv", 1000, 2.8941),
+        ("packed.nc", 1000, 2.8941),
+        ("ms.h5", 1000, 2.8941),
+        ("unnamed.csv", 1000, 2.8941),
+        ("two_tables.fits", 1000, 2.8941),
+        ("detector_case.csv", 40, 2.883967),
+        ("dotted_dates.csv", 40, 2.883967),
+        ("units_row.csv", 124794, 0.08),
+        ("thousands.csv", 124794, 0.08),
+        ("leap.csv", 3, 2),
+    ],
+)
+def test_files_that_were_once_misread(shared_data, name, events, duration):
+    burst = pj.read(shared_data / "faults" / name)
+    assert (burst.n_events, burst.duration) == (events, pytest.approx(duration, abs=1e-4))

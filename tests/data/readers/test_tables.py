@@ -83,7 +83,7 @@ def test_provenance(tmp_path):
         ("# all times in ms, run 4\n1.5\n3\n", "unit option", {"unit": "ms"}, [0.0015, 0.003]),
         ("time (10 ns)\n1\n3\n", "unit option", {"unit": "ns"}, [1e-9, 3e-9]),
         ("time_min\n1\n3\n", "unit option", {"unit": "s", "counts": "none"}, [1, 3]),
-        ("MJD\n60000.5\n60000.75\n", "unit option", {"unit": "s"}, [60000.5, 60000.75]),
+        ("time (yr)\n2031.5\n2031.75\n", "unit option", {"unit": "s"}, [2031.5, 2031.75]),
         ("t\n1700000000000\n1700000000500\n", "unit option", {"unit": "ms"}, [1.7e9, 1.7e9 + 0.5]),
         ("t,counts\n0.1,5\n0.35,6\n0.42,7\n", "counts option", {"counts": "none"}, [0.1, 0.35, 0.42]),
         ("dt\n0.5\n0.25\n", "column option", {"column": "dt"}, [0.25, 0.5]),

@@ -1,0 +1,63 @@
+"""What a file keeps beside its columns: live intervals, the span, an offset of its times, and the background."""
+
+import dataclasses
+
+import numpy as np
+
+from pnsjax.base.errors import InputError, check_number
+from pnsjax.data.burst import Burst
+from pnsjax.data.clock import DAY_OF_1970, as_floats, as_seconds
+from pnsjax.data.readers.assembly import assemble
+from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.options import Options
+
+
+def burst_of(table: Columns, options: Options) -> Burst:
+    time = table.time_column(options.column)
+    burst = assemble(table, options, time, _live(table, options, time))
+    offsets = [table.extra(time, name) for name in ("timezero", "timeoffs", "time_offset")]
+    if offset := one_offset(
+        [_seconds(table, options, time, own, "an offset")[0] for own in offsets if own is not None]
+    ):
+        burst = dataclasses.replace(burst, detectors=tuple(own.shifted(offset) for own in burst.detectors))
+    background = table.extra(time, "background", "background_hz", "background_rate", "background_rate_hz")
+    if background is None:
+        return burst
+    return burst.with_noise(background=check_number("background", as_floats(background[None], "background")[0]))
+
+
+def one_offset(offsets: list[float]) -> float:
+    """OGIP's TIMEZERO and the FITS standard's TIMEOFFS are two names for what is added to every time."""
+    if len(stated := set(offsets) - {0.0}) > 1:
+        raise InputError(
+            f"the file gives its times the offsets {sorted(map(float, stated))} s under different names; keep one"
+        )
+    return float(stated.pop()) if stated else 0.0
+
+
+def _live(table: Columns, options: Options, time: int) -> np.ndarray | None:
+    live = table.extra(time, "live", "gti", "gtis")
+    live = None if live is None or (live.dtype == object and live.tolist() is None) else live
+    span = [table.extra(time, name, f"t{name}", f"t_{name}") for name in ("start", "stop")]
+    if live is None and span[0] is not None and span[1] is not None:
+        live = np.array(span)
+    elif span[0] is not None or span[1] is not None:
+        table.notes.append("the stored start or stop was not used: it needs both, and no live intervals")
+    if live is None:
+        return None
+    if live.dtype.names and len(live.dtype.names) == 2:
+        live = np.stack([live[name] for name in live.dtype.names], axis=-1)
+    dated = (
+        table.meta(time).time or table.peek(time) is None or (options.unit or table.stated_unit(time)) in DAY_OF_1970
+    )
+    if live.shape[-1:] != (2,) or live.dtype.kind not in "iufm" or dated:
+        raise InputError("live intervals must be (start, stop) pairs of numbers, beside times that are plain numbers")
+    return _seconds(table, options, time, live, "the live intervals").reshape(-1, 2)
+
+
+def _seconds(table: Columns, options: Options, time: int, values: np.ndarray, name: str) -> np.ndarray:
+    """Of durations, or of numbers in the unit of the times."""
+    unit = options.unit or table.stated_unit(time) or "s"
+    return as_seconds(
+        values.ravel(), None if values.dtype.kind == "m" else "d" if unit in DAY_OF_1970 else unit, name
+    ).seconds
