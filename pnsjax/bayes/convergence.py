@@ -1,6 +1,9 @@
 """Whether chains have converged, by the rank-normalised diagnostics of Vehtari et al. (2021, Bayesian Anal. 16, 667).
 
 They are ArviZ's, to a percent or two. Importing that would take a tenth of the time of a whole analysis.
+
+The final draws are mixed at random from rival peaks. That breaks up each chain's correlation, and so hides a bad one.
+Each peak's own chains are therefore judged too, and the worst figure is reported.
 """
 
 import math
@@ -9,6 +12,40 @@ import numpy as np
 from jaxtyping import Float
 from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy import special, stats
+
+from pnsjax.bayes.arviz_bridge import Draws
+from pnsjax.bayes.posterior import QUANTILES, Summary
+
+_LEAST_ESS = 400  # this and the next are the usual limits for trusting an interval
+_MOST_R_HAT = 1.01
+_MOST_DIVERGENT = 0.005  # of the draws
+
+
+def summaries(mixed: Draws, by_peak: list[Draws], names: tuple[str, ...], most_ess: float) -> dict[str, Summary]:
+    """Of each column of the named draws, but for the offsets that are held fixed."""
+    found = {}
+    for name in (name for name in names if name in mixed):
+        columns = np.atleast_3d(mixed[name])
+        for k in (k for k in range(columns.shape[2]) if name != "offset" or np.ptp(columns[..., k])):
+            low, median, high = np.quantile(columns[..., k], QUANTILES).tolist()
+            ess, r_hat = zip(*(diagnostics(np.atleast_3d(own[name])[..., k]) for own in (mixed, *by_peak)), strict=True)
+            label = name if columns.shape[2] == 1 else f"{name}[{k}]"
+            found[label] = Summary(median, low, high, min(*ess, most_ess), max(r_hat))
+    return found
+
+
+def convergence_trouble(posterior: dict[str, Summary], by_peak: list[Draws]) -> list[str]:
+    trouble = []
+    if apart := [name for name, own in posterior.items() if not own.r_hat <= _MOST_R_HAT]:
+        trouble.append(f"the chains disagree about {', '.join(apart)} (R-hat above {_MOST_R_HAT}); raise draws")
+    if few := [name for name, own in posterior.items() if not own.ess >= _LEAST_ESS]:
+        trouble.append(
+            f"there are under {_LEAST_ESS} independent draws of {', '.join(few)}, so those intervals are rough"
+        )
+    if any(own["diverging"].mean() > _MOST_DIVERGENT for own in by_peak):
+        count = sum(own["diverging"].sum() for own in by_peak)
+        trouble.append(f"{count} steps of the sampler diverged, so it may have missed part of the posterior")
+    return trouble
 
 
 def diagnostics(values: Float[np.ndarray, "chains draws"]) -> tuple[float, float]:

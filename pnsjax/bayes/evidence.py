@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -20,6 +21,12 @@ _EXACT_SHARE = 0.03  # of the evidence, from which a peak gets the exact likelih
 _NUTS_SHARE = 0.1  # from which it gets chains; below that its importance draws are enough
 _MODEL_ERROR = 0.1  # in ln B, of the weak-signal likelihood
 _HEIGHT_ERROR = 0.05  # and its relative error in the height of a strong peak
+
+
+class Mixture(NamedTuple):
+    samples: Samples
+    unmixed: list[Samples]  # each peak's whole chains, as the sampler left them
+    most_ess: float  # that the resampled parts allow
 
 
 @dataclass(frozen=True)
@@ -54,17 +61,18 @@ class Evidence:
     def error(self) -> float:
         return float(np.linalg.norm(self.shares * [part.error for part in self._parts]))
 
-    def sample(self, chains: int, draws: int, rng: np.random.Generator) -> tuple[Samples, float]:
-        """Draws that each come from a part picked by its evidence; and a cap on their effective number."""
+    def sample(self, chains: int, draws: int, rng: np.random.Generator) -> Mixture:
+        """Each draw comes from a part that is picked by its evidence."""
         part = rng.choice(len(self.shares), (chains, draws), p=self.shares)
         diverging, n_steps = np.zeros(part.shape, bool), np.zeros(part.shape, int)
-        pieces, resampled = [], 0.0
+        pieces, unmixed, resampled = [], [], 0.0
         for index in np.unique(part):
             here, share, exact = part == index, self.shares[index], index < len(self.modes)
             if exact and (share >= _NUTS_SHARE or index == 0):
                 parameters, diverged, steps = sample_mode(self.modes[index], chains, draws, rng)
                 diverging[here], n_steps[here] = diverged[here], steps[here]
                 pieces.append(parameters.at(here))
+                unmixed.append(Samples(parameters, diverged, steps, np.full(part.shape, index)))
                 continue
             resampled += share**2 / self._parts[index].effective_draws
             if exact:
@@ -76,7 +84,7 @@ class Evidence:
         parameters = jax.tree.map(lambda *fields: np.concatenate(fields)[place], *pieces)
         parameters = _with_flicker_errors(self.model, parameters, rng) if self.model.plan.noise.flickers else parameters
         peak = np.where(part < len(self.modes), part, -1)
-        return Samples(parameters, diverging, n_steps, peak), 1 / max(resampled, 1e-12)
+        return Mixture(Samples(parameters, diverging, n_steps, peak), unmixed, 1 / max(resampled, 1e-12))
 
 
 def _with_flicker_errors(model: SignalModel, draws: Parameters, rng: np.random.Generator) -> Parameters:

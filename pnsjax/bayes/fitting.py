@@ -10,22 +10,19 @@ from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_count, check_seed
 from pnsjax.base.progress import progress_bar
 from pnsjax.bayes.arviz_bridge import Draws
-from pnsjax.bayes.convergence import diagnostics
+from pnsjax.bayes.convergence import convergence_trouble, summaries
 from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.evidence import Evidence, compute_evidence
 from pnsjax.bayes.limits import joined_limit, upper_limit
 from pnsjax.bayes.model import SignalModel, build_models
 from pnsjax.bayes.parameters import Samples
-from pnsjax.bayes.posterior import COMMON, CONVINCING, QUANTILES, Fit, LogBayesFactor, Summary
+from pnsjax.bayes.posterior import COMMON, CONVINCING, Fit, LogBayesFactor
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.detect import KINDS, PAPER_KINDS, Search, TrackKind, is_same_star
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.profiles import Profile
-
-_LEAST_ESS = 400  # this and the next are the usual limits for trusting an interval
-_MOST_R_HAT = 1.01
 
 
 def check_fit_options(profile: PulseName | Profile, priors: Priors | None, spots: int, chains: int, draws: int) -> None:
@@ -73,16 +70,18 @@ def fit(
         # The posterior is that of the candidate's part of the band, unless `spin` or a prior rules that out.
         beside = [own for own in evidence if own.model.search is models[0].search]
         favoured = max(beside, key=lambda own: own.log_bayes_factor)
-        samples, most_ess = favoured.sample(int(chains), int(draws), rng)
+        samples, unmixed, most_ess = favoured.sample(int(chains), int(draws), rng)
         bar.update()
     kind, named = favoured.model.kind, _named(favoured.model, samples)
-    posterior = _summaries(named, (*(own.name for own in kind.reported), *COMMON), most_ess)
+    by_peak = [_named(favoured.model, own) for own in unmixed]
+    posterior = summaries(named, by_peak, (*(own.name for own in kind.reported), *COMMON), most_ess)
+    unconverged = convergence_trouble(posterior, by_peak)
     by_kind: dict[str, list[Evidence]] = {}
     for own in sorted(evidence, key=lambda own: own.model.search.options.part.above_hz):
         by_kind.setdefault(own.model.kind.name, []).append(own)
     overall = _mean_evidence(evidence)
     checks = predictive_checks(favoured.model, samples, rng)
-    trouble = _convergence_trouble(posterior, named) if overall.value > 0 else []
+    trouble = unconverged if overall.value > 0 else []
     warnings = [*(f"this fit cannot be trusted: {failure}" for failure in found.failed_checks), *trouble]
     warnings += _unused_priors(priors, kind)
     if overall.value > CONVINCING:
@@ -111,7 +110,7 @@ def fit(
             if not group[0].model.given_peak
         },
         checks=checks,
-        converged=not _convergence_trouble(posterior, named),
+        converged=not unconverged,
         warnings=tuple(warnings),
         candidate_share=_candidate_share(favoured.model, samples) if favoured.model.search is found else 0.0,
         log_bayes_factors={name: _mean_evidence(group) for name, group in by_kind.items()},
@@ -197,33 +196,6 @@ def _named(model: SignalModel, samples: Samples) -> Draws:
         "peak": samples.peak,
     }
     return {name: values for name, values in named.items() if values.size}
-
-
-def _summaries(named: Draws, names: tuple[str, ...], most_ess: float) -> dict[str, Summary]:
-    summaries = {}
-    for name in (name for name in names if name in named):
-        columns = np.atleast_3d(named[name])
-        for k in (k for k in range(columns.shape[2]) if name != "offset" or np.ptp(columns[..., k])):
-            low, median, high = np.quantile(columns[..., k], QUANTILES).tolist()
-            ess, r_hat = diagnostics(columns[..., k])
-            label = name if columns.shape[2] == 1 else f"{name}[{k}]"
-            summaries[label] = Summary(median, low, high, min(ess, most_ess), r_hat)
-    return summaries
-
-
-def _convergence_trouble(posterior: dict[str, Summary], named: Draws) -> list[str]:
-    trouble = []
-    if apart := [name for name, own in posterior.items() if not own.r_hat <= _MOST_R_HAT]:
-        trouble.append(f"the chains disagree about {', '.join(apart)} (R-hat above {_MOST_R_HAT}); raise draws")
-    if few := [name for name, own in posterior.items() if not own.ess >= _LEAST_ESS]:
-        trouble.append(
-            f"there are under {_LEAST_ESS} independent draws of {', '.join(few)}, so those intervals are rough"
-        )
-    if named["diverging"].mean() > 0.005:
-        trouble.append(
-            f"{named['diverging'].sum()} steps of the sampler diverged, so it may have missed part of the posterior"
-        )
-    return trouble
 
 
 def _posterior_warnings(evidence: Evidence, samples: Samples) -> list[str]:

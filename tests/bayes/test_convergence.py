@@ -3,6 +3,7 @@ import pytest
 import xarray
 from scipy import signal
 
+import pnsjax as pj
 from pnsjax.bayes.arviz_bridge import arviz
 from pnsjax.bayes.convergence import diagnostics
 
@@ -14,3 +15,21 @@ def test_the_diagnostics_are_arvizs(memory, offset):
     data, (ess, r_hat) = xarray.Dataset({"x": (("chain", "draw"), values)}), diagnostics(values)
     assert ess == pytest.approx(float(arviz().ess(data)["x"]), rel=0.03)
     assert r_hat == pytest.approx(float(arviz().rhat(data)["x"]), abs=1e-9)
+
+
+@pytest.mark.fails_if("bayes/convergence.py", "for own in (mixed, *by_peak))", "for own in (mixed,))")
+def test_a_bad_chain_is_not_hidden_by_a_rival_peak(monkeypatch):
+    def sticky(mode, chains, draws, rng):
+        """Each of its draws is repeated 25 times, which leaves 160 of 4000."""
+        points = np.repeat(mode.resample(chains * draws // 25, rng), 25, 0).reshape(chains, draws, -1)
+        return mode.parameters(points), np.zeros((chains, draws), bool), np.ones((chains, draws), int)
+
+    monkeypatch.setattr("pnsjax.bayes.evidence.sample_mode", sticky)
+    t, edges = np.linspace(0.1, 3, 30_000), np.linspace(0.1, 3, 5801)
+    curve = pj.TabulatedCurve.from_table(
+        t, t**-0.56 * (1 + 0.1 * np.cos(40 * np.pi * t) + 0.1 * np.cos(120 * np.pi * t))
+    )
+    burst = pj.Burst.from_counts(edges, 8000 * pj.Source(light_curve=curve).shares(edges), dispersion=1)
+    fit = pj.fit(pj.search(burst, spin="constant", fmin=10, fmax=70))
+    assert max(fit.peak_shares) < 0.9 and diagnostics(fit.draws["omega1"])[0] > 2 * 160
+    assert fit.posterior["omega1"].ess < 2 * 160 and not fit.converged
