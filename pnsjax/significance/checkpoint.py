@@ -32,6 +32,7 @@ class Checkpoint:
         try:
             with open(self.path, "rb") as file, np.load(file, allow_pickle=False) as archive:
                 table = dict(archive)
+            table.pop("allow_pickle", None)  # NumPy before 2.2 stored that keyword as an array
             header = json.loads(str(table.pop("header")))
             version, identity = header["format"], header["identity"]
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
