@@ -25,6 +25,12 @@ class _Commands(click.Group):
         context.meta["command"] = shlex.join(["pnsjax", *arguments])
         return super().parse_args(context, arguments)
 
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except InputError as error:
+            raise InputError(outputs.with_flags(str(error), self.commands[str(context.invoked_subcommand)])) from None
+
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.version_option(pj.__version__, prog_name="pnsjax")

@@ -1,6 +1,7 @@
 """What commands print and write."""
 
 import json
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,7 +20,16 @@ def show(result: Result, as_json: bool, **more: Any) -> None:
     """The result on stdout, and its warnings on stderr."""
     click.echo(json.dumps(result.to_dict() | more, allow_nan=False) if as_json else result.text(warnings=False))
     for warning in getattr(result, "warnings", ()):
-        note(f"warning: {warning}")
+        note(f"warning: {with_flags(warning, click.get_current_context().command)}")
+
+
+def with_flags(text: str, command: click.Command) -> str:
+    """With each Python keyword that it advises as the command's flag: "the bin_time option (--bin-time)"."""
+    flags = {own.name: own.opts[0] for own in command.params}
+    flags["sites"] = flags.get("site", "")
+    return re.sub(
+        r"the (\w+) option", lambda match: f"{match[0]} ({flags[match[1]]})" if flags.get(match[1]) else match[0], text
+    )
 
 
 def note(text: str) -> None:

@@ -4,12 +4,35 @@ import atexit
 import contextlib
 import ctypes
 import gc
-import os
 import platform
+import signal
+import threading
+from collections.abc import Iterator
+from typing import Any
 
-from pnsjax.base.errors import InputError
+from pnsjax.cli import cluster
 
 _MALLOC_OPTIONS = ((-4, 0), (-8, 1), (-1, 2**30))  # M_MMAP_MAX, M_ARENA_MAX and M_TRIM_THRESHOLD, of malloc.h
+
+
+class Terminated(BaseException):
+    """SIGTERM, raised as Ctrl-C is, so that a checkpoint is written on the way out."""
+
+
+@contextlib.contextmanager
+def sigterm_raised() -> Iterator[None]:
+    def terminate(*_: Any) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the saving short
+        raise Terminated
+
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = signal.signal(signal.SIGTERM, terminate)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, earlier or signal.SIG_DFL)
 
 
 def start_jax(distributed: bool = False) -> bool:
@@ -19,14 +42,7 @@ def start_jax(distributed: bool = False) -> bool:
     import jax
 
     if distributed:
-        given = [os.environ.get(f"PNSJAX_{name}") for name in ("COORDINATOR", "PROCESSES", "PROCESS_ID")]
-        try:
-            jax.distributed.initialize(given[0], *(None if text is None else int(text) for text in given[1:]))  # type: ignore[arg-type]
-        except ValueError as error:
-            raise InputError(
-                "--distributed found no Slurm or MPI job; set PNSJAX_COORDINATOR, PNSJAX_PROCESSES and "
-                f"PNSJAX_PROCESS_ID ({error})"
-            ) from None
+        cluster.join()
     return jax.process_index() == 0
 
 

@@ -64,7 +64,7 @@ def run_blocks(
                     parts = [joined()]
                     checkpoint.write(parts[0])
                     saved, last_save = done, time.monotonic()
-    finally:  # also on Ctrl-C
+    finally:  # also on Ctrl-C, and on a command's SIGTERM
         if checkpoint and done > saved:
             checkpoint.write(joined())
     return {name: column[:wanted] for name, column in joined().items()}

@@ -172,7 +172,7 @@ def test_devices_and_hosts_give_the_same_nulls():
 
     def finish(*processes):
         try:
-            return [json.loads(process.communicate(timeout=400)[0].splitlines()[-1]) for process in processes]
+            return [json.loads(process.communicate(timeout=400)[0]) for process in processes]
         finally:
             for process in processes:
                 process.kill()

@@ -163,6 +163,7 @@ def test_a_light_curve_takes_the_options_of_its_reader(run, tmp_path):
         ("star", ["--offsets", "x"], "--offsets"),
         ("star", ["--out", "star.csv"], "is a file"),
         ("star", ["--plot", "a.doc"], "must end in"),
+        ("t,y\n0,5\n1,5\n2,5\n", ["--bin-time", "end", "--counts", "none"], "option (--bin-time)"),
         ("star", ["--wat"], "--wat"),
     ],
 )
