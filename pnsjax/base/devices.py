@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 from functools import cache, partial, wraps
 from operator import itemgetter
 from typing import Any, cast
@@ -16,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 from pnsjax.base.arrays import padded, power_of_two
 from pnsjax.base.errors import check_number, number_from_environment
 from pnsjax.base.keywords import Function
-from pnsjax.base.programs import Program, is_traced, on_cpu
+from pnsjax.base.programs import Program, is_traced, local_settings, on_cpu
 
 DEFAULT_MEMORY_MB = 512
 _MOST_THREADS = 8
@@ -65,11 +66,13 @@ def _thread_pools() -> ThreadpoolController:
 
 
 def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-    """`map` over the cores, under the caller's precision."""
-    x64 = jax.dtypes.canonicalize_dtype(float) == np.float64
+    """`map` over the cores, under the caller's settings, which JAX keeps for each thread."""
+    settings = local_settings()
 
     def call(item: Any) -> Any:
-        with jax.enable_x64(x64):
+        with ExitStack() as stack:
+            for name, value in settings.items():
+                stack.enter_context(getattr(jax, name)(value))
             return jax.block_until_ready(function(item))
 
     with ThreadPoolExecutor(min(workers(), _MOST_THREADS)) as pool:

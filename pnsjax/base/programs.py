@@ -87,10 +87,14 @@ def is_traced(tree: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def _settings() -> tuple[Any, ...]:
+def local_settings() -> dict[str, Any]:
     """Those of JAX that change a program, and that may change from call to call."""
     names = ("enable_x64", "default_device", "default_matmul_precision", "threefry_partitionable")
-    return jax.default_backend(), *(getattr(jax.config, f"jax_{name}") for name in names)
+    return {name: getattr(jax.config, f"jax_{name}") for name in names}
+
+
+def _settings() -> tuple[Any, ...]:
+    return jax.default_backend(), *local_settings().values()
 
 
 @cache

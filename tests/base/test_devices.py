@@ -15,7 +15,7 @@ from jax import export
 
 import pnsjax as pj
 from pnsjax.base.arrays import on_device, single
-from pnsjax.base.devices import EachTrial, block_size, workers
+from pnsjax.base.devices import EachTrial, block_size, in_threads, workers
 from pnsjax.bayes import mode
 from pnsjax.bayes.model import build_models
 from pnsjax.bayes.pulse import Pulse
@@ -151,6 +151,12 @@ def test_an_accelerators_block_grows_with_the_memory_but_not_past_the_work(accel
 def test_any_number_of_trials_gives_each_its_own_result(count):
     rows = np.arange(3.0 * count, dtype=np.float32).reshape(count, 3)
     assert scaled_sum(np.float32(2), rows, power=2) == pytest.approx(2 * (rows**2).sum(1))
+
+
+def test_threads_take_over_the_callers_settings():
+    with jax.default_matmul_precision("bfloat16"), jax.default_device(jax.devices()[0]):
+        seen = in_threads(lambda _: (jax.config.jax_default_matmul_precision, jax.config.jax_default_device), [0])
+    assert seen == [("bfloat16", jax.devices()[0])]
 
 
 @EachTrial
