@@ -59,7 +59,7 @@ def covered(trial: int) -> dict[str, bool]:
     near, far = (pj.simulate(steady(hertz, M), n=n, seed=seed) for n in (26_000, 24_000))
     burst = pj.Burst.combine([near, pj.Burst.from_times(far.times + late, start=0.1 + late, stop=3 + late)])
     inside, priors = {}, pj.Priors(M=dist.Uniform(*M_RANGE))
-    for error, truth in ((1e-3, {"omega1": 2 * np.pi * hertz, "offset[1]": late, "M": M}), (0, {"M": M})):
+    for error, truth in ((1e-3, {"omega1": 2 * np.pi * hertz, "clock_offset[1]": late, "M": M}), (0, {"M": M})):
         found = pj.search(burst.with_offsets([0, 0], errors=[0, error]), spin="constant", fmin=90, fmax=110)
         posterior = pj.fit(found, priors=priors, seed=trial, chains=2, draws=300).posterior
         for name, value in truth.items():

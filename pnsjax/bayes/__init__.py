@@ -1,6 +1,6 @@
 """The likelihood, and from it posteriors, Bayes factors and upper limits."""
 
-from pnsjax.bayes.arviz_bridge import Draws, arviz, read_netcdf, write_netcdf
+from pnsjax.bayes.arviz_bridge import arviz, read_netcdf, write_netcdf
 from pnsjax.bayes.calibration import bayes_false_alarm, quick_log_bayes
 from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.fitting import check_fit_options, fit
@@ -15,7 +15,6 @@ from pnsjax.bayes.priors import Priors
 __all__ = [
     "CONVINCING",
     "DrawnTracks",
-    "Draws",
     "Fit",
     "Likelihood",
     "LogBayesFactor",

@@ -1,5 +1,6 @@
 """All contact with ArviZ, whose versions 0.x (InferenceData) and 1.x (DataTree) are both supported."""
 
+import json
 import warnings
 from functools import cache
 from pathlib import Path
@@ -7,9 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from pnsjax.bayes.time_bins import TimeBins
+
 Draws = dict[str, np.ndarray]
 _STATISTICS = ("diverging", "n_steps", "peak")
-_DIMENSIONS = {"phase": "clock", "rate": "detector", "offset": "detector", "shape": "shape_term", "trend": "trend_term"}
+_DIMENSIONS = {
+    "phase": "clock",
+    "rate": "detector",
+    "clock_offset": "detector",
+    "shape": "shape_term",
+    "trend": "trend_term",
+}
 
 
 @cache
@@ -20,38 +29,82 @@ def arviz() -> Any:
     return arviz
 
 
-def datasets(draws: Draws) -> dict[str, Any]:
-    """The groups `posterior` and `sample_stats`, as xarray datasets."""
+def datasets(
+    draws: Draws,
+    derived: Draws,
+    *,
+    energy: np.ndarray | None,
+    bins: TimeBins | None,
+    labels: dict[str, list[str]],
+    units: dict[str, str],
+    attributes: dict[str, Any],
+) -> dict[str, Any]:
+    """Each of ArviZ's groups, as an xarray dataset. `labels` has the names along the dimensions detector and clock."""
     import xarray
 
-    def dataset(names: list[str]) -> Any:
-        variables = {
-            name: (("chain", "draw", _DIMENSIONS.get(name))[: draws[name].ndim], draws[name]) for name in names
-        }
-        chains, count = draws["M"].shape
-        return xarray.Dataset(variables, {"chain": np.arange(chains), "draw": np.arange(count)})
+    chains, count = draws["M"].shape
+    coordinates: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(count), **labels}
 
-    return {
-        "posterior": dataset([name for name in draws if name not in _STATISTICS]),
-        "sample_stats": dataset([name for name in draws if name in _STATISTICS]),
+    def dataset(variables: dict[str, tuple[Any, ...]], **more: Any) -> Any:
+        used = {name for own in variables.values() for name in own[0]}
+        return xarray.Dataset(variables, {name: own for name, own in (coordinates | more).items() if name in used})
+
+    def sampled(named: Draws) -> dict[str, tuple[Any, ...]]:
+        return {
+            name: (
+                ("chain", "draw", _DIMENSIONS.get(name))[: own.ndim],
+                own,
+                {"units": units[name]} if units.get(name) else {},
+            )
+            for name, own in named.items()
+        }
+
+    posterior = dataset(sampled({name: own for name, own in (draws | derived).items() if name not in _STATISTICS}))
+    stated = {name: units[name] for name in posterior.data_vars if units.get(name)}
+    posterior.attrs = {**attributes, "units": json.dumps(stated), "derived": " ".join(derived)}
+    statistics = {name: draws[name] for name in _STATISTICS} | ({} if energy is None else {"energy": energy})
+    groups = {"posterior": posterior, "sample_stats": dataset(sampled(statistics))}
+    if bins is None:
+        return groups
+    each = ("detector", "time") if len(bins.observed) > 1 else ("time",)
+    shape, own = bins.observed.shape[-len(each) :], {"draw": bins.draws, "time": (bins.edges[1:] + bins.edges[:-1]) / 2}
+    predicted = bins.predicted.reshape(chains, -1, *shape)
+    return groups | {
+        "observed_data": dataset({"counts": (each, bins.observed.reshape(shape))}, **own),
+        "posterior_predictive": dataset({"counts": (("chain", "draw", *each), predicted)}, **own),
+        "log_likelihood": dataset({"counts": (("chain", "draw", "time"), bins.log_likelihood)}, **own),
+        "constant_data": dataset({"edges": (("edge",), bins.edges, {"units": "s"})}),
     }
 
 
-def inference_data(draws: Draws) -> Any:
+def inference_data(groups: dict[str, Any]) -> Any:
     import xarray
 
-    if arviz().__version__.startswith("0."):
-        return arviz().InferenceData(**datasets(draws))
-    return xarray.DataTree.from_dict(datasets(draws))
+    return (
+        arviz().InferenceData(**groups) if arviz().__version__.startswith("0.") else xarray.DataTree.from_dict(groups)
+    )
 
 
-def write_netcdf(draws: Draws, path: Path) -> None:
-    for index, (group, data) in enumerate(datasets(draws).items()):
+def write_netcdf(groups: dict[str, Any], path: Path) -> None:
+    for index, (group, data) in enumerate(groups.items()):
         data.to_netcdf(path, group=group, mode="a" if index else "w", engine="h5netcdf")
 
 
-def read_netcdf(path: Path) -> Draws:
+def read_netcdf(path: Path) -> dict[str, Any]:
+    """The `draws`, `energy` and `time_bins` of a fit. Formats before 4 have only the first."""
     import xarray
 
-    groups = (xarray.load_dataset(path, group=group, engine="h5netcdf") for group in ("posterior", "sample_stats"))
-    return {str(name): values.to_numpy() for data in groups for name, values in data.items()}
+    with xarray.open_datatree(path, engine="h5netcdf") as tree:
+        groups = {
+            name: {str(key): own.to_numpy() for key, own in node.data_vars.items()}
+            for name, node in tree.children.items()
+        }
+        derived = tree["posterior"].attrs.get("derived", "").split()
+        kept = tree["log_likelihood"]["draw"].to_numpy() if "log_likelihood" in groups else None
+    energy, bins = groups["sample_stats"].pop("energy", None), None
+    if kept is not None:
+        observed, predicted = np.atleast_2d(groups["observed_data"]["counts"]), groups["posterior_predictive"]["counts"]
+        predicted = predicted.reshape(*predicted.shape[:2], *observed.shape)
+        bins = TimeBins(groups["constant_data"]["edges"], kept, observed, predicted, groups["log_likelihood"]["counts"])
+    draws = {name: own for name, own in groups["posterior"].items() if name not in derived} | groups["sample_stats"]
+    return {"draws": draws, "energy": energy, "time_bins": bins}

@@ -26,7 +26,7 @@ def summaries(mixed: Draws, by_peak: list[Draws], names: tuple[str, ...], most_e
     found = {}
     for name in (name for name in names if name in mixed):
         columns = np.atleast_3d(mixed[name])
-        for k in (k for k in range(columns.shape[2]) if name != "offset" or np.ptp(columns[..., k])):
+        for k in (k for k in range(columns.shape[2]) if name != "clock_offset" or np.ptp(columns[..., k])):
             low, median, high = np.quantile(columns[..., k], QUANTILES).tolist()
             ess, r_hat = zip(*(diagnostics(np.atleast_3d(own[name])[..., k]) for own in (mixed, *by_peak)), strict=True)
             label = name if columns.shape[2] == 1 else f"{name}[{k}]"

@@ -10,7 +10,7 @@ import numpy as np
 from jaxtyping import Bool
 from scipy import special
 
-from pnsjax.bayes.mode import Mode, find_mode
+from pnsjax.bayes.mode import Mode, evaluator, find_mode
 from pnsjax.bayes.model import SignalModel, StartingPeak
 from pnsjax.bayes.parameters import Parameters, Samples, TrendChange
 from pnsjax.bayes.sampler import sample_mode
@@ -25,6 +25,7 @@ _HEIGHT_ERROR = 0.05  # and its relative error in the height of a strong peak
 
 class Mixture(NamedTuple):
     samples: Samples
+    plain: Samples  # without the errors that slow flicker adds to the trend, which a prediction has as noise
     unmixed: list[Samples]  # each peak's whole chains, as the sampler left them
     most_ess: float  # that the resampled parts allow
 
@@ -64,27 +65,31 @@ class Evidence:
     def sample(self, chains: int, draws: int, rng: np.random.Generator) -> Mixture:
         """Each draw comes from a part that is picked by its evidence."""
         part = rng.choice(len(self.shares), (chains, draws), p=self.shares)
-        diverging, n_steps = np.zeros(part.shape, bool), np.zeros(part.shape, int)
+        diverging, n_steps, energy = np.zeros(part.shape, bool), np.zeros(part.shape, int), np.zeros(part.shape)
         pieces, unmixed, resampled = [], [], 0.0
         for index in np.unique(part):
             here, share, exact = part == index, self.shares[index], index < len(self.modes)
             if exact and (share >= _NUTS_SHARE or index == 0):
-                parameters, diverged, steps = sample_mode(self.modes[index], chains, draws, rng)
-                diverging[here], n_steps[here] = diverged[here], steps[here]
-                pieces.append(parameters.at(here))
-                unmixed.append(Samples(parameters, diverged, steps, np.full(part.shape, index)))
+                unmixed.append(own := sample_mode(self.modes[index], chains, draws, rng))
+                diverging[here], n_steps[here] = own.diverging[here], own.n_steps[here]
+                pieces.append(own.parameters.at(here))
                 continue
             resampled += share**2 / self._parts[index].effective_draws
             if exact:
-                pieces.append(self.modes[index].parameters(self.modes[index].resample(int(here.sum()), rng)))
+                points = self.modes[index].resample(int(here.sum()), rng)
+                piece, log_density = self.modes[index].parameters(points), evaluator(self.modes[index].target)(points)
             else:
-                pieces.append(self.weak.draw(self.rest, int(here.sum()), rng))
+                piece, log_density = self.weak.draw(self.rest, int(here.sum()), rng)
+            pieces.append(piece)
+            energy[here] = -log_density
         # The pieces are sorted by part, and this puts each draw back in its place.
         place = np.argsort(np.argsort(part, axis=None, kind="stable")).reshape(part.shape)
         parameters = jax.tree.map(lambda *fields: np.concatenate(fields)[place], *pieces)
+        # The energy is there to judge a sampler, so it is that of the best peak's own chains.
+        peak, energy = np.where(part < len(self.modes), part, -1), unmixed[0].energy if unmixed else energy
+        plain = Samples(parameters, diverging, n_steps, peak, energy)
         parameters = _with_flicker_errors(self.model, parameters, rng) if self.model.plan.noise.flickers else parameters
-        peak = np.where(part < len(self.modes), part, -1)
-        return Mixture(Samples(parameters, diverging, n_steps, peak), unmixed, 1 / max(resampled, 1e-12))
+        return Mixture(plain._replace(parameters=parameters), plain, unmixed, 1 / max(resampled, 1e-12))
 
 
 def _with_flicker_errors(model: SignalModel, draws: Parameters, rng: np.random.Generator) -> Parameters:

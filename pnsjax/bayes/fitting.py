@@ -9,6 +9,7 @@ from pnsjax.base.choices import PulseName, TrackName
 from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_count, check_seed
 from pnsjax.base.progress import progress_bar
+from pnsjax.base.versions import versions
 from pnsjax.bayes.arviz_bridge import Draws
 from pnsjax.bayes.convergence import convergence_trouble, summaries
 from pnsjax.bayes.drawn_tracks import DrawnTracks
@@ -20,6 +21,7 @@ from pnsjax.bayes.posterior import COMMON, CONVINCING, Fit, LogBayesFactor
 from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
+from pnsjax.bayes.time_bins import time_bins
 from pnsjax.detect import KINDS, PAPER_KINDS, Search, TrackKind, is_same_star
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.profiles import Profile
@@ -70,7 +72,7 @@ def fit(
         # The posterior is that of the candidate's part of the band, unless `spin` or a prior rules that out.
         beside = [own for own in evidence if own.model.search is models[0].search]
         favoured = max(beside, key=lambda own: own.log_bayes_factor)
-        samples, unmixed, most_ess = favoured.sample(int(chains), int(draws), rng)
+        samples, plain, unmixed, most_ess = favoured.sample(int(chains), int(draws), rng)
         bar.update()
     kind, named = favoured.model.kind, _named(favoured.model, samples)
     by_peak = [_named(favoured.model, own) for own in unmixed]
@@ -80,7 +82,7 @@ def fit(
     for own in sorted(evidence, key=lambda own: own.model.search.options.part.above_hz):
         by_kind.setdefault(own.model.kind.name, []).append(own)
     overall = _mean_evidence(evidence)
-    checks = predictive_checks(favoured.model, samples, rng)
+    checks = predictive_checks(favoured.model, plain, rng)
     trouble = unconverged if overall.value > 0 else []
     warnings = [*(f"this fit cannot be trusted: {failure}" for failure in found.failed_checks), *trouble]
     warnings += _unused_priors(priors, kind)
@@ -115,6 +117,9 @@ def fit(
         candidate_share=_candidate_share(favoured.model, samples) if favoured.model.search is found else 0.0,
         log_bayes_factors={name: _mean_evidence(group) for name, group in by_kind.items()},
         tracks=_tracks(favoured, samples, beside, rng),
+        time_bins=time_bins(favoured.model, plain, rng),
+        energy=samples.energy,
+        versions=versions(),
     )
 
 
@@ -190,7 +195,7 @@ def _named(model: SignalModel, samples: Samples) -> Draws:
         "rate": rate[..., 0] if rate.shape[-1] == 1 else rate,
         "shape": draws.shape,
         "trend": np.concatenate([own.curvature if d == lead else own.terms for d, own in enumerate(draws.trends)], -1),
-        "offset": stated + draws.delays @ model.offset_errors.T if draws.delays.size else np.zeros(0),
+        "clock_offset": stated + draws.delays @ model.offset_errors.T if draws.delays.size else np.zeros(0),
         "diverging": samples.diverging,
         "n_steps": samples.n_steps,
         "peak": samples.peak,

@@ -32,28 +32,38 @@ _FLOAT32_PHASE = 3e3  # rad; rounding then moves each phase by 1e-4 rad, and ln 
 
 
 def rate_excess(
-    nodes: Nodes, drift: Float[Array, " times"], M: Reals, series: Float[Array, "2 harmonics"], trend: TrendChange
-) -> Float[Array, "times phases"]:
+    nodes: Nodes,
+    drift: Float[Array, "*draws times"],
+    M: Reals,
+    series: Float[Array, "... 2 harmonics"],
+    trend: TrendChange,
+) -> Float[Array, "*draws times phases"]:
     """ε at one detector's nodes. `drift` is the phase minus the reference's [rad], and `series` the pulse's."""
-    xp = namespace(nodes.tau, drift, M, series, *trend)
+    xp, harmonics = namespace(nodes.tau, drift, M, series, *trend), series.shape[-1]
+
+    def each(value: Any) -> Any:
+        """One number for each draw, against the times and the phases."""
+        return xp.asarray(value)[..., None, None]
+
+    def mean(values: Any) -> Any:
+        return (from_star * values).sum((-2, -1), keepdims=True)
+
     # A node's phase is its time's plus its column's. So by the addition formulas, only the times need sines.
     columns = np.arange(nodes.expected.shape[1]) / nodes.expected.shape[1]
-    of_times = computed_once(list(harmonic_phasors((nodes.turns + drift / TURN)[:, None], series.shape[1])))
+    of_times = computed_once(list(harmonic_phasors((nodes.turns + drift / TURN)[..., None], harmonics)))
     wave: Any = 0.0
-    for h, ((cos, sin), of_columns) in enumerate(
-        zip(of_times, harmonic_phasors(columns, series.shape[1]), strict=True)
-    ):
-        along, across = nodes.smear[:, h, None] * series[0, h], nodes.smear[:, h, None] * series[1, h]
+    for h, ((cos, sin), of_columns) in enumerate(zip(of_times, harmonic_phasors(columns, harmonics), strict=True)):
+        along, across = (nodes.smear[:, h, None] * each(series[..., part, h]) for part in (0, 1))
         wave += (along * cos - across * sin) * of_columns[0] - (along * sin + across * cos) * of_columns[1]
     from_star = nodes.expected * nodes.star[:, None]
     from_star = from_star / from_star.sum()
     # The light curve is the trend's times (1 + bend), rescaled so that only `log_rate` changes its number of events.
-    bend = xp.expm1((nodes.basis * trend.terms).sum(-1))[:, None]
-    mean_bend = (from_star * bend).sum()
-    mean_wave = (from_star * (1 + bend) * wave).sum() / (1 + mean_bend)
-    curve_excess = (bend - mean_bend + xp.expm1(trend.log_rate) * (1 + bend)) / (1 + mean_bend)
+    bend = xp.expm1((nodes.basis * xp.asarray(trend.terms)[..., None, :]).sum(-1))[..., None]
+    mean_bend = mean(bend)
+    mean_wave = mean((1 + bend) * wave) / (1 + mean_bend)
+    curve_excess = (bend - mean_bend + xp.expm1(each(trend.log_rate)) * (1 + bend)) / (1 + mean_bend)
     star = nodes.star[:, None]
-    excess = star * curve_excess + modulation(star * (1 + curve_excess) * M, wave, mean_wave)
+    excess = star * curve_excess + modulation(star * (1 + curve_excess) * each(M), wave, mean_wave)
     return xp.maximum(excess, 1e-7 - 1)
 
 

@@ -79,3 +79,4 @@ class Samples(NamedTuple):
     diverging: np.ndarray
     n_steps: np.ndarray
     peak: np.ndarray  # which of the exact peaks each comes from; -1 for the weak-signal evidence
+    energy: np.ndarray  # the Hamiltonian; for draws that none made, minus the log of their density

@@ -12,17 +12,35 @@ from numpy.typing import ArrayLike
 from pnsjax.base.arrays import Array
 from pnsjax.base.errors import check_count
 from pnsjax.base.result import Result, Rows, plain, seconds
-from pnsjax.bayes.arviz_bridge import inference_data
+from pnsjax.base.rounding import interval
+from pnsjax.base.tables import Quantity, Tabulated, as_latex
+from pnsjax.bayes.arviz_bridge import datasets, inference_data
 from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.limits import LEVEL, UpperLimit
 from pnsjax.bayes.predictive import PredictiveCheck
+from pnsjax.bayes.time_bins import TimeBins
 from pnsjax.detect import KINDS, TWO_SPOTS, Parameter, Search, is_steady
 
 QUANTILES = (0.05, 0.5, 0.95)
 CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
-COMMON = ("frequency_hz", "M", "alpha", "phase", "rate", "offset")  # summarised after the track's own parameters
+COMMON = ("frequency_hz", "M", "alpha", "phase", "rate", "clock_offset")  # summarised after the track's own parameters
 _ENDLESS = 1e100  # s
-_UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events", "offset": "s"}
+_UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events", "clock_offset": "s"}
+_UNITS |= dict.fromkeys(("period_start", "period_end", "spindown_time"), "s")
+_LATEX = {
+    "omega1": r"$\omega_1$",
+    "omega2": r"$\omega_2$",
+    "f3": "$f_3$",
+    "frequency_hz": "Initial modulation frequency",
+    "M": "$M$",
+    "alpha": r"$\alpha$",
+    "phase": "Phase at $t_0$",
+    "rate": "Events from the star",
+    "clock_offset": "Clock offset",
+    "period_start": "Initial period",
+    "period_end": "Final period",
+    "spindown_time": "Spindown time",
+}
 
 
 @dataclass(frozen=True)
@@ -49,10 +67,12 @@ class LogBayesFactor:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fit(Result):
-    """spin: the favoured law, which `posterior` and `idata` describe.
+class Fit(Tabulated, Result):
+    """A posterior, Bayes factors and upper limits.
 
-    posterior: a `Summary` for each parameter. `phase` is at t0, with the pulse's top at 0. `offset` is there for
+    spin: the favoured law, which `posterior` and `idata` describe.
+
+    posterior: a `Summary` for each parameter. `phase` is at t0, with the pulse's top at 0. `clock_offset` is there for
         each detector whose offset is uncertain, against the one that tells most.
     log_bayes_factor: modulation against none; each kind of track that was searched has an equal share of the prior.
     log_bayes_factors: each of those kinds against no modulation. Their differences compare the kinds.
@@ -80,6 +100,9 @@ class Fit(Result):
     candidate_share: float = 1.0
     log_bayes_factors: dict[str, LogBayesFactor] = field(default_factory=dict)
     tracks: DrawnTracks | None = None
+    time_bins: TimeBins | None = None
+    energy: np.ndarray | None = None
+    versions: dict[str, str] = field(default_factory=dict)
 
     @property
     def t0(self) -> float:
@@ -96,8 +119,48 @@ class Fit(Result):
 
     @cached_property
     def idata(self) -> Any:
-        """The draws as an ArviZ object."""
-        return inference_data(self.draws)
+        """The draws, the periods, and the counts in bins of time with their predictions, as an ArviZ object."""
+        return inference_data(self.datasets())
+
+    def datasets(self) -> dict[str, Any]:
+        """The groups of `idata`, as xarray datasets."""
+        rates = self._rotation_rates(None)
+        derived = {
+            name: 1 / np.where(own == 0, 1 / _ENDLESS, own).reshape(self.draws["M"].shape)
+            for name, own in rates.items()
+        }
+        versions = {f"{name}_version": version for name, version in self.versions.items()}
+        return datasets(
+            self.draws,
+            {name: own for name, own in derived.items() if name not in self.draws},
+            energy=self.energy,
+            bins=self.time_bins,
+            labels=self._labels,
+            units=self._units,
+            attributes={"t0": self.t0, "spin": self.spin, "spots": self.spots, **versions},
+        )
+
+    @property
+    def _units(self) -> dict[str, str]:
+        return _UNITS | {parameter.name: parameter.unit for parameter in self.parameters}
+
+    @property
+    def _labels(self) -> dict[str, list[str]]:
+        burst = self.search.searched
+        names = [detector.name for detector in burst.detectors]
+        clocks = [
+            [name for name, own in zip(names, burst.clocks, strict=True) if own == clock]
+            for clock in sorted(set(burst.clocks))
+        ]
+        return {"detector": names, "clock": [" + ".join(own) for own in clocks]}
+
+    def _owner(self, key: str) -> str:
+        """The detectors that a key of `posterior` such as rate[1] belongs to; none for a key with no number."""
+        name, _, number = key.removesuffix("]").partition("[")
+        return self._labels["clock" if name == "phase" else "detector"][int(number)] if number else ""
+
+    def _label(self, key: str) -> str:
+        return f"{key.partition('[')[0]} ({owner})" if (owner := self._owner(key)) else key
 
     @property
     def _theta(self) -> Float[np.ndarray, "draws parameters"]:
@@ -141,22 +204,65 @@ class Fit(Result):
         Each has `median`, `low` and `high`. A spindown time is infinite where the star may not be slowing, and a
         period where it may not be turning.
         """
+        rates = {name: np.quantile(own, QUANTILES)[::-1] for name, own in self._rotation_rates(spots).items()}
         omega = self._omega(self._stretch) / self._spots(spots)
         periods = np.quantile(2 * math.pi / np.maximum(omega, 1 / _ENDLESS), QUANTILES, axis=0).T
         points = dict(zip(("period_start", "period_end"), np.where(periods < _ENDLESS, periods, math.inf), strict=True))
-        if not is_steady(self.spin):
-            start = self._stretch[:1]
-            braking = (
-                -self._table.at(start, 1) / self._table.at(start)
-                if self._table
-                else KINDS[self.spin].braking_rate(self._theta)
-            )
-            points["spindown_time"] = [
-                1 / rate if rate > 0 else math.inf for rate in np.quantile(braking, QUANTILES)[::-1]
-            ]
+        if "spindown_time" in rates:
+            points["spindown_time"] = [1 / rate if rate > 0 else math.inf for rate in rates["spindown_time"]]
         return {
             name: dict(zip(("low", "median", "high"), map(float, row), strict=True)) for name, row in points.items()
         }
+
+    def _rotation_rates(self, spots: int | None) -> dict[str, np.ndarray]:
+        """For each draw, the inverses of what `rotation` quotes. Those pass through zero, and not through infinity."""
+        first, last = np.transpose(self._omega(self._stretch)) / self._spots(spots) / (2 * math.pi)
+        rates, start, table = {"period_start": first, "period_end": last}, self._stretch[:1], self._table
+        if not is_steady(self.spin):
+            braking = -table.at(start, 1) / table.at(start) if table else KINDS[self.spin].braking_rate(self._theta)
+            rates["spindown_time"] = np.ravel(braking)
+        return rates
+
+    def frequency_change(self, shares: tuple[float, float]) -> np.ndarray:
+        """The 5%, 50% and 95% points of the modulation's change [Hz] between two fractions of where it is seen."""
+        omega = self._omega(np.interp(shares, [0, 1], self._stretch))
+        return np.quantile(omega[:, 1] - omega[:, 0], QUANTILES) / (2 * math.pi)
+
+    def quantities(self, *, limits: bool | None = None) -> list[Quantity]:
+        """The rows of `to_dataframe` and `to_latex`: ln B, the parameters, and upper limits if it is not `convincing`.
+
+        limits: True gives the limits and α alone, as for no detection; False gives the parameters alone.
+        """
+        value, reach = self.log_bayes_factor.value, 1.645 * self.log_bayes_factor.error
+        rows = [Quantity("log_bayes_factor", "ln B", r"$\ln B$", value, value - reach, value + reach)]
+        for key, own in self.posterior.items():
+            name, owner = key.partition("[")[0], self._owner(key)
+            latex = (_LATEX.get(name) or as_latex(name)) + f" ({as_latex(owner)})" * bool(owner)
+            if not limits or name == "alpha":
+                unit = self._units.get(name, "")
+                rows.append(
+                    Quantity(key, self._label(key), latex, own.median, own.low, own.high, unit, "", own.ess, own.r_hat)
+                )
+        spots = f" ({self.spots} spot{'s' * (self.spots > 1)})"
+        for name, quoted in () if limits else self.rotation().items():
+            if math.isfinite(quoted["low"]) and name not in self.posterior:  # a law may have its own spindown time
+                latex = _LATEX[name] + spots * name.startswith("period")
+                row = Quantity(
+                    name, name.replace("_", " "), latex, quoted["median"], quoted["low"], quoted["high"], "s"
+                )
+                rows.append(row if math.isfinite(row.high) else row._replace(value=row.low, bound=">"))
+        for spin, limit in self.upper_limits.items() if limits or (limits is None and not self.convincing) else ():
+            band = f"{spin}, {limit.edges_hz[0]:.3g} to {limit.edges_hz[-1]:.4g} Hz"
+            rows.append(
+                Quantity(
+                    f"upper_limit_{spin}",
+                    f"|M| for {limit.covers}",
+                    f"$|M|$ ({as_latex(band)})",
+                    limit.overall,
+                    bound="<",
+                )
+            )
+        return rows
 
     def title(self) -> str:
         return f"Fit ({self.spin}, {self.profile}); medians with 90% intervals"
@@ -173,12 +279,11 @@ class Fit(Result):
 
     def parameter_rows(self) -> Rows:
         rows = [("t0", f"{seconds(self.t0)} s")]
-        units = _UNITS | {parameter.name: parameter.unit for parameter in self.parameters}
         if self._table:
             rows.append(("seen", "from {} to {} s".format(*(seconds(self.t0 + end) for end in self._stretch))))
         for name, own in self.posterior.items():
-            value = f"{own} {units.get(name.split('[')[0], '')}".rstrip()
-            rows.append((name, f"{value}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
+            value = f"{own} {self._units.get(name.split('[')[0], '')}".rstrip()
+            rows.append((self._label(name), f"{value}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
         for name, quoted in self.rotation().items():
             if math.isfinite(quoted["low"]) and name not in self.posterior:  # a law may have its own spindown time
                 rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
@@ -227,6 +332,7 @@ class Fit(Result):
                 "posterior": {name: asdict(own) for name, own in self.posterior.items()},
                 **{name: asdict(own) for name, own in factors.items() if own},
                 "log_bayes_factors": {name: asdict(own) for name, own in self.log_bayes_factors.items()},
+                "labels": {name: self._label(name) for name in self.posterior},
                 "divergences": self.divergences,
                 "converged": self.converged,
                 "candidate_share": self.candidate_share,
@@ -238,11 +344,3 @@ class Fit(Result):
                 "warnings": self.warnings,
             }
         )
-
-
-def interval(low: float, median: float, high: float) -> str:
-    """Three numbers, to the second digit of their range."""
-    if not math.isfinite(high):
-        return f"above {low:.3g}"
-    digits = int(np.clip(1 - math.floor(math.log10(max(high - low, 1e-12))), 0, 12))
-    return f"{median:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"

@@ -6,13 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from pnsjax.base.arrays import merge_bins, single
+from pnsjax.base.arrays import single
 from pnsjax.base.phasors import TURN
 from pnsjax.bayes.likelihood import rate_excess
 from pnsjax.bayes.model import SignalModel
-from pnsjax.bayes.nodes import Nodes, smear
 from pnsjax.bayes.parameters import Parameters, Samples
-from pnsjax.model.stretches import envelope
+from pnsjax.bayes.time_bins import bin_numbers, grid_nodes, middle_draw
 
 _DRAWS = 40
 _TIME_BINS = 30
@@ -38,43 +37,22 @@ class PredictiveCheck:
 def predictive_checks(model: SignalModel, samples: Samples, rng: np.random.Generator) -> dict[str, PredictiveCheck]:
     """The checks "light_curve" and "profile". The fold follows the draw nearest the best peak's middle."""
     noise, lead, duration = model.plan.noise, model.plan.noise.lead, model.plan.trend.duration
-    best_peak = max(np.unique(samples.peak), key=lambda k: (k >= 0, np.sum(samples.peak == k)))
-    draws = samples.parameters.at(samples.peak == best_peak)
-    probe = np.linspace(0, duration, 9)
-    tracks = model.kind.laws(draws.theta).phase(probe)
-    middle = draws.at(np.abs(tracks - np.median(tracks, 0)).sum(1).argmin())
-    law = model.kind.law(*middle.theta)
+    draws, middle = middle_draw(model, samples)
+    law, probe = model.kind.law(*middle.theta), np.linspace(0, duration, 9)
 
     # Bins only as fine as the fold needs.
     spare = TURN / (np.abs(law.omega(probe)).max() * noise.grid.width * 4 * _PHASE_BINS)
     factor = math.gcd(noise.grid.size, 2 ** int(np.log2(np.clip(spare, 1, noise.grid.size / 1024 + 1))))
-    grid = noise.grid.merged(factor)
-    tau = np.minimum(grid.tau, duration)
-    star, trend, deviation = (
-        merge_bins(rows[lead], factor) for rows in (noise.star, noise.expected, model.plan.deviation)
-    )
+    grid, nodes = noise.grid.merged(factor), grid_nodes(model, lead, factor, law)
+    tau, trend, deviation = nodes.tau, nodes.expected[:, 0], nodes.residual[:, 0]
 
     def turns(draw: Parameters) -> np.ndarray:
         return (model.kind.law(*draw.theta).phase(tau) + draw.phase[noise.clocks[lead]]) / TURN % 1
 
     phase_bin = (turns(middle) * _PHASE_BINS).astype(int) % _PHASE_BINS
-    share = np.cumsum(star) / star.sum()
-    time_bin = np.minimum((share + tau / tau[-1]) / 2 * _TIME_BINS, _TIME_BINS - 1).astype(int)
+    time_bin = bin_numbers(nodes, _TIME_BINS)
     time_edges = np.minimum(grid.width * np.searchsorted(time_bin, np.arange(_TIME_BINS + 1)), tau[-1])
 
-    window = model.windows[lead]
-    width = max(grid.width, float(window.observed.exposure.max()))
-    nodes = Nodes(
-        tau=tau,
-        turns=np.zeros(tau.size, np.float32),
-        residual=deviation[:, None],
-        expected=trend[:, None],
-        star=np.divide(star, trend, out=np.zeros_like(star), where=trend > 0),
-        basis=window.basis(tau),
-        smear=window.detector.contrast
-        * smear(law, tau, width, model.pulse.harmonics)
-        * np.reshape(envelope(law, tau), (-1, 1)),
-    )
     by_time, by_phase = [], []
     for draw in map(draws.at, rng.choice(len(draws.M), _DRAWS)):
         # In float32, whose sines are several times faster.

@@ -15,7 +15,7 @@ from numpyro.infer.util import ParamInfo
 from pnsjax.base.arrays import padded
 from pnsjax.base.devices import EachTrial, spread, workers
 from pnsjax.bayes.mode import Mode, device_copy, evaluator, student
-from pnsjax.bayes.parameters import Parameters
+from pnsjax.bayes.parameters import Samples
 from pnsjax.bayes.target import Target
 
 WARMUP = 200
@@ -49,7 +49,12 @@ def run_chains(shared: tuple[Any, ...], start: tuple[jax.Array, ...], *, draws: 
 
     def step(state: Any, _: None) -> tuple[Any, dict[str, jax.Array]]:
         state = advance(state)
-        return state, {"unit": state.z, "diverging": state.diverging, "n_steps": state.num_steps}
+        return state, {
+            "unit": state.z,
+            "diverging": state.diverging,
+            "n_steps": state.num_steps,
+            "energy": state.energy,
+        }
 
     return jax.tree.map(lambda trace: trace[WARMUP:], jax.lax.scan(step, state, length=WARMUP + draws)[1])
 
@@ -60,10 +65,8 @@ def _chains_of(draws: int) -> Any:
     return partial(run_chains, draws=draws)
 
 
-def sample_mode(
-    mode: Mode, chains: int, draws: int, rng: np.random.Generator
-) -> tuple[Parameters, np.ndarray, np.ndarray]:
-    """The draws, whether each diverged, and its number of steps. Chains start at separate importance draws."""
+def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -> Samples:
+    """Chains start at separate importance draws."""
     points = mode.resample(chains, rng)
     if not mode.target.kind.traceable:
         return _independence_chains(mode, points, draws, rng)
@@ -77,7 +80,8 @@ def sample_mode(
     trace = run(tuple(padded(rows, rounded, mode="edge") for rows in (starts, potentials, seeds)))
     trace = {name: np.asarray(values)[:chains] for name, values in trace.items()}
     units = trace["unit"][..., : mode.centre.size]
-    return mode.parameters(mode.centre + units @ mode.factor.T), trace["diverging"], trace["n_steps"]
+    parameters, peak = mode.parameters(mode.centre + units @ mode.factor.T), np.zeros((chains, draws), int)
+    return Samples(parameters, trace["diverging"], trace["n_steps"], peak, trace["energy"].astype(float))
 
 
 def _roomy(mode: Mode) -> tuple[Target, np.ndarray, np.ndarray]:
@@ -89,9 +93,7 @@ def _roomy(mode: Mode) -> tuple[Target, np.ndarray, np.ndarray]:
     return mode.target.roomy(), placed @ mode.centre, padded(placed @ mode.factor, len(placed), 1)
 
 
-def _independence_chains(
-    mode: Mode, starts: np.ndarray, draws: int, rng: np.random.Generator
-) -> tuple[Parameters, np.ndarray, np.ndarray]:
+def _independence_chains(mode: Mode, starts: np.ndarray, draws: int, rng: np.random.Generator) -> Samples:
     """Metropolis-Hastings with the mode's own proposal, which does not depend on where a chain is."""
     proposal, chains = student(mode.centre.size), len(starts)
     fresh = proposal.rvs(chains * draws * _THINNING, random_state=rng).reshape(chains, -1, mode.centre.size)
@@ -105,5 +107,6 @@ def _independence_chains(
         here[:, step] = np.where(
             log_weights[:, step] + bar > log_weights[rows, here[:, step - 1]], step, here[:, step - 1]
         )
-    kept = points[rows[:, None], here[:, _THINNING::_THINNING]]
-    return mode.parameters(kept), np.zeros((chains, draws), bool), np.full((chains, draws), _THINNING)
+    kept, zeros = (rows[:, None], here[:, _THINNING::_THINNING]), np.zeros((chains, draws), int)
+    energy = -(log_weights + proposal.logpdf(unit))[kept]
+    return Samples(mode.parameters(points[kept]), zeros > 0, zeros + _THINNING, zeros, energy)

@@ -155,14 +155,17 @@ class WeakSignalEvidence:
         error = math.sqrt(np.sum(shares[self.templates.drawn[rows]] ** 2))
         return Integral(log_total, error, 1 / float(np.sum(shares**2)))
 
-    def draw(self, rows: Bool[np.ndarray, " templates"], count: int, rng: np.random.Generator) -> Parameters:
-        """Posterior draws from some of the templates. The trends and the delays are those without modulation."""
+    def draw(
+        self, rows: Bool[np.ndarray, " templates"], count: int, rng: np.random.Generator
+    ) -> tuple[Parameters, np.ndarray]:
+        """Posterior draws from some of the templates, and their ln L. Trends and delays are as without modulation."""
         model, index = self.model, np.flatnonzero(rows)
         mass = special.softmax(self.log_mass[index])
         picked, cell = np.unravel_index(rng.choice(mass.size, count, p=mass.ravel()), mass.shape)
         row, M = index[picked], rng.uniform(self.m_edges[cell], self.m_edges[cell + 1])
         values = self._log_likelihood(row, M[:, None])[:, 0]
-        phase = PHASES[np.argmax(values + rng.gumbel(size=values.shape), -1)]  # a draw ∝ exp(values)
+        chosen = np.argmax(values + rng.gumbel(size=values.shape), -1)  # a draw ∝ exp(values)
+        phase, log_likelihood = PHASES[chosen], np.take_along_axis(values, chosen[..., None], -1).sum((1, 2))
         errors = [np.hstack(window.errors) for window in model.windows]
         trends = tuple(TrendChange.of(rng.normal(0, error, (count, error.size))) for error in errors)
         alphas, log_mass = model.null_alpha
@@ -170,7 +173,7 @@ class WeakSignalEvidence:
         phase = phase + PHASES[1] * rng.uniform(-0.5, 0.5, phase.shape)
         delays = rng.normal(size=(count, model.offset_errors.shape[1]))
         draws = Parameters(self.templates.theta[row], phase, M, self.shapes[row], delays, trends)
-        return draws.with_alpha(model.plan.noise.lead, alpha - model.plan.noise.alpha)
+        return draws.with_alpha(model.plan.noise.lead, alpha - model.plan.noise.alpha), log_likelihood
 
 
 def weak_signal_evidence(model: SignalModel, rng: np.random.Generator) -> WeakSignalEvidence:

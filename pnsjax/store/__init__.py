@@ -1,5 +1,5 @@
 """Saved runs. `docs/saved-runs.md` describes the format."""
 
-from pnsjax.store.run import check_destination, read_run, versions, write_run
+from pnsjax.store.run import check_destination, read_run, write_run
 
-__all__ = ["check_destination", "read_run", "versions", "write_run"]
+__all__ = ["check_destination", "read_run", "write_run"]

@@ -2,18 +2,15 @@
 
 import json
 import os
-import platform
 import shutil
 import uuid
 import zipfile
 from collections.abc import Callable
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pnsjax import __version__
 from pnsjax.base.devices import is_first_host
 from pnsjax.base.errors import InputError
 from pnsjax.base.files import flush
@@ -22,11 +19,6 @@ from pnsjax.store.migrations import MIGRATIONS
 from pnsjax.store.schema import FORMAT, read_fields, write_fields
 
 _FILES = ("run.json", "arrays.npz", "posterior.nc", "report.html")
-
-
-def versions() -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in ("jax", "numpy", "scipy", "numpyro", "optax", "arviz")}
-    return {"pnsjax": __version__, "python": platform.python_version(), **packages}
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:
@@ -66,7 +58,7 @@ def write_run(folder: Path, analysis: Any, report: Callable[[], str], overwrite:
     try:
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
         if analysis.fit:
-            write_netcdf(analysis.fit.draws, scratch / "posterior.nc")
+            write_netcdf(analysis.fit.datasets(), scratch / "posterior.nc")
         (scratch / "report.html").write_text(report(), encoding="utf-8")
         (scratch / "run.json").write_text(json.dumps(document, indent=1, allow_nan=False), encoding="utf-8")
         for path in scratch.iterdir():

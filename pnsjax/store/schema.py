@@ -10,7 +10,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from pnsjax.bayes import DrawnTracks, Draws, Fit, LogBayesFactor, PredictiveCheck, Summary, UpperLimit
+from pnsjax.bayes import DrawnTracks, Fit, LogBayesFactor, PredictiveCheck, Summary, UpperLimit
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Candidate, Cost, Options, Part, Peaks, Search, Track, Transient, saved_options
@@ -192,7 +192,7 @@ def write_fields(analysis: Any, arrays: Arrays) -> dict[str, Any]:
     return RUN.write(SimpleNamespace(**vars(analysis) | linked), "run", arrays)
 
 
-def read_fields(record: Any, arrays: Arrays, read_draws: Callable[[], Draws]) -> dict[str, Any]:
+def read_fields(record: Any, arrays: Arrays, read_draws: Callable[[], dict[str, Any]]) -> dict[str, Any]:
     """The fields of an `Analysis`, with its results joined to the burst, the search and the draws."""
     fields: dict[str, Any] = RUN.read(record, "run", arrays)
     burst = fields.pop("burst")
@@ -202,5 +202,5 @@ def read_fields(record: Any, arrays: Arrays, read_draws: Callable[[], Draws]) ->
         "search": search,
         "far": fields["far"](search=search),
         "bayes_far": fields["bayes_far"] and fields["bayes_far"](search=search),
-        "fit": fields["fit"] and fields["fit"](search=fitted, draws=read_draws()),
+        "fit": fields["fit"] and fields["fit"](search=fitted, versions=fields["versions"], **read_draws()),
     }

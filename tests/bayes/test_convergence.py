@@ -6,6 +6,7 @@ from scipy import signal
 import pnsjax as pj
 from pnsjax.bayes.arviz_bridge import arviz
 from pnsjax.bayes.convergence import diagnostics
+from pnsjax.bayes.parameters import Samples
 
 
 @pytest.mark.parametrize(("memory", "offset"), [(0.0, 0.0), (-0.3, 0.0), (-0.9, 0.0), (0.8, 0.0), (0.5, 1.0)])
@@ -22,7 +23,8 @@ def test_a_bad_chain_is_not_hidden_by_a_rival_peak(monkeypatch):
     def sticky(mode, chains, draws, rng):
         """Each of its draws is repeated 25 times, which leaves 160 of 4000."""
         points = np.repeat(mode.resample(chains * draws // 25, rng), 25, 0).reshape(chains, draws, -1)
-        return mode.parameters(points), np.zeros((chains, draws), bool), np.ones((chains, draws), int)
+        zeros = np.zeros((chains, draws), int)
+        return Samples(mode.parameters(points), zeros > 0, zeros, zeros, 1.0 * zeros)
 
     monkeypatch.setattr("pnsjax.bayes.evidence.sample_mode", sticky)
     t, edges = np.linspace(0.1, 3, 30_000), np.linspace(0.1, 3, 5801)

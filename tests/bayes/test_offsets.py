@@ -21,11 +21,11 @@ def fitted(stated, error):
 @pytest.mark.fails_if("bayes/target.py", "tuple(\n            -np.outer(row,", "tuple(\n            np.outer(row,")
 def test_an_uncertain_offset_is_measured_and_does_not_lower_m():
     fit = fitted(0, 1e-3)
-    offset = fit.posterior["offset[1]"]
-    assert "offset[0]" not in fit.posterior and offset.high - offset.low < 1e-3
+    offset = fit.posterior["clock_offset[1]"]
+    assert "clock_offset[0]" not in fit.posterior and offset.high - offset.low < 1e-3
     assert_recovered(offset, 0.02 + LATE)
     assert_recovered(fit.posterior["M"], SOURCE.M)
-    assert fit.idata["posterior"]["offset"].dims == ("chain", "draw", "detector")
+    assert fit.idata["posterior"]["clock_offset"].dims == ("chain", "draw", "detector")
 
 
 @pytest.mark.long
