@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Unpack
 
-from pnsjax.base import limits
 from pnsjax.base.choices import Method, PulseName
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.progress import announce, announces, rough_time
 from pnsjax.base.result import Result, Rows
+from pnsjax.base.tables import Quantity, Tabulated
+from pnsjax.base.versions import versions
 from pnsjax.bayes import CONVINCING, Fit, Priors, bayes_false_alarm, check_fit_options
 from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
@@ -20,7 +21,6 @@ from pnsjax.detect import (
     Transient,
     checked_options,
     estimate_cost,
-    is_steady,
     search,
 )
 from pnsjax.model.profiles import Profile
@@ -31,9 +31,9 @@ from pnsjax.significance import (
     check_far_options,
     deepest_false_alarm,
     false_alarm,
-    far_text,
 )
-from pnsjax.store import read_run, versions, write_run
+from pnsjax.store import read_run, write_run
+from pnsjax.verdict import verdict
 
 _COMPILING = 20.0  # s
 _SOME_SHARE = 0.05  # of the posterior; with less on the candidate, the fit has ruled it out
@@ -41,8 +41,10 @@ _SURE_FAR = 1e-5  # from which the Bayes factor should see the peak too, under a
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Analysis(Result):
-    """far: the FAR of the peak power. bayes_far: that of the Bayes factor, if plain nulls were run.
+class Analysis(Tabulated, Result):
+    """A search, its false alarm rate and its fit.
+
+    far: the FAR of the peak power. bayes_far: that of the Bayes factor, if plain nulls were run.
 
     fit: None if the analysis was asked to stop at the FAR.
     settings, versions: the options beyond the search's, and the packages, that made this run.
@@ -68,7 +70,7 @@ class Analysis(Result):
 
     @property
     def detected(self) -> bool:
-        """The FAR is at most 2%, and no check failed."""
+        """The paper's rule: the FAR is at most 2%, and no check failed. Below 3σ that is only a hint."""
         return self.far.value <= DETECTION_FAR and not self.failed_checks
 
     @property
@@ -100,25 +102,20 @@ class Analysis(Result):
 
     def title(self) -> str:
         """The verdict on rotation, and then any brief oscillations."""
-        listed = " and ".join(f"near {own.frequency_hz:.3g} Hz (FAR {own.far:.2g})" for own in self.transients)
-        briefs = "A brief oscillation shows" if len(self.transients) == 1 else "Brief oscillations show"
-        return self._verdict() + (f" {briefs} {listed}." if listed else "")
+        return verdict(self.search, self.far, self.fit if self._fit_describes_candidate else None, self.detected)
 
-    def _verdict(self) -> str:
-        best, far = self.search.best, f"a false alarm rate of {far_text(self.far.value)}"
-        if self.detected:
-            fit = self.fit if self._fit_describes_candidate else None
-            steady = is_steady(fit.spin if fit else best.spin)
-            kind = "A steady modulation at" if steady else "A changing modulation, starting at"
-            if self.search.trend.duration < limits.SHORTEST_LASTING:
-                brief = f"A brief oscillation near {best.frequency_hz:.3g} Hz"
-                return f"{brief} is detected with {far}; it need not be a rotation."
-            comma = "" if steady else ","
-            hertz = fit.posterior["frequency_hz"].median if fit else best.frequency_hz
-            return f"{kind} {hertz:.5g} Hz{comma} is detected with {far} ({self.far.sigma:.1f}σ)."
-        if self.far.value <= DETECTION_FAR:
-            return f"No detection is claimed: the best peak has {far}, but a check failed (see the warnings)."
-        return f"No rotation is detected: the best peak has {far}."
+    def quantities(self) -> list[Quantity]:
+        """The rows of `to_dataframe` and `to_latex`: the FAR, and the parameters or, with no detection, the limits."""
+        far, bound = self.far, self.far.is_bound
+        rows = [Quantity("far", "FAR", "False alarm rate", far.value, bound="<" if bound else "")]
+        if far.sigma > 0:
+            rows.append(
+                Quantity("sigma", "significance", "Significance", far.sigma, unit="sigma", bound=">" if bound else "")
+            )
+        if self.fit:
+            return rows + self.fit.quantities(limits=not self.detected)
+        hertz, label = self.search.best.frequency_hz, "Best peak's initial frequency"
+        return [*rows, Quantity("frequency_hz", label, label, hertz, unit="Hz")]
 
     def rows(self) -> Rows:
         rows = [*self.search.rows()[:5], *self.search.part_rows(), ("FAR of the power", self.far.summary())]
@@ -215,6 +212,4 @@ def _time_ahead(cost: Cost, method: Method, nulls: int | None, fit: bool) -> str
 
 def _first_look(found: Search) -> str:
     far = false_alarm(found, method="analytic")
-    return f"best candidate: {found.best}; analytic FAR {far_text(far.value)}" + "".join(
-        f"; {w}" for w in far.warnings[:1]
-    )
+    return f"best candidate: {found.best}; analytic FAR {far.phrase()}" + "".join(f"; {w}" for w in far.warnings[:1])

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 
 import numpy as np
 import numpyro.distributions as dist
@@ -62,10 +63,12 @@ def test_the_two_snews_messages_show_nothing(shared_data):
 
 def test_the_headline_has_the_frequency_of_the_peak_that_has_the_far(result):
     assert result.fit.candidate_share > 0.99
-    assert f"{result.fit.posterior['frequency_hz'].median:.5g} Hz" in result.title()
+    hertz, error = map(float, re.search(r"starts at (\S+) ± (\S+) Hz", result.title()).groups())
+    own = result.fit.posterior["frequency_hz"]
+    assert (hertz, error) == pytest.approx((own.median, (own.high - own.low) / 2), abs=0.3 * error)
     split = dataclasses.replace(result, fit=dataclasses.replace(result.fit, candidate_share=0.3))
     assert split.detected
-    assert f"{result.search.best.frequency_hz:.5g} Hz" in split.title()
+    assert f"about {result.search.best.frequency_hz:.1f} Hz" in split.title()
 
 
 def test_a_fit_that_prefers_another_peak_fails_a_check(result):

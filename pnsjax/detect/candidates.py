@@ -10,6 +10,7 @@ import numpy as np
 
 from pnsjax.base.arrays import merge_bins
 from pnsjax.base.result import plain
+from pnsjax.base.rounding import rounded
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.kind import EXPONENTIAL
 from pnsjax.detect.kinds import KINDS
@@ -60,6 +61,15 @@ class Candidate:
         return float(self.track.frequency_hz[0]) if self.track.tau.size else (self.omega1 + self.omega2) / (2 * math.pi)
 
     @property
+    def frequency_text(self) -> str:
+        """That frequency, to the digit that its power and length fix. A changing one is ten times looser."""
+        steady, duration = (
+            self.spin in KINDS and KINDS[self.spin].steady,
+            self.track.duration if self.track.tau.size else 1,
+        )
+        return rounded(self.frequency_hz, (0.7 if steady else 7) / duration / math.sqrt(max(self.power, 10)))
+
+    @property
     def law(self) -> ExponentialSpin:
         """The modulation's phase and frequency against time since t0."""
         return ExponentialSpin(self.omega1, self.omega2, self.f3)
@@ -73,13 +83,13 @@ class Candidate:
         return plain({**listed, "frequency_hz": self.frequency_hz, "track": self.track.to_dict()})
 
     def __str__(self) -> str:
-        kind, text = KINDS.get(self.spin), f"{self.spin}, {self.frequency_hz:.6g} Hz"
+        kind, text = KINDS.get(self.spin), f"{self.spin}, {self.frequency_text} Hz"
         if kind is None or kind.exponential(*self.parameters or self.theta[: len(kind.parameters)]) is None:
             text = f"{self.spin}, {self.track}"
         elif not kind.steady:
             values = zip(kind.reported, self.theta if kind.reported == EXPONENTIAL else self.parameters, strict=True)
             listed = ", ".join(f"{parameter.symbol} {value:.4g} {parameter.unit}" for parameter, value in values)
-            text = f"{self.spin}, initial frequency {self.frequency_hz:.6g} Hz ({listed})"
+            text = f"{self.spin}, initial frequency {self.frequency_text} Hz ({listed})"
         text += f", power {self.power:.1f}" + (f" in {self.harmonics} harmonics" if self.harmonics > 1 else "")
         return text + (f"; {self.relation}" if self.relation else "")
 

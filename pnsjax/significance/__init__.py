@@ -2,13 +2,14 @@
 
 from pnsjax.significance.falsealarm import (
     DETECTION_FAR,
+    DETECTION_SIGMA,
+    EVIDENCE_SIGMA,
     FalseAlarm,
     baluev_far,
     check_far_options,
     deepest_false_alarm,
     false_alarm,
     far_among_nulls,
-    far_text,
 )
 from pnsjax.significance.injection import WRONG_FREQUENCY, Campaign, Injections, inject, trials_of
 from pnsjax.significance.stopping import MOST_NULLS
@@ -17,6 +18,8 @@ from pnsjax.significance.trials import KEPT_PEAKS
 __all__ = [
     "Campaign",
     "DETECTION_FAR",
+    "DETECTION_SIGMA",
+    "EVIDENCE_SIGMA",
     "FalseAlarm",
     "Injections",
     "KEPT_PEAKS",
@@ -27,7 +30,6 @@ __all__ = [
     "deepest_false_alarm",
     "false_alarm",
     "far_among_nulls",
-    "far_text",
     "inject",
     "trials_of",
 ]

@@ -23,15 +23,18 @@ from pnsjax.significance.stopping import BEYOND_NULLS, MOST_NULLS, nulls_needed
 from pnsjax.significance.trials import run_trials
 
 DETECTION_FAR = 0.02  # the paper's rule
+EVIDENCE_SIGMA, DETECTION_SIGMA = 3.0, 5.0  # from which particle physics uses those two words
 _SMALLEST = 1e-300  # near the least that a float holds
 _LEAST_EFFECTIVE_DRAWS = 8  # with fewer, the scatter of the weights says little about the error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FalseAlarm(Result):
-    """value: the FAR. low, high: its 90% interval; for `analytic`, the range that simulations have shown.
+    """The chance that a burst without rotation has as rare a peak.
 
-    sigma: the one-sided Gaussian significance.
+    value: the FAR. low, high: its 90% interval; for `analytic`, the range that simulations have shown.
+
+    sigma: the one-sided Gaussian significance; below 0 for a FAR above a half, and then not printed.
     trials: nulls, or importance draws, behind the figure.
     null_power: (nulls, scans) the power of each plain null's best peak, if any were run.
     log_bayes, null_log_bayes: set by `bayes_false_alarm`, whose statistic they are.
@@ -56,12 +59,27 @@ class FalseAlarm(Result):
             return np.zeros((0, len(plan_of(self.search).scans)))
         return np.stack([power[:, 0] for power in self.null_peaks.power], 1)
 
+    @property
+    def is_bound(self) -> bool:
+        """Whether the FAR is only known to be below its `value`, as when no null reached the candidate."""
+        return self.value <= _SMALLEST or (self.method == "simulate" and self.low == 0)
+
+    def phrase(self) -> str:
+        """The FAR with its significance, which a FAR of a half or more does not have."""
+        # 2.97σ is no evidence, so it must not print as 3.0σ.
+        sigma = min(
+            [round(self.sigma, 1), *(step - 0.1 for step in (EVIDENCE_SIGMA, DETECTION_SIGMA) if self.sigma < step)]
+        )
+        if self.is_bound:
+            return f"< {self.value:.2g}" + f" (> {sigma:.1f}σ)" * (sigma > 0)
+        return f"{self.value:.2g}" + f" ({sigma:.1f}σ)" * (sigma > 0)
+
     def summary(self) -> str:
         how = {"simulate": f"{self.trials} nulls", "importance": f"importance sampling, {self.trials} draws"}
-        figure = far_text(self.value)
-        if self.value > _SMALLEST:
-            figure += f" ({self.low:.2g} to {self.high:.2g})"
-        return f"{figure}, {self.sigma:.1f}σ, by {how.get(self.method, 'the analytic formula')}"
+        if self.is_bound and self.method == "simulate":
+            return f"{self.phrase()}, the limit of {self.trials} nulls, none of which reached it"
+        spread = "" if self.is_bound else f", from {self.low:.2g} to {self.high:.2g}"
+        return f"{self.phrase()}{spread}, by {how.get(self.method, 'the analytic formula')}"
 
     def title(self) -> str:
         return f"False alarm rate of the {'peak power' if self.log_bayes is None else 'Bayes factor'}"
@@ -193,10 +211,6 @@ def baluev_far(power: ArrayLike, *, duration: float, fmax: float = 2500.0) -> An
         raise InputError("power must not be negative, and duration and fmax must be above 0")
     crossings = duration * fmax * np.sqrt(z) * np.exp(-z)
     return -np.expm1(-crossings) + np.exp(-z - crossings)
-
-
-def far_text(value: float) -> str:
-    return f"{value:.2g}" if value > _SMALLEST else f"under {_SMALLEST:g}"
 
 
 def _sigma(log_far: float) -> float:

@@ -1,0 +1,56 @@
+"""An analysis in one sentence, in the words that particle physics gives to 3σ and 5σ."""
+
+import numpy as np
+
+from pnsjax.base import limits
+from pnsjax.base.rounding import decimals, fixed
+from pnsjax.bayes import Fit
+from pnsjax.detect import Search, is_steady
+from pnsjax.significance import DETECTION_FAR, DETECTION_SIGMA, EVIDENCE_SIGMA, FalseAlarm
+
+_WELL_SEEN = (0.15, 0.85)  # of a track's stretch; nearer its ends a free track is poorly known
+
+
+def verdict(found: Search, far: FalseAlarm, fit: Fit | None, detected: bool) -> str:
+    """`fit` is None unless it describes the peak that the FAR belongs to. Brief oscillations follow."""
+    rate = f"a false alarm rate {'' if far.is_bound else 'of '}{far.phrase()}"
+    if not detected:
+        failed = far.value <= DETECTION_FAR
+        text = f"No detection is claimed: the best peak has {rate}, but a check failed (see the warnings)."
+        text = text if failed else f"No rotation is detected: the best peak has {rate}."
+    elif found.trend.duration < limits.SHORTEST_LASTING:
+        hertz = found.best.frequency_hz
+        text = f"{_strength(far)} a brief oscillation near {hertz:.3g} Hz, with {rate}; it need not be a rotation."
+    else:
+        text = f"{_strength(far)} {_signal(found, fit)}, with {rate}."
+    listed = " and ".join(f"near {own.frequency_hz:.3g} Hz (FAR {own.far:.2g})" for own in found.transients)
+    briefs = "A brief oscillation shows" if len(found.transients) == 1 else "Brief oscillations show"
+    return text + (f" {briefs} {listed}." if listed else "")
+
+
+def _strength(far: FalseAlarm) -> str:
+    return (
+        "Detection of"
+        if far.sigma >= DETECTION_SIGMA
+        else "Evidence for"
+        if far.sigma >= EVIDENCE_SIGMA
+        else "A hint of"
+    )
+
+
+def _signal(found: Search, fit: Fit | None) -> str:
+    best = found.best
+    if fit:
+        own = fit.posterior["frequency_hz"]
+        error = max(own.high - own.median, own.median - own.low)
+        hertz = f"{fixed(own.median, decimals(error))} ± {fixed(error, decimals(error))} Hz (90%)"
+        low, _, high = fit.frequency_change(_WELL_SEEN)
+    else:
+        track, hertz = best.track, f"about {best.frequency_text} Hz"
+        first, last = np.interp(track.tau[0] + track.duration * np.array(_WELL_SEEN), track.tau, track.frequency_hz)
+        low, high = last - first + np.array([-0.5, 0.5]) / track.duration  # a drift of under a cycle does not show
+    if is_steady(fit.spin if fit else best.spin):
+        return f"a steady modulation at {hertz}"
+    if low < 0 < high:
+        return f"a modulation that starts at {hertz}, with no clear net change"
+    return f"a {'spin-up' if low > 0 else 'spindown'}, whose modulation starts at {hertz}"
