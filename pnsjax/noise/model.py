@@ -13,10 +13,13 @@ from numpy.polynomial.legendre import legvander
 from pnsjax.base.arrays import merge_bins, padded
 from pnsjax.base.choices import Detrend, Statistic
 from pnsjax.noise.bins import AnalysisBins
+from pnsjax.noise.flicker import smoothed_variance
 from pnsjax.noise.grid import Grid
 from pnsjax.noise.nulls import Draw
 from pnsjax.noise.series import Covariance, Filter
 from pnsjax.noise.trend import Trend
+
+_SMOOTHING = 0.005  # of the window: longer than a dead time or an input bin, and shorter than the burst's fading
 
 
 @dataclass(frozen=True)
@@ -83,6 +86,16 @@ class NoiseModel:
                 variance = np.asarray(self.covariance.variance[clock, :used])
                 change[clock, :used] = flicker.recoloured(series[clock, :used], variance, -0.5)
         return deviation + self.whiten.weight * self._scatter[0] * self.expected * change[list(self.clocks)]
+
+    def periodogram(self, deviation: Float[np.ndarray, "detectors bins"], clock: int) -> tuple[np.ndarray, np.ndarray]:
+        """Frequencies [Hz], and the power in units of the counting noise. Its mean is S, averaged over the window."""
+        used = self.grid.used
+        series, variance = (
+            np.asarray(own)[clock, :used] for own in (self.whiten.linear(deviation), self.covariance.variance)
+        )
+        smooth = smoothed_variance(variance, _SMOOTHING)
+        power = np.abs(np.fft.rfft(series / np.sqrt(smooth))) ** 2 / np.sum(variance / smooth)
+        return np.fft.rfftfreq(used, self.grid.width)[1:], power[1:]
 
     def variance_ratios(self, detector: int, weights: Float[np.ndarray, "sums bins"]) -> Float[np.ndarray, " sums"]:
         """For sums of weights × one detector's counts, their variance over that of counting noise alone.

@@ -1,16 +1,19 @@
 """Single panels. Each takes a result and optionally `ax`, and returns the axes; `corner` returns a figure."""
 
 from pnsjax.plots.fit_panels import corner, folded_profile, light_curve_check, spin_band, upper_limits
+from pnsjax.plots.noise_panels import brief_oscillations, noise_level
 from pnsjax.plots.search_panels import cumulative_power, light_curve, power_slice, spectrogram, spectrum
 from pnsjax.plots.trial_panels import detection_curve, null_maxima, reach_curve
 
 __all__ = [
+    "brief_oscillations",
     "corner",
     "cumulative_power",
     "detection_curve",
     "folded_profile",
     "light_curve",
     "light_curve_check",
+    "noise_level",
     "null_maxima",
     "power_slice",
     "reach_curve",

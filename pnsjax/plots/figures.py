@@ -60,7 +60,7 @@ def draw(result: Any, *, figure: Figure | None = None, truth: Source | None = No
     """`truth` adds a simulated source's spin to the picture of a fit."""
     figure = arrange(result, panels(result, truth), figure)
     if isinstance(result, Analysis):
-        figure.suptitle(result.title(), fontsize=12)
+        figure.suptitle(result.title(), fontsize=12, wrap=True)
     elif isinstance(result, Sensitivity) and result.distances_kpc.size:
         figure.suptitle(as_text(result.model) + "\n" + as_text(result.star), fontsize=8, wrap=True)
     return figure

@@ -8,7 +8,8 @@ from matplotlib.figure import Figure
 
 from pnsjax.analysis import Analysis
 from pnsjax.base.result import html_table
-from pnsjax.plots import fit_panels, search_panels, trial_panels
+from pnsjax.plots import fit_panels, noise_panels, search_panels, trial_panels
+from pnsjax.plots.captions import CAPTIONS, SYMBOLS
 from pnsjax.plots.figures import Panel
 from pnsjax.plots.style import PANEL
 
@@ -20,6 +21,7 @@ th,td{padding:.25rem .8rem .25rem 0;border-bottom:1px solid #e5e5e5} th{width:10
 ul{background:#fdf1e7;border-left:.4rem solid #d55e00;padding:.6rem 1rem .6rem 2rem;margin:0}
 pre{background:#f4f4f4;padding:.8rem;white-space:pre-wrap;overflow-wrap:anywhere}
 .panels{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(24rem,100%),1fr));gap:1rem} img{max-width:100%}
+figure{margin:0 0 .6rem} figcaption{font-size:.88rem;color:#444}
 """
 
 
@@ -29,16 +31,17 @@ def html_report(result: Analysis) -> str:
     if result.bayes_far:
         significance.append(("FAR of ln B", result.bayes_far.summary()))
     sections = {"Significance": html_table(significance + (fit.evidence_rows() if fit else []))}
-    if result.transients:
-        sections["Brief oscillations"] = html_table(result.search.transient_rows())
+    none = "none has a FAR of 2% or less" if not result.search.options.power_law_only else "they were not sought"
+    sections["Brief oscillations"] = html_table(result.search.transient_rows() or [("brief oscillations", none)])
     if result.warnings:
         sections["Warnings"] = f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in result.warnings)}</ul>"
     if fit and result.detected:
         sections["Parameters: medians and 90% intervals"] = html_table(fit.parameter_rows())
     elif fit:
-        sections["Upper limits"] = html_table(fit.limit_rows())
+        sections["Upper limits, each for the tracks that it names"] = html_table(fit.limit_rows())
     sections |= {
         "Figures": _pictures(result),
+        "Symbols": html_table(SYMBOLS),
         "Search": html_table(result.search.rows()),
         "Data": html_table([*result.burst.rows(), ("SHA-256", result.burst.digest())]),
         "To repeat this run": f"<pre>{escape(result.command or _python_call(result))}</pre>"
@@ -63,26 +66,33 @@ def _python_call(result: Analysis) -> str:
 
 
 def _pictures(result: Analysis) -> str:
-    drawn: list[Panel] = [search_panels.light_curve, trial_panels.null_maxima, search_panels.spectrum]
-    if search_panels.peak_to_slice(result.search):
+    drawn: list[Panel] = [
+        search_panels.light_curve,
+        noise_panels.noise_level,
+        trial_panels.null_maxima,
+        search_panels.spectrum,
+    ]
+    if search_panels.can_slice(result.search, result.search.best):
         drawn.append(search_panels.power_slice)
     drawn += [search_panels.spectrogram, search_panels.cumulative_power]
+    if result.transients:
+        drawn.append(noise_panels.brief_oscillations)
     if result.fit:
-        found: list[Panel] = [fit_panels.folded_profile, fit_panels.spin_band]
+        found: list[Panel] = [fit_panels.folded_profile, fit_panels.spin_band, fit_panels.corner]
         drawn += [fit_panels.light_curve_check, *(found if result.detected else [fit_panels.upper_limits])]
-    images = []
-    for panel in drawn:
+    return f'<div class="panels">{"".join(_figure(result, own, k) for k, own in enumerate(drawn, 1))}</div>'
+
+
+def _figure(result: Analysis, panel: Panel, number: int) -> str:
+    if panel is fit_panels.corner:
+        figure, title = panel(result, figure=Figure(figsize=(7, 7), layout="constrained")), "Corner plot"
+    else:
         figure = Figure(figsize=PANEL, layout="constrained")
-        images.append(_image(figure, panel(result, ax=figure.add_subplot()).get_title("left")))
-    if result.fit and result.detected:
-        images.append(
-            _image(fit_panels.corner(result, figure=Figure(figsize=(7, 7), layout="constrained")), "Corner plot")
-        )
-    return f'<div class="panels">{"".join(images)}</div>'
-
-
-def _image(figure: Figure, description: str) -> str:
+        title = panel(result, ax=figure.add_subplot()).get_title("left")
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=110)
-    data = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{html.escape(description)}" src="data:image/png;base64,{data}">'
+    image = (
+        f'<img alt="{html.escape(title)}" src="data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}">'
+    )
+    caption = f"<b>Figure {number}. {html.escape(title)}.</b> {html.escape(CAPTIONS[panel])}"
+    return f"<figure>{image}<figcaption>{caption}</figcaption></figure>"

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy import fft
 
-from pnsjax.base.arrays import squared
+from pnsjax.base.arrays import Range, squared
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
-from pnsjax.detect import Candidate, Search, all_peaks, own_law, plan_of, power_growth
+from pnsjax.detect import Candidate, Scan, Search, all_peaks, own_law, plan_of, power_growth
 from pnsjax.noise import gather
 from pnsjax.plots import style
 from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
@@ -54,7 +54,7 @@ def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes
             tau = np.union1d(tau, found.trend.knots(d))
             tau = np.where(detector.is_live(found.t0 + tau), tau, np.nan)
             trend = found.trend.rate(d, tau) + found.trend.noise[d].background
-            ax.plot(found.t0 - zero + tau, trend, color=MODEL, lw=1.4, label=None if d else found.trend.describe())
+            ax.plot(found.t0 - zero + tau, trend, color=MODEL, lw=1.4, label=None if d else "trend")
     if found:
         outside = [(a, b) for a, b in ((burst.start, found.window[0]), (found.window[1], burst.stop)) if b - a > 1e-6]
         for index, (a, b) in enumerate(outside):
@@ -63,7 +63,7 @@ def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes
     if seen.max() > 12 * seen.min():
         ax.set_yscale("log")
         ax.set_ylim(bottom=seen.min() / 2)
-    style.legend(ax)
+    style.legend(ax, ncols=1 + (len(rates) > 1))
     return ax
 
 
@@ -85,8 +85,7 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
                     lw=0.9,
                     label=name,
                 )
-    track = found.best.track.frequency_hz
-    ax.axvspan(track.min() / 1.015, track.max() * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
+    mark_candidate(ax, found)
     ax.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
     style.legend(ax, ncols=3, loc="upper right")
     return ax
@@ -127,32 +126,40 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     zero, label = style.clock(found.t0)
     ax = style.axes(ax, "Spectrogram", label, "modulation frequency [Hz]")
     scan, tau = plan.scan_of(found.best.spin, found.best.harmonics), np.linspace(0, duration, 60)
-    track = own_law(found.best).omega(tau) / TURN
+    track = np.asarray(own_law(found.best).omega(tau)) / TURN
     # Long enough to gather power, and short enough that the frequency stays within one resolution element.
     length = float(np.clip(1.6 / math.sqrt(np.abs(np.gradient(track, tau)).mean() + 1e-9), duration / 12, duration / 3))
-    half = max(int(length / scan.grid.width / 2), 4)
-    padding = ((0, 0), (half, half + 1))
-    values, variance = (np.pad(a, padding) for a in (scan.merged(plan.values) - scan.bias, scan.covariance.variance))
-    taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
-    hertz = fft.rfftfreq(size, scan.grid.width)
     margin = max(6 / length, 0.4 * np.ptp(track))
-    band = (hertz > track.min() - margin) & (hertz < track.max() + margin)
-    power = []
-    for first in (tau / scan.grid.width).astype(int):
-        part = slice(first, first + 2 * half)
-        sums = fft.rfft(values[:, part] * taper, size)[:, band]
-        power.append((squared(sums) / np.maximum(variance[:, part] @ taper**2, 1e-12)[:, None]).sum(0))
-    mesh = ax.pcolormesh(
-        found.t0 - zero + tau, hertz[band], np.transpose(power), cmap=COLOURMAP, vmin=0, rasterized=True
-    )
+    draw_sliding_power(ax, found, scan, tau, length, (track.min() - margin, track.max() + margin))
     fit = getattr(result, "fit", result if hasattr(result, "omega_band") else None)
     if fit and max(fit.peak_shares, default=0) > 0.5:
         ax.plot(found.t0 - zero + tau, fit.omega_band(found.t0 + tau, spots=1)[1] / TURN, "--", color=PEAK, label="fit")
     else:
         ax.plot(found.best.track.time - zero, found.best.track.frequency_hz, "--", color=PEAK, label="best candidate")
-    ax.figure.colorbar(mesh, ax=ax, label="power")
     style.legend(ax, loc="upper right")
     return ax
+
+
+def draw_sliding_power(ax: Axes, found: Search, scan: Scan, tau: np.ndarray, length: float, ends: Range) -> None:
+    """The whitened series' power in Hann windows of this length [s], about each time and between two frequencies."""
+    half = max(int(length / scan.grid.width / 2), 4)
+    series = scan.merged(plan_of(found).values) - scan.bias
+    values, variance = (np.pad(own, ((0, 0), (half, half + 1))) for own in (series, scan.covariance.variance))
+    taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
+    hertz = fft.rfftfreq(size, scan.grid.width)
+    band, power = (hertz > min(ends[0], hertz[-3])) & (hertz < ends[1]), []
+    for first in (tau / scan.grid.width).astype(int):
+        part = slice(first, first + 2 * half)
+        sums = fft.rfft(values[:, part] * taper, size)[:, band]
+        power.append((squared(sums) / np.maximum(variance[:, part] @ taper**2, 1e-12)[:, None]).sum(0))
+    time = found.t0 - style.clock(found.t0)[0] + tau
+    mesh = ax.pcolormesh(time, hertz[band], np.transpose(power), cmap=COLOURMAP, vmin=0, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="power")
+
+
+def mark_candidate(ax: Axes, found: Search) -> None:
+    track = found.best.track.frequency_hz
+    ax.axvspan(track.min() / 1.015, track.max() * 1.015, color=PEAK, alpha=0.25, lw=0, label="best candidate")
 
 
 def cumulative_power(result: Any, *, ax: Axes | None = None) -> Axes:

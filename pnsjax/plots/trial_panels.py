@@ -42,7 +42,9 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
         shares = 1 - (np.arange(nulls.size) / nulls.size) ** (1 / plan.share)  # in all the parts of the band
         ax.step(np.sort(nulls), shares, color=DATA, lw=1.6, label=f"{nulls.size} nulls")
     reach = [[far.value - far.low], [far.high - far.value]]
-    ax.errorbar(observed, far.value, reach, fmt="o", color=PEAK, label=f"observed ({far.method})")
+    ax.errorbar(
+        observed, far.value, reach, fmt="o", color=PEAK, label=f"observed ({far.method}{', a bound' * far.is_bound})"
+    )
     ax.set(yscale="log", ylim=(min(far.value / 30, 1e-4), 3))
     style.legend(ax, loc="lower left")
     return ax

@@ -6,6 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import pnsjax as pj
+from pnsjax.plots.captions import SYMBOLS
 from pnsjax.plots.report import html_report
 
 NASTY = '<img src=x onerror=alert(1)> $\\frac$ "_&'
@@ -16,7 +17,9 @@ def run():
     return pj.load(Path(__file__).parents[1] / "saved_runs" / "format-1")
 
 
-@pytest.mark.parametrize("name", sorted(set(pj.plots.__all__) - {"corner", "detection_curve", "reach_curve"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(pj.plots.__all__) - {"brief_oscillations", "corner", "detection_curve", "reach_curve"})
+)
 def test_a_panel_draws_on_the_axes_given_and_labels_them(run, name):
     figure, ax = plt.subplots()
     assert getattr(pj.plots, name)(run, ax=ax) is ax
@@ -48,7 +51,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run):
             text.append(data)
 
     Reader().feed(html_report(dataclasses.replace(run, search=search, command=f"pnsjax analyze {NASTY}")))
-    assert len(sources) == 10
+    assert len(sources) == 10 + (run.search.best.spin == "spindown")
     assert all(source.startswith("data:image/png") for source in sources)
     assert sum(NASTY in piece for piece in text) == 4
     assert run.title() in text
@@ -59,3 +62,19 @@ def test_a_detectors_name_stays_text_in_a_legend():
     figure = pj.Burst.combine({name: pj.simulate(pj.Source(), n=500, seed=len(name)) for name in names}).plot()
     figure.canvas.draw()
     assert len(figure.axes[0].get_legend().get_texts()) == 2
+
+
+def test_the_report_captions_each_figure_and_defines_each_parameter():
+    run = pj.load(Path(__file__).parents[1] / "saved_runs" / "format-3-free-track")
+    page = html_report(run)
+    assert page.count("<img") == page.count("<figcaption>") and 'alt="Brief oscillations"' in page
+    defined = " ".join(" ".join(row) for row in SYMBOLS)
+    assert [name for name in run.fit.posterior if name not in defined] == []
+    assert len(pj.plots.brief_oscillations(run).patches) == len(run.transients) == 1
+
+
+@pytest.mark.fails_if("noise/model.py", "** 2 / np.sum(variance / smooth)", "** 2 / np.sum(variance / smooth) * 1.2")
+def test_the_noise_panel_puts_counting_noise_at_one():
+    found = pj.search(pj.simulate(pj.Source(), n=5e4, background=3e3), spin="constant", fmax=300)
+    _, level = pj.plots.noise_level(found).containers[0][0].get_data()
+    assert level[-5:].mean() == pytest.approx(1, abs=4 * 0.03)  # the last five bands hold over 1000 frequencies

@@ -1,0 +1,63 @@
+"""What the report says of each symbol and of each figure."""
+
+from typing import Any
+
+from pnsjax.plots import fit_panels, noise_panels, search_panels, trial_panels
+
+SYMBOLS = [
+    (
+        "FAR",
+        "False alarm rate: the probability that a burst without rotation has a peak this rare, anywhere in the search.",
+    ),
+    ("σ", "The FAR as a one-sided Gaussian deviation. Below 3σ is a hint, from 3σ evidence, and from 5σ a detection."),
+    ("nulls", "Simulated bursts without rotation, searched as the data were."),
+    ("power", "A track's squared Fourier amplitude, in units of the noise. Noise alone gives 1 on average."),
+    ("ln B", "The natural log of the Bayes factor: how much likelier the data are with a modulation than without."),
+    ("M", "The fraction of the star's events that come from its spots; for a sinusoid, the relative amplitude."),
+    ("t0", "The start of the window that was searched."),
+    ("ω1, ω2, f3", "Or omega1, omega2 and f3. The modulation's angular frequency is ω1 + ω2·exp(−f3·(t − t0))."),
+    ("frequency_hz", "The modulation's frequency where it is first seen."),
+    ("Ω, period", "The star's own angular velocity, and 2π/Ω. With n identical spots the modulation runs at nΩ."),
+    ("spindown time", "Ω/|dΩ/dt| where the star is first seen."),
+    ("α", "Or alpha. The trend, which is the rate without modulation, falls as time to the power −α."),
+    ("phase", "The modulation's, at t0. The pulse peaks at 0."),
+    ("rate", "The number of events from the star that a detector expects in the window."),
+    ("clock_offset", "How much later a detector's clock reads for the same wavefront."),
+    (
+        "kinds of track",
+        "Constant: a steady spin. Spindown and spinup: the law above, falling or rising. Free: any smooth track.",
+    ),
+    ("flicker", "The star's random changes of brightness, which add to the counting noise."),
+    (
+        "ESS, R-hat",
+        "The effective number of posterior draws, and the chains' agreement. Good ones are over 400 and under 1.01.",
+    ),
+    ("p", "The probability that a burst drawn from the fit misses it by as much as the data do."),
+]
+
+CAPTIONS: dict[Any, str] = {
+    search_panels.light_curve: "Each detector's rate, with the fitted trend. Shaded times were not searched.",
+    noise_panels.noise_level: (
+        "The power left about the trend, in bands of frequency, and the noise model's level. The points should follow "
+        "the line, except in a signal's band. The trend takes up part of the lowest band."
+    ),
+    trial_panels.null_maxima: (
+        "The share of bursts without rotation whose best peak passes each power. The dot is this burst."
+    ),
+    search_panels.spectrum: "The power of a steady spin at each frequency. A changing one fills the shaded band.",
+    search_panels.power_slice: "Spindown tracks near the best one, which is circled. ω1 and ω2 trade on the ridge.",
+    search_panels.spectrogram: (
+        "The power in sliding windows, with the track dashed. A signal near the threshold shows only when it is summed "
+        "along that track."
+    ),
+    noise_panels.brief_oscillations: "The power in windows of 100 ms. Each box marks one that is listed above.",
+    search_panels.cumulative_power: (
+        "How the best candidate gathers its power. A lasting signal stays mostly within the band; a jump suggests a "
+        "brief disturbance."
+    ),
+    fit_panels.light_curve_check: "The counts over the trend, with the range of nine in ten bursts drawn from the fit.",
+    fit_panels.folded_profile: "The counts folded on the fitted track, shown for two cycles, with the same range.",
+    fit_panels.spin_band: "The star's angular velocity, with its 90% credible band.",
+    fit_panels.upper_limits: "A larger |M| is excluded at 90% confidence, for the tracks that each limit names above.",
+    fit_panels.corner: "The posterior of each pair of parameters, and of each alone with its 90% interval shaded.",
+}
