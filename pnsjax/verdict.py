@@ -3,7 +3,7 @@
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.rounding import decimals, fixed
+from pnsjax.base.rounding import rounded
 from pnsjax.bayes import Fit
 from pnsjax.detect import Search, is_steady
 from pnsjax.significance import DETECTION_FAR, DETECTION_SIGMA, EVIDENCE_SIGMA, FalseAlarm
@@ -39,18 +39,29 @@ def _strength(far: FalseAlarm) -> str:
 
 
 def _signal(found: Search, fit: Fit | None) -> str:
-    best = found.best
+    best, track = found.best, found.best.track
     if fit:
-        own = fit.posterior["frequency_hz"]
-        error = max(own.high - own.median, own.median - own.low)
-        hertz = f"{fixed(own.median, decimals(error))} ± {fixed(error, decimals(error))} Hz (90%)"
+        own, period = fit.posterior["frequency_hz"], fit.rotation(spots=1)["period_end"]
+        first, last = (
+            _hertz(own.low, own.median, own.high),
+            _hertz(*(1 / period[end] for end in ("high", "median", "low"))),
+        )
         low, _, high = fit.frequency_change(_WELL_SEEN)
     else:
-        track, hertz = best.track, f"about {best.frequency_text} Hz"
-        first, last = np.interp(track.tau[0] + track.duration * np.array(_WELL_SEEN), track.tau, track.frequency_hz)
-        low, high = last - first + np.array([-0.5, 0.5]) / track.duration  # a drift of under a cycle does not show
+        first, last = (
+            f"about {best.frequency_text} Hz",
+            f"about {rounded(track.frequency_hz[-1], 1 / track.duration)} Hz",
+        )
+        early, late = np.interp(track.tau[0] + track.duration * np.array(_WELL_SEEN), track.tau, track.frequency_hz)
+        low, high = late - early + np.array([-0.5, 0.5]) / track.duration  # a drift of under a cycle does not show
+    level = " (90%)" * bool(fit)
     if is_steady(fit.spin if fit else best.spin):
-        return f"a steady modulation at {hertz}"
+        return f"a steady modulation at {first}{level}"
     if low < 0 < high:
-        return f"a modulation that starts at {hertz}, with no clear net change"
-    return f"a {'spin-up' if low > 0 else 'spindown'}, whose modulation starts at {hertz}"
+        return f"a modulation that starts at {first}{level} and shows no clear net change"
+    return f"a {'spin-up' if low > 0 else 'spindown'}: the modulation starts at {first} and ends at {last}{level}"
+
+
+def _hertz(low: float, median: float, high: float) -> str:
+    error = max(high - median, median - low)
+    return f"{rounded(median, error)} ± {rounded(error, error)} Hz"

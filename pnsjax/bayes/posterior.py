@@ -245,7 +245,7 @@ class Fit(Tabulated, Result):
                 )
         spots = f" ({self.spots} spot{'s' * (self.spots > 1)})"
         for name, quoted in () if limits else self.rotation().items():
-            if math.isfinite(quoted["low"]) and name not in self.posterior:  # a law may have its own spindown time
+            if math.isfinite(quoted["median"]) and name not in self.posterior:  # a law may have its own spindown time
                 latex = _LATEX[name] + spots * name.startswith("period")
                 row = Quantity(
                     name, name.replace("_", " "), latex, quoted["median"], quoted["low"], quoted["high"], "s"
@@ -285,7 +285,7 @@ class Fit(Tabulated, Result):
             value = f"{own} {self._units.get(name.split('[')[0], '')}".rstrip()
             rows.append((self._label(name), f"{value}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
         for name, quoted in self.rotation().items():
-            if math.isfinite(quoted["low"]) and name not in self.posterior:  # a law may have its own spindown time
+            if math.isfinite(quoted["median"]) and name not in self.posterior:  # a law may have its own spindown time
                 rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
         spots = (
             f"periods are for {self.spots} identical spots: the star turns at 1/{self.spots} of the modulation's rate"

@@ -11,7 +11,7 @@ from pnsjax.base.phasors import TURN
 from pnsjax.bayes.likelihood import rate_excess
 from pnsjax.bayes.model import SignalModel
 from pnsjax.bayes.parameters import Parameters, Samples
-from pnsjax.bayes.time_bins import bin_numbers, grid_nodes, middle_draw
+from pnsjax.bayes.time_bins import bin_numbers, grid_nodes, middle_draw, scatter_of
 
 _DRAWS = 40
 _TIME_BINS = 30
@@ -64,9 +64,7 @@ def predictive_checks(model: SignalModel, samples: Samples, rng: np.random.Gener
         by_phase.append(np.bincount(phase_bin, counts, _PHASE_BINS))
 
     def check(edges: np.ndarray, bins: np.ndarray, predicted: list[np.ndarray]) -> PredictiveCheck:
-        members = 1.0 * (bins == np.arange(edges.size - 1)[:, None])
-        ratios = noise.variance_ratios(lead, members - members.mean(1, keepdims=True))  # the total is fitted
-        dispersion = model.plan.trend.noise[lead].dispersion * ratios
+        dispersion = scatter_of(model, lead, nodes, bins == np.arange(edges.size - 1)[:, None])
         base, counts = (np.bincount(bins, values, edges.size - 1) / dispersion for values in (trend, trend + deviation))
         expected = np.maximum(np.array(predicted) / dispersion, 1e-12)
         deviance = 2 * special.kl_div(np.maximum(counts, 0), expected).sum(1)  # a χ², if the draw is the truth

@@ -65,6 +65,17 @@ def bin_numbers(nodes: Nodes, count: int) -> np.ndarray:
     return np.minimum((star / star[-1] + nodes.tau / nodes.tau[-1]) / 2 * count, count - 1).astype(int)
 
 
+def scatter_of(model: SignalModel, detector: int, nodes: Nodes, members: np.ndarray) -> np.ndarray:
+    """The variance/mean of sums over these (sums, steps) members, about the trend, which takes up slow flicker."""
+    dispersion = model.plan.trend.noise[detector].dispersion
+    if not model.plan.noise.flickers:
+        return np.full(len(members), dispersion)
+    slopes = np.asarray(nodes.star)[:, None] * np.c_[np.ones(len(nodes.tau)), nodes.basis]
+    weighted = slopes * np.asarray(nodes.expected)
+    absorbed = np.linalg.lstsq(slopes.T @ weighted, (members @ weighted).T)[0].T @ slopes.T
+    return dispersion * model.plan.noise.variance_ratios(detector, members - absorbed)
+
+
 def middle_draw(model: SignalModel, samples: Samples) -> tuple[Parameters, Parameters]:
     """The best peak's draws, and the one among them whose track is nearest their median."""
     best_peak = max(np.unique(samples.peak), key=lambda k: (k >= 0, np.sum(samples.peak == k)))
@@ -102,7 +113,7 @@ def time_bins(model: SignalModel, samples: Samples, rng: np.random.Generator) ->
             means[rows] = np.add.reduceat(trend * (1 + excess), firsts, 1)
             log_ratio = weight * (counts * np.log1p(excess) - trend * excess)
             log_likelihood[rows] += np.add.reduceat(log_ratio, firsts, 1) / dispersion
-        scatter = dispersion * noise.variance_ratios(index, 1.0 * members) if noise.flickers else dispersion
+        scatter = scatter_of(model, index, own, members)
         observed.append(np.add.reduceat(counts, firsts).round(6))
         predicted.append(single(rng.poisson(means / scatter) * scatter))
     return TimeBins(

@@ -39,7 +39,7 @@ CAPTIONS: dict[Any, str] = {
     search_panels.light_curve: "Each detector's rate, with the fitted trend. Shaded times were not searched.",
     noise_panels.noise_level: (
         "The power left about the trend, in bands of frequency, and the noise model's level. The points should follow "
-        "the line, except in a signal's band. The trend takes up part of the lowest band."
+        "the line, except in a signal's band. The trend takes up part of the lowest bands."
     ),
     trial_panels.null_maxima: (
         "The share of bursts without rotation whose best peak passes each power. The dot is this burst."

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
+from matplotlib.ticker import NullFormatter
 
 from pnsjax.base.errors import InputError
 from pnsjax.detect import plan_of, score_plan_of
@@ -38,6 +39,7 @@ def noise_level(result: Any, *, ax: Axes | None = None) -> Axes:
     )
     mark_candidate(ax, found)
     ax.set(xscale="log", yscale="log", xlim=(middle[0] / 1.3, fine[-1]), ylim=(0.2, 3 * max(level.max(), 2)))
+    ax.yaxis.set_minor_formatter(NullFormatter())
     style.legend(ax, ncols=2, loc="upper right")
     return ax
 
@@ -54,7 +56,8 @@ def brief_oscillations(result: Any, *, ax: Axes | None = None) -> Axes:
     tau = np.linspace(max(first - 2 * _BRIEF_WINDOW, 0), min(last + 2 * _BRIEF_WINDOW, found.trend.duration), 90)
     hertz, reach = [own.frequency_hz for own in listed], 2 / _BRIEF_WINDOW
     scan = min(plan.scans, key=lambda own: own.grid.width)
-    draw_sliding_power(ax, found, scan, tau, _BRIEF_WINDOW, (min(hertz) - 3 * reach, max(hertz) + 3 * reach))
+    series = np.asarray(plan.noise.whiten.linear(plan.deviation))  # not whitened, as the flicker takes these in
+    draw_sliding_power(ax, scan, series, tau, _BRIEF_WINDOW, (min(hertz) - 3 * reach, max(hertz) + 3 * reach))
     for own in listed:
         corner = own.start - zero, own.frequency_hz - reach
         ax.add_patch(Rectangle(corner, own.stop - own.start, 2 * reach, fill=False, color=PEAK, lw=1.5))

@@ -130,7 +130,10 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     # Long enough to gather power, and short enough that the frequency stays within one resolution element.
     length = float(np.clip(1.6 / math.sqrt(np.abs(np.gradient(track, tau)).mean() + 1e-9), duration / 12, duration / 3))
     margin = max(6 / length, 0.4 * np.ptp(track))
-    draw_sliding_power(ax, found, scan, tau, length, (track.min() - margin, track.max() + margin))
+    series = plan.values - np.asarray(
+        plan.noise.whiten.linear(0 * plan.deviation)
+    )  # without the trend that `paper` leaves
+    draw_sliding_power(ax, scan, series, tau, length, (track.min() - margin, track.max() + margin))
     fit = getattr(result, "fit", result if hasattr(result, "omega_band") else None)
     if fit and max(fit.peak_shares, default=0) > 0.5:
         ax.plot(found.t0 - zero + tau, fit.omega_band(found.t0 + tau, spots=1)[1] / TURN, "--", color=PEAK, label="fit")
@@ -140,10 +143,10 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def draw_sliding_power(ax: Axes, found: Search, scan: Scan, tau: np.ndarray, length: float, ends: Range) -> None:
-    """The whitened series' power in Hann windows of this length [s], about each time and between two frequencies."""
+def draw_sliding_power(ax: Axes, scan: Scan, series: np.ndarray, tau: np.ndarray, length: float, ends: Range) -> None:
+    """A series' power in Hann windows of this length [s], about each time and between two frequencies."""
     half = max(int(length / scan.grid.width / 2), 4)
-    series = scan.merged(plan_of(found).values) - scan.bias
+    series, t0 = scan.merged(series), scan.noise.trend.start
     values, variance = (np.pad(own, ((0, 0), (half, half + 1))) for own in (series, scan.covariance.variance))
     taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
     hertz = fft.rfftfreq(size, scan.grid.width)
@@ -152,7 +155,7 @@ def draw_sliding_power(ax: Axes, found: Search, scan: Scan, tau: np.ndarray, len
         part = slice(first, first + 2 * half)
         sums = fft.rfft(values[:, part] * taper, size)[:, band]
         power.append((squared(sums) / np.maximum(variance[:, part] @ taper**2, 1e-12)[:, None]).sum(0))
-    time = found.t0 - style.clock(found.t0)[0] + tau
+    time = t0 - style.clock(t0)[0] + tau
     mesh = ax.pcolormesh(time, hertz[band], np.transpose(power), cmap=COLOURMAP, vmin=0, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="power")
 
