@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint notebooks paper
+.PHONY: demo test lint notebooks refresh-notebooks docs paper
 demo: .venv/.base
 	$(BIN)/pnsjax demo
 
@@ -17,6 +17,16 @@ lint: .venv/.dev
 notebooks: .venv/.notebooks
 	$(BIN)/jupyter lab notebooks
 
+refresh-notebooks: .venv/.dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" python notebooks/refresh.py
+
+# The site is build/site/index.html. Its pages keep their places, so that one set of links serves it and the repository.
+docs: .venv/.docs
+	rm -rf build/pages build/site && mkdir -p build/pages/notebooks
+	cp -r docs CONTRIBUTING.md LICENSE CITATION.cff build/pages && cp notebooks/*.ipynb build/pages/notebooks
+	cat README.md docs/contents.txt > build/pages/index.md
+	$(BIN)/sphinx-build -q -W --keep-going -c docs build/pages build/site
+
 paper: .venv/.base
 	$(BIN)/python -m inference.paper
 
@@ -26,6 +36,6 @@ paper: .venv/.base
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-.venv/.dev .venv/.notebooks: .venv/.%: .venv/.base
+.venv/.dev .venv/.docs .venv/.notebooks: .venv/.%: .venv/.base
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@
