@@ -9,7 +9,6 @@ import dataclasses
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base.arrays import Array, Box, Range, Ranges, Reals, Scalar
@@ -91,10 +90,6 @@ class Spinup(Spindown):
 
     def transport(self, metric: Metric, ranges: Box, peak: Array, width: Scalar) -> SpindownMap:
         return SpindownMap.of(metric, ranges, peak, width, rising=True)
-
-    def braking_rate(self, theta: Float[np.ndarray, "*tracks 3"]) -> np.ndarray:
-        initial, rise, f3 = np.moveaxis(theta, -1, 0)
-        return -f3 * rise / initial
 
     def drift(
         self, tau: Float[Array, " times"], point: Float[Array, "*tracks 3"], reference: Float[Array, " times"]
