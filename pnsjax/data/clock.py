@@ -244,9 +244,18 @@ def _refuse_stamps(floats: np.ndarray, name: str) -> None:
             f"{name} run from {low:.6g} to {high:.6g}, which does not look like seconds; "
             "set the unit option to ms, us or ns (or to s)"
         )
-    if floats.size >= limits.MIN_EVENTS and 0 < high - low < _SHORTEST_SPAN and (unit := may_be_dates(floats)):
+    refuse_days(floats, name)
+
+
+def refuse_days(floats: np.ndarray, name: str) -> None:
+    """For numbers that state no unit."""
+    if (
+        floats.size >= limits.MIN_EVENTS
+        and 0 < (span := np.ptp(floats)) < _SHORTEST_SPAN
+        and (unit := may_be_dates(floats))
+    ):
         raise InputError(
-            f"{name} span only {high - low:.2g} near {low:.7g}, as days would; set the unit option to {unit} (or to s)"
+            f"{name} span only {span:.2g} near {floats[0]:.7g}, as days would; set the unit option to {unit} (or to s)"
         )
 
 

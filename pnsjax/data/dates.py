@@ -16,7 +16,7 @@ from pnsjax.base.errors import InputError
 _MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}\.?"
 _WEEKDAY = r"(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-zA-Z]{0,6},? )?"
 DATE = (
-    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](?:\d{4}|\d\d)|\d{4}[-:]\d{3}|\d{8}"
+    r"(?:\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?(?:[-/.]\d{4}|[/.]\d\d)|\d{4}[-:]\d{3}|\d{8}"
     rf"|{_WEEKDAY}(?:\d\d?\.?[- /]{_MONTH}[- /](?:\d{{4}}|\d\d)"
     rf"|{_MONTH} \d\d?,? \d{{4}}|\d{{4}}[- /]{_MONTH}[- /]\d\d?))"
 )
@@ -140,9 +140,10 @@ def to_utc(tai: np.datetime64) -> np.datetime64:
 
 def epoch_in(text: str) -> str | None:
     """The UTC instant in a unit such as "seconds since 2031-5-13 3:00:00", as ISO text; None if it names no date."""
-    match = re.search(r"(?i)since[ _]+(\d+)-(\d\d?)-(\d\d?)(?:[ t]+(\d\d?):(\d\d?)(?::(\d\d?))?)?([^)\]]*)", text)
+    match = re.search(r"(?i)since[ _]+(\d+)[-/](\d\d?)[-/](\d\d?)(?:[ t]+(\d\d?):(\d\d?)(?::(\d\d?))?)?([^)\]]*)", text)
     if match is None or int(match[1]) not in _YEARS:
         return None
     year, month, day, hour, minute, second = (int(own or 0) for own in match.groups()[:6])
-    tidy = f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{match[7].rstrip()}"
+    rest = re.sub(r" (?=\d\d?:\d\d$)", " +", match[7].rstrip())  # CF lets a zone go without its sign
+    tidy = f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{rest}"
     return str(to_utc(parse_instants([tidy], lambda _: f"the date in {text[:80]!r}")[0]))

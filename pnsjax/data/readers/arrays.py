@@ -37,6 +37,12 @@ class Stored:
     def title(self) -> str:
         return self.name.rpartition("/")[2]
 
+    @property
+    def is_column(self) -> bool:
+        """Or else it is a single value, or live intervals. A row of more than two is each bin's live share."""
+        shares = self.title.lower() == "live" and len(self.shape) == 1 and self.shape[0] > 2 and not self.dtype.names
+        return bool(self.shape) and (shares or parse_heading(self.title).role != "live")
+
     def values(self) -> np.ndarray:
         check_rows(max(self.shape, default=1))
         check_bytes(math.prod(self.shape) * self.dtype.itemsize)
@@ -66,8 +72,8 @@ class ArrayTable(Columns):
 
     def __init__(self, format: str, stored: list[Stored]) -> None:
         self.format = format
-        self.extras = [item for item in stored if not item.shape or parse_heading(item.title).role == "live"]
-        arrays = [item for item in stored if item.shape and parse_heading(item.title).role != "live"]
+        self.extras = [item for item in stored if not item.is_column]
+        arrays = [item for item in stored if item.is_column]
         self.stored = [column for item in arrays for column in item.columns(alone=len(arrays) == 1)]
         if not self.stored:
             shapes = ", ".join(f"{item.name} {item.shape}".strip() for item in stored[:30]) or "nothing"

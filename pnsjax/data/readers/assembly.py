@@ -13,13 +13,14 @@ from pnsjax.data.clock import Readings, as_floats
 from pnsjax.data.readers import bins
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.energy_column import asks_for_energies, energies_of, energy_column, load_with_energies
-from pnsjax.data.readers.exposure import exposure_column, live_fractions, live_parts
+from pnsjax.data.readers.exposure import exposure_column, exposure_values, live_fractions, live_parts
 from pnsjax.data.readers.headings import words_of
 from pnsjax.data.readers.labels import rows_by_detector
 from pnsjax.data.readers.options import BIN_TIMES, NONE, Options
 
 EVEN = 0.9  # evenness from which rows are bins
 JUDGED = 1_000_000  # rows whose spacing tells bins from events
+_ERRORS = frozenset({"err", "error", "errors", "sigma", "unc", "uncertainty"})
 _FLAGS = frozenset({"quality", "valid", "bad", "veto", "vetoed", "prescale"})
 SETTLE = "set the counts option to the column of counts, or to none if the rows are events"
 
@@ -80,11 +81,13 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     exposure, exposures = exposure_column(table, time, options, counts is not None), None
     if exposure is not None:
         provenance["exposure"] = table.names[exposure]
-        exposures = _amounts(table, exposure, table.load({exposure: "number"})[exposure], "exposure")
+        exposures = _amounts(table, exposure, exposure_values(table, exposure), "exposure")
         if amounts is not None and exposures.size != amounts.size:
             raise InputError(f"{table.names[exposure]!r} has {exposures.size:,} values for {amounts.size:,} bins")
-    if unused := [index for index in table.beside(time) if index != exposure and _bears_on_counts(table, index)]:
-        table.notes.append(f"the column(s) {table.listing(unused)} were not used")
+    others = (index for index in table.beside(time) if index not in (exposure, counts, stop, labels))
+    if unused := [index for index in others if _bears_on_counts(table, index, counts is not None)]:
+        advice = "; the exposure option can name one" * (counts is not None and options.exposure is None)
+        table.notes.append(f"the column(s) {table.listing(unused)} were not used{advice}")
 
     def binned(values: np.ndarray, rows: np.ndarray | slice) -> bins.Bins:
         if values.size == size - 1:
@@ -118,8 +121,13 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     return described(burst, table.notes, times.readings, **provenance)
 
 
-def _bears_on_counts(table: Columns, index: int) -> bool:
-    return table.headings[index].role in ("background", "live") or bool(_FLAGS & set(words_of(table.title(index))))
+def _bears_on_counts(table: Columns, index: int, binned: bool) -> bool:
+    """Beside bins, any number that varies may; but not a row number, another time, a rate or an error."""
+    role, words = table.headings[index].role, set(words_of(table.title(index)))
+    if role in ("background", "live") or words & _FLAGS:
+        return True
+    values = table.peek(index) if binned and role in ("", "interval", "timelike") and not words & _ERRORS else None
+    return values is not None and bool(np.ptp(values)) and not np.all(np.diff(values) > 0)
 
 
 def _stop_column(table: Columns, time: int) -> int | None:

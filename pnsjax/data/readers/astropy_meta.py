@@ -22,7 +22,7 @@ class TimeColumn(NamedTuple):
     def readings(self, values: np.ndarray, name: str) -> Readings:
         """From one value for each row in its format, or from the two parts of a Julian date."""
         in_utc = values.ndim == 1 and not self.is_duration and self.scale == "utc"
-        if in_utc and self.format in (*DAY_OF_1970, "isot", "iso", "fits", "yday"):
+        if in_utc and (self.format in DAY_OF_1970 or values.dtype.kind not in "iuf"):
             return as_seconds(values, self.format if self.format in DAY_OF_1970 else None, name)
         if values.dtype.kind == "M":  # text in another scale, which was read as UTC; that gives the intervals alone
             return dataclasses.replace(as_seconds(values, None, name), reference=None)
@@ -122,6 +122,8 @@ def _value(own: Any) -> np.ndarray:
         return flat.reshape(own["shape"], order=own["order"])
     if isinstance(own, dict) and isinstance(own.get("unit"), dict) and own["unit"].get("unit") in UNITS:
         return np.round(_value(own["value"]) * (1e9 / UNITS[own["unit"]["unit"]])).astype("m8[ns]")
+    if isinstance(own, dict) and own.get("unit") in ({"unit": "Hz"}, {"unit": "1 / s"}):
+        return _value(own["value"])
     try:
         return np.asarray(own)
     except ValueError:  # a ragged list

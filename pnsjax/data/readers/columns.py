@@ -1,6 +1,7 @@
 """Named columns, whatever file holds them, and the choice of the one with the times."""
 
 import dataclasses
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +20,8 @@ from pnsjax.data.readers.options import NONE
 SAMPLE = 1000  # rows from which a layout is judged
 _BRIEF = 0.01  # s; the span of half a minute, if it is in hours
 _FINE = 4e-5  # s; a tenth of a cycle at 2500 Hz
+_UNIT_KEYS = ("unit", "units", "time_unit", "timeunit")
+_NOT_UTC = re.compile(r"tt|tai|tdb|tcb|gps|local|[jk]st|ces?t|([ecmp]|nz)[sd]t")  # scales, and the detectors' zones
 _CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc")  # CF's names for the usual one
 
 
@@ -118,12 +121,18 @@ class Columns:
         """By its heading, its own unit, or that of its table."""
         own = self.own_unit(index)
         try:
-            named = unit_in(self.title(index)) if self.headed else None
+            paired = any(self.headings[other].place == "end" for other in self.beside(index))  # t_min, beside t_max
+            title = (
+                re.sub(r"(?i)min", "", self.title(index), count=1)
+                if paired and "min" in words_of(self.title(index))
+                else self.title(index)
+            )
+            named = unit_in(title) if self.headed else None
         except InputError:
             if not own:
                 raise
             named = None
-        shared = self.extra(index, "unit", "units", "time_unit", "timeunit")
+        shared = self.extra(index, *_UNIT_KEYS)
         text = own or (None if shared is None or named or shared.size != 1 else as_text(shared.item()))
         if not text:
             return named
@@ -134,7 +143,7 @@ class Columns:
 
     def epoch(self, index: int) -> str | None:
         """The UTC instant of its zero, from a unit such as "seconds since 2031-05-13"."""
-        shared = self.extra(index, "unit", "units", "time_unit")
+        shared = self.extra(index, *_UNIT_KEYS)
         texts = (self.own_unit(index), self.title(index), None if shared is None else as_text(shared.tolist()))
         epoch = next(filter(None, (epoch_in(text) for text in texts if text)), None)
         calendar = self.extra(index, "calendar")
@@ -219,7 +228,10 @@ class Columns:
         return self._noted(Times(dataclasses.replace(readings, reference=self.epoch(index)), unit or "s"), label)
 
     def _noted(self, times: Times, label: str) -> Times:
-        step = times.readings.resolution
+        step, other = times.readings.resolution, list(filter(_NOT_UTC.fullmatch, words_of(label)))
+        if other and times.readings.reference:
+            self.notes.append(f"{label} is in {other[0].upper()}, so only its intervals are used, and not its date")
+            times = dataclasses.replace(times, readings=dataclasses.replace(times.readings, reference=None))
         if step > _FINE and UNITS.get(times.unit, 0) < 1:
             self.notes.append(
                 f"{label} resolves only {1e3 * step:.2g} ms, which weakens a wave above {0.1 / step:.3g} Hz"

@@ -11,11 +11,17 @@ from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.headings import UNIT_WORDS, words_of
 from pnsjax.data.readers.options import NONE, Options
 
-# Each is matched against a heading's words, run together.
-_LIVE = re.compile(r"expos|^exp(o|time|frac.*|s|ms)?$|frac.*exp|live|^(on|up|good)time|duty|deadc|dtcor|^dtf$")
-_DEAD = re.compile(r"dead(?!c)")
-_OF_BINS = re.compile(r"^(bin|time)?(eff$|efficiency|acceptance|coverage|timedel|width|duration|dt(s|ms)?$)")
-_FRACTION = re.compile(r"frac|duty|deadc|dtcor|dtf|eff|acceptance|coverage|ratio|percent|pct")
+# A whole heading must match, with its words run together and its unit left out. So livetime_err and n_dead_pmts do not.
+_OF = r"(bin|time|det|detector|detection|trigger|daq|relative|rel)?"
+_SHARE = r"(frac|fraction|ratio|percent|pct)"
+_LIVE = re.compile(
+    rf"{_OF}(exposure(time)?|exptime|texp|live(time)?|tlive|(on|up|good|integration)time|tint|duty(cycle)?){_SHARE}?"
+    rf"|(exp|good|active){_SHARE}|{_SHARE}(exp|exposure|live)"
+)
+_DEAD = re.compile(rf"{_OF}(dead|busy)(time)?{_SHARE}?|{_SHARE}dead")
+_CORRECTION = re.compile(r"deadc|dtcor|dtf|dead(time)?(cor|corr|correction|factor|correctionfactor)")  # live, or 1/live
+_OF_BINS = re.compile(rf"{_OF}(eff|efficiency|acceptance|coverage|timedel|width|duration|dt)")
+_FRACTION = re.compile(r"frac|(?<!integ)(?<!du)ratio|duty|eff|acceptance|coverage")
 _ROUNDING = 0.01  # by which a printed exposure may pass its bin's width
 _REMEDY = "set the exposure option to none to do without it"
 
@@ -26,13 +32,16 @@ def exposure_column(table: Columns, time: int, options: Options, binned: bool) -
         if options.exposure != NONE and not binned:
             raise InputError("the exposure option is for binned counts")
         return None if options.exposure == NONE else table.find(options.exposure, "exposure")
-    patterns = (_LIVE, _DEAD, _OF_BINS)[: 2 + binned]
-    found = [i for i in table.beside(time) if table.headed and any(own.search(_key(table, i)) for own in patterns)]
+    patterns = (_LIVE, _DEAD, _CORRECTION, _OF_BINS)[: 3 + binned]
+    found = [i for i in table.beside(time) if table.headed and any(own.fullmatch(_key(table, i)) for own in patterns)]
     varying = [index for index in found if _varies(table, index)]
     if varying and not binned:
         raise InputError(
             f"{table.listing(varying)} says that the exposure varies, but events need live intervals; {_REMEDY}"
         )
+    if len(varying) == 2:  # a live time already allows for the dead time beside it
+        live, dead = ([i for i in varying if own.fullmatch(_key(table, i))] for own in (_LIVE, _DEAD))
+        varying = live if live and dead else varying
     if len(varying) > 1:
         raise InputError(
             f"{table.listing(varying)} could each be the exposure; set the exposure option to one, or to none"
@@ -40,19 +49,27 @@ def exposure_column(table: Columns, time: int, options: Options, binned: bool) -
     return next(iter(varying or found[: binned and len(found) == 1]), None)
 
 
+def exposure_values(table: Columns, index: int) -> np.ndarray:
+    """As numbers; a TimeDelta in seconds. A bin whose value is missing counts as not live."""
+    name, stored = f"column {table.names[index]!r}", table.meta(index).time
+    if table.peek(index) is None and {*(flags := table.load({index: "label"})[index].tolist())} <= {"True", "False"}:
+        return 1.0 * (np.array(flags) == "True")
+    values = table.load({index: "number"})[index]
+    if not _DEAD.fullmatch(_key(table, index)):
+        values = np.ma.filled(values, 0)
+    return stored.readings(values, name).seconds if stored else as_floats(values, name)
+
+
 def live_fractions(table: Columns, index: int, values: np.ndarray, bins: Bins, unit: str) -> np.ndarray | None:
     """From the column's value for each of the bins, and the times' `unit`. None if it is constant and unclear."""
-    key, stated = _key(table, index), f"{table.title(index)} {table.own_unit(index) or ''}"
-    own_unit = next((UNIT_WORDS[word] for word in words_of(stated) if word in UNIT_WORDS), None)
-    widths, recorded = np.diff(bins.edges), _recorded(bins)
-    as_time = [values / UNITS[name] / widths for name in ([own_unit] if own_unit else [unit, "s"]) if name in UNITS]
-    as_fraction = [values / 100 if re.search(r"(?i)%|percent|pct", stated) else values]
-    readings = as_time if own_unit else as_fraction if _FRACTION.search(key) or "%" in stated else as_time + as_fraction
-    fitting = [own for own in readings if own.min() >= 0 and own.max() <= 1 + _ROUNDING]
-    dead = bool(_DEAD.search(key))
-    # The reading that comes closest to a whole bin is the one meant. But a dead time is small in any of them.
-    if fitting and not (dead and len({own.max() for own in fitting}) > 1 and "time" not in key):
-        share = fitting[0] if dead else max(fitting, key=lambda own: own.max())
+    key, recorded = _key(table, index), _recorded(bins)
+    fitting = [
+        own for own in _readings(table, index, values, bins, unit) if own.min() >= 0 and own.max() <= 1 + _ROUNDING
+    ]
+    dead = bool(_DEAD.fullmatch(key))
+    # For a live time, the reading that comes closest to whole bins is the one meant. A dead time is small in any.
+    if fitting and not (dead and len({own.max() for own in fitting}) > 1):
+        share = max(fitting, key=lambda own: own.mean())
         fractions = np.clip(1 - share if dead else share, 0, 1) * recorded
         if fractions[recorded].min() < 1 - 1e-6:
             low, high = fractions[recorded].min(), fractions[recorded].max()
@@ -63,10 +80,29 @@ def live_fractions(table: Columns, index: int, values: np.ndarray, bins: Bins, u
     if np.ptp(values[recorded]):
         raise InputError(
             f"{table.names[index]!r} is not plainly a fraction, or a time within its bin; "
-            f"put frac or a unit in its name, or {_REMEDY}"
+            f"put frac, % or a unit in its name, or {_REMEDY}"
         )
     table.notes.append(f"{table.names[index]!r} is the same in every row, and was not used")
     return None
+
+
+def _readings(table: Columns, index: int, values: np.ndarray, bins: Bins, unit: str) -> list[np.ndarray]:
+    """The values as shares of their bins, in each way that the heading allows."""
+    key, stated = _key(table, index), f"{table.title(index)} {table.own_unit(index) or ''}"
+    own_unit = next((UNIT_WORDS[word] for word in words_of(stated) if word in UNIT_WORDS), None)
+    own_unit = "s" if table.meta(index).time else own_unit
+    as_time = [
+        values / UNITS[name] / np.diff(bins.edges)
+        for name in ([own_unit] if own_unit else [unit, "s"])
+        if name in UNITS
+    ]
+    if own_unit:
+        return as_time
+    if re.search(r"(?i)%|percent|pct", stated):
+        return [values / 100]
+    if _CORRECTION.fullmatch(key):
+        return [values, np.divide(1, values, out=np.zeros_like(values), where=values > 0)]
+    return [values] if _FRACTION.search(key) else [*as_time, values]
 
 
 def live_parts(edges: np.ndarray, fractions: np.ndarray) -> np.ndarray:
@@ -85,12 +121,11 @@ def _recorded(bins: Bins) -> np.ndarray:
 
 
 def _key(table: Columns, index: int) -> str:
-    return "".join(words_of(table.title(index)))
+    return "".join(word for word in words_of(table.title(index)) if word not in UNIT_WORDS and word != "in")
 
 
 def _varies(table: Columns, index: int) -> bool:
     try:
-        values = table.load({index: "number"})[index]
-        return bool(np.ptp(as_floats(values, "")))
-    except InputError:  # it will be refused with its line, if it is used
-        return True
+        return bool(np.ptp(exposure_values(table, index)))
+    except InputError:  # if it is used, it is refused with its line
+        return len(set(table.load({index: "label"})[index].tolist())) > 1

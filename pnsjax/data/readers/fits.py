@@ -16,12 +16,12 @@ import numpy as np
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.extras import import_extra
 from pnsjax.data.burst import Burst
-from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds
+from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds, refuse_days
 from pnsjax.data.dates import to_tai, to_utc
 from pnsjax.data.readers.assembly import described
 from pnsjax.data.readers.astropy_meta import TimeColumn
 from pnsjax.data.readers.bins import covered, overlap
-from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.columns import SAMPLE, Columns
 from pnsjax.data.readers.energy_column import energies_of, energy_column
 from pnsjax.data.readers.exposure import exposure_column
 from pnsjax.data.readers.headings import unit_in
@@ -44,6 +44,10 @@ class FitsTable(Columns):
         with damage_reported("FITS"):
             return {index: np.array(self.hdu.data.field(index)) for index in kinds}
 
+    def peek(self, index: int) -> np.ndarray | None:
+        values = self.fetch({index: "number"})[index][:SAMPLE]
+        return values.astype(float) if values.dtype.kind in "biuf" else None
+
     def own_unit(self, index: int) -> str | None:
         return self.hdu.columns[index].unit
 
@@ -65,6 +69,12 @@ class FitsTable(Columns):
         )
         if (zero, step, pixel) != (0, 1, 0):
             values = zero + step * (as_floats(values, name) - pixel)
+        if (
+            not (unit or self.own_unit(index) or "TIMEUNIT" in self.header)
+            and values.dtype.kind == "f"
+            and self.unit_word(index) == "s"
+        ):
+            refuse_days(as_floats(values, name), f"the times in {name}")
         return as_seconds(values, None if values.dtype.kind in "SU" else unit or self.unit_word(index), name)
 
     def keyword(self, *keys: str) -> float | None:

@@ -46,6 +46,8 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
             meta = _astropy_meta(root, name)
             unit = _text(attributes.get("unit", attributes.get("units"))) or None
             values = partial(_decoded, node, attributes)
+            if "bounds" in attributes and _text(attributes["bounds"]) in set(node.parent):
+                values = partial(_edges, node.parent[_text(attributes["bounds"])])
             stored.append(Stored(name, node.shape, node.dtype, values, unit, metas=meta.columns))
             attributes = meta.values | attributes
         for key, value in attributes.items():
@@ -95,6 +97,14 @@ def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
         )
         values = values.astype(float) * scale + offset
     return np.ma.masked_array(values, missing) if missing.any() else values
+
+
+def _edges(bounds: Any) -> np.ndarray:
+    """From CF's (bins, 2) bounds of a time: the bins' edges if they touch, and otherwise their starts."""
+    pairs = _decoded(bounds, {key.lower(): np.asarray(value) for key, value in bounds.attrs.items()})
+    if pairs.shape[1:] != (2,):
+        raise InputError(f"the bounds {bounds.name!r} must be a start and a stop for each bin")
+    return np.r_[pairs[:, 0], pairs[-1, 1]] if np.allclose(pairs[1:, 0], pairs[:-1, 1], 1e-14, 0) else pairs[:, 0]
 
 
 def fetch(dataset: Any) -> np.ndarray:

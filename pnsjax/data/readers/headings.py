@@ -101,7 +101,7 @@ def parse_heading(name: str) -> Heading:
 
 def unit_in(name: str) -> str | None:
     """The unit that a time column's heading states, if any. One that is not supported is an error."""
-    name = re.sub(r"(?i)since[ _]+\d+-\d.*", "", name)
+    name = re.sub(r"(?i)since[ _]+\d+[-/]\d.*", "", name)
     words = words_of(re.sub(r"(^|[(\[])min([)\]]|\s*$)", " minutes ", name))  # t_min is the start of a bin
     units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
     if not units and "of" not in words:  # as in time_of_day

@@ -125,7 +125,8 @@ def _numbered_heading(content: Lines, separator: str | None, width: int) -> str 
     """ "plain" or "indexed" if the first line is 0, 1, ... and the rows show that it is not one of them."""
     first, *rows = (split_row(line, separator) for _, line in content)
     numbers = [str(number) for number in range(width)]
-    if width > 1 and first in (["", *numbers[:-1]], numbers[:-1]) and [row[0] for row in rows[:2]] == numbers[:2]:
+    unnamed = first == numbers[:-1] and [row[0] for row in rows[:2]] == numbers[:2]  # a space cannot mark an empty cell
+    if width > 1 and (first == ["", *numbers[:-1]] or unnamed):
         return "indexed"
     if first != numbers:
         return None
@@ -140,11 +141,14 @@ def _numbered_heading(content: Lines, separator: str | None, width: int) -> str 
     reach = min(10, times.size - 1)
     apart = times[0] > _UNLIKELY_GAP * (times[reach] - times[0]) / reach
     backwards = columns[0, 0] <= 0 and np.array_equal(times, columns[0]) and times[0] < times[1]
-    return "plain" if apart or backwards or width > 2 else None
+    outlying = width > 2 or (width == 2 and columns[1].min() > _UNLIKELY_GAP)  # no count or energy is near 1
+    return "plain" if apart or backwards or outlying else None
 
 
 def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None:
-    bare = [re.sub(rf'"[^"]*"|{DATE}(?= \d\d?:)', "x", _REMARK.sub("", line)) for line in body]
+    bare = [
+        re.sub(rf'"[^"]*"|{DATE} \d\d?:[\d:.]+(?: [+-]\d{{4}}(?=,|$))?', "x", _REMARK.sub("", line)) for line in body
+    ]
 
     def usual(mark: str) -> bool:
         return 2 * sum(mark in line for line in bare) >= len(bare)
@@ -191,6 +195,15 @@ def _decimal(rows: list[list[str]]) -> str:
     if len(certain) != 1:
         raise InputError(f"the comma in {commas[0]!r} may or may not be the decimal mark; set the decimal option")
     return certain.pop()
+
+
+def refuse_dotted_thousands(layout: Layout, field: int) -> None:
+    """Counts such as 980 and 1.020, in a table where nothing else shows a dot to be the decimal mark."""
+    dotted = [cell for row in layout.rows for cell in row if "." in cell and NUMBER.fullmatch(cell)]
+    own = [row[field] for row in layout.rows]
+    mixed = layout.separator == ";" or any(map(str.isdecimal, own))
+    if layout.decimal == "." and mixed and any("." in cell for cell in own) and all(map(_GROUPED.fullmatch, dotted)):
+        raise InputError(f"the dot in {dotted[0]!r} may or may not be the decimal mark; set the decimal option")
 
 
 def _is_damaged(row: list[str], width: int) -> bool:

@@ -8,19 +8,20 @@ from pnsjax.base.errors import InputError, check_number
 from pnsjax.data.burst import Burst
 from pnsjax.data.clock import DAY_OF_1970, as_floats, as_seconds
 from pnsjax.data.readers.assembly import assemble
-from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.columns import Columns, as_text
 from pnsjax.data.readers.options import Options
+from pnsjax.data.readers.text import NUMBER
 
 
 def burst_of(table: Columns, options: Options) -> Burst:
     time = table.time_column(options.column)
+    background = _numbers(table, time, "background", "background_hz", "background_rate", "background_rate_hz")
     burst = assemble(table, options, time, _live(table, options, time))
     offsets = [table.extra(time, name) for name in ("timezero", "timeoffs", "time_offset")]
     if offset := one_offset(
         [_seconds(table, options, time, own, "an offset")[0] for own in offsets if own is not None]
     ):
         burst = dataclasses.replace(burst, detectors=tuple(own.shifted(offset) for own in burst.detectors))
-    background = table.extra(time, "background", "background_hz", "background_rate", "background_rate_hz")
     if background is None:
         return burst
     return burst.with_noise(background=check_number("background", as_floats(background[None], "background")[0]))
@@ -35,10 +36,19 @@ def one_offset(offsets: list[float]) -> float:
     return float(stated.pop()) if stated else 0.0
 
 
+def _numbers(table: Columns, time: int, *titles: str) -> np.ndarray | None:
+    """A value under one of these names. Words there, as in background: subtracted, are passed over with a note."""
+    value = table.extra(time, *titles)
+    if value is not None and value.dtype.kind in "OSUb" and not NUMBER.fullmatch(as_text(value.tolist())):
+        table.notes.append(f"the stored {titles[0]} is not a number, and was not used")
+        return None
+    return value
+
+
 def _live(table: Columns, options: Options, time: int) -> np.ndarray | None:
     live = table.extra(time, "live", "gti", "gtis")
-    live = None if live is None or (live.dtype == object and live.tolist() is None) else live
-    span = [table.extra(time, name, f"t{name}", f"t_{name}") for name in ("start", "stop")]
+    live = None if live is None or not live.shape else live  # a flag, or none
+    span = [_numbers(table, time, name, f"t{name}", f"t_{name}") for name in ("start", "stop")]
     if live is None and span[0] is not None and span[1] is not None:
         live = np.array(span)
     elif span[0] is not None or span[1] is not None:

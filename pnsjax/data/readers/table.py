@@ -19,7 +19,15 @@ from pnsjax.data.dates import INSTANT, Atomic, date_order, parse_instants
 from pnsjax.data.readers.astropy_meta import ColumnMeta, TableMeta, parse_meta
 from pnsjax.data.readers.columns import SAMPLE, Columns, Times
 from pnsjax.data.readers.headings import OTHER_UNITS, UNIT_WORDS, unit_in
-from pnsjax.data.readers.layout import THOUSANDS, Lines, find_layout, is_row, is_value, split_row
+from pnsjax.data.readers.layout import (
+    THOUSANDS,
+    Lines,
+    find_layout,
+    is_row,
+    is_value,
+    refuse_dotted_thousands,
+    split_row,
+)
 from pnsjax.data.readers.opening import check_rows, size_of
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import Text, parse_number
@@ -37,6 +45,7 @@ class TextTable(Columns):
     def __init__(self, file: IO[bytes], options: Options) -> None:
         self.text = Text(file, options.encoding)
         lines, self._given_order = self._first_lines(), options.date_order
+        self._given_mark = options.decimal
         self.described = _ecsv_meta(lines)
         if self.described.columns:
             lines = [(number, line) for number, line in lines if not line.startswith("#")]
@@ -100,6 +109,8 @@ class TextTable(Columns):
 
     def fetch(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         kinds = {index: self._kind(index, kind) for index, kind in kinds.items()}
+        for index in (index for index, kind in kinds.items() if kind == "count" and not self._given_mark):
+            refuse_dotted_thousands(self.layout, self.fields[index])
         parts: dict[int, list[np.ndarray]] = {index: [] for index in kinds}
         self.line_numbers, count = [], 0
         for numbers, lines in self._rows():

@@ -51,7 +51,13 @@ def since_night(burst):
         ("live_time_ms", 10 * LIVE),
         ("live", LIVE),
         ("Live (%)", 100 * LIVE),
-        ("dead_time", 0.01 * (1 - LIVE)),
+        ("dead_time_s", 0.01 * (1 - LIVE)),
+        ("dead_time", 1 - LIVE),
+        ("deadtime_correction", LIVE),
+        ("dead_time_factor", 1 / LIVE),
+        ("trigger_efficiency", LIVE),
+        ("integration_time", 0.01 * LIVE),
+        ("busy_frac", 1 - LIVE),
         ("dead_fraction", 1 - LIVE),
         ("DEADC", LIVE),
         ("efficiency", LIVE),
@@ -72,6 +78,34 @@ def test_a_periodic_exposure_is_no_rotation(tmp_path):
     assert applied.best.power < applied.threshold(1e-4) < ignored.best.power
 
 
+@pytest.mark.parametrize("name", ["livetime_err", "exposure_id", "n_dead_pmts", "delivered", "active_doms"])
+def test_other_columns_are_no_exposure(tmp_path, name):
+    assert pj.read(table(tmp_path, time=TIMES, **{name: LIVE[:200]})).warnings == ()
+    bins = pj.read(table(tmp_path, time=STARTS, counts=COUNTS, **{name: LIVE}))
+    assert bins.detectors[0].gaps.size == 0 and warned(bins, "exposure option") == (name != "livetime_err")
+
+
+@pytest.mark.parametrize("kind", ["ecsv", "hdf5"])
+def test_an_astropy_exposure_and_other_metadata(tmp_path, kind):
+    columns = {"time": STARTS * u.s, "counts": COUNTS, "exposure": TimeDelta(10 * LIVE * u.ms)}
+    burst = pj.read(written(tmp_path, kind, columns, background=5 * u.Hz, start="2031-05-13", live=True))
+    assert burst.detectors[0].live_bins(0)[2] == pytest.approx(0.01 * LIVE) and burst.detectors[0].background == 5
+    assert warned(pj.read(written(tmp_path, kind, columns, background="subtracted")), "not a number")
+
+
+def test_cf_bounds_are_the_bins_edges(tmp_path):
+    with h5py.File(hdf5(tmp_path, [0.5, 2, 3.5], bounds="time_bnds", units="s"), "a") as file:
+        file["time_bnds"], file["counts"], file["live"] = [[0, 1], [1, 3], [3, 4]], [5, 9, 4], [1, 1, 0.5]
+    (found,) = pj.read(tmp_path / "data").detectors
+    assert found.edges.tolist() == [0, 1, 3, 4] and found.live_bins(0)[2].tolist() == [1, 2, 0.5]
+
+
+def test_a_date_in_another_scale_or_zone_is_not_taken_as_utc(tmp_path):
+    for columns in ({"MJD_TT": 60370 + TIMES / 86400}, {"time (JST)": [NIGHT, NIGHT + ".5"]}):
+        burst = pj.read(table(tmp_path, **columns))
+        assert burst.reference is None and warned(burst, "not its date")
+
+
 def test_exposure_beside_edges_and_gaps(tmp_path):
     np.savez(tmp_path / "a", edges=[0, 1, 2, 4], counts=[5, 0, 7], exposure=[0.5, 0, 1.5], gti=[[0, 3.5]])
     assert pj.read(tmp_path / "a.npz").detectors[0].live.tolist() == [[0, 0.5], [2.5, 3.5]]
@@ -81,6 +115,7 @@ def test_an_exposure_that_cannot_be_applied_is_refused(tmp_path):
     for path in (
         lambda: table(tmp_path, time=STARTS, counts=COUNTS, exposure=300 * LIVE),
         lambda: table(tmp_path, time=STARTS, counts=COUNTS, livetime=LIVE, fracexp=LIVE),
+        lambda: table(tmp_path, time=STARTS, counts=COUNTS, dead_time=0.01 * (1 - LIVE)),  # seconds, or a fraction?
         lambda: table(tmp_path, time=TIMES, livetime=TIMES / 2),
         lambda: events(tmp_path, columns=[fits.Column("FRACEXP", "D", array=LIVE[:200])]),
     ):
@@ -115,6 +150,7 @@ def test_cf_attributes_are_applied(tmp_path, values, attributes):
     [
         ("seconds since 2024-3-1 3:0:0", TIMES),
         ("milliseconds since 2024-03-01T04:00:00+01:00", 1e3 * TIMES),
+        ("seconds since 2024/03/01 03:00:00.0 0:00", TIMES),
         ("hours since 2024-03-01", 3 + TIMES / 3600),
         ("days since 2024-02-29 03:00:00.0 UTC", 1 + TIMES / 86400),
     ],
@@ -206,6 +242,7 @@ def test_a_fits_table_of_any_name_is_read_if_it_alone_has_times(tmp_path):
 def test_days_are_questioned_and_can_be_named(tmp_path, unit, zero, error):
     days = zero + TIMES / 86400
     assert f"unit option to {unit}" in refusal(table(tmp_path, time=days))
+    assert f"unit option to {unit}" in refusal(events(tmp_path, days))
     assert np.diff(pj.read(tmp_path / "data", unit="d").times) == pytest.approx(np.diff(TIMES), abs=2 * error)
     burst = pj.read(table(tmp_path, **{unit.upper(): days}))
     assert since_night(burst) == pytest.approx(TIMES, abs=error) and warned(burst, "resolves only") == (unit == "jd")

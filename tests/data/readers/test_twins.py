@@ -37,6 +37,16 @@ def test_a_first_event_or_bin_at_zero_is_kept(tmp_path):
     assert pj.read(saved(tmp_path, "0,1\n" + "".join(f"{k / 100},2\n" for k in range(30)))).n_events == 60
 
 
+def test_small_surprises(tmp_path):
+    assert pj.read(saved(tmp_path, ",0\n5,0.5\n6,0.75\n7,1.5\n")).times.tolist() == [0.5, 0.75, 1.5]
+    assert pj.read(saved(tmp_path, "0,1\n" + "".join(f"{k / 100},102\n" for k in range(1, 31)))).n_events == 3060
+    assert pj.read(saved(tmp_path, "t_min,t_max,counts\n0,1,5\n1,3,9\n")).stop == 3
+    zoned = pj.read(saved(tmp_path, "time,energy\n2031-05-13 09:00:01 +0900,12\n2031-05-13 09:00:02.5 +0900,12\n"))
+    assert zoned.reference.startswith("2031-05-13T00:00:01") and zoned.duration == 1.5
+    dotted = saved(tmp_path, "time_ms;counts\n0;980\n1;1.020\n2;995\n3;1.003\n")
+    assert "decimal option" in refusal(dotted) and pj.read(dotted, decimal=",").n_events == 3998
+
+
 def test_names_that_differ_in_case_or_spacing_are_one_detector(tmp_path):
     names = ["SUPER K", "Super-K", "Super-K", "super_k", "SuperK", "1-1", "11"]
     path = saved(tmp_path, "detector,time\n" + "".join(f"{name},{t}\n" for name, t in zip(names, TIMES, strict=False)))
