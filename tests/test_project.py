@@ -2,6 +2,7 @@
 
 import ast
 import importlib
+import json
 import os
 import re
 import shutil
@@ -18,7 +19,7 @@ from tests import mutate
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *("base", "model", "data", "noise", "detect", "significance", "bayes", "store"),
-    *("analysis", "forecast", "selfcheck", "plots", "cli", "__main__"),
+    *("verdict", "analysis", "forecast", "selfcheck", "plots", "cli", "__main__"),
 ]
 DOORS = ("noise", "detect", "significance", "bayes", "store")
 SOURCE = {path.relative_to(ROOT / "pnsjax"): ast.parse(path.read_text()) for path in ROOT.glob("pnsjax/**/*.py")}
@@ -135,3 +136,14 @@ def test_the_contributors_examples_add_a_reader_and_a_kind_of_track(tmp_path):
 def test_the_shapes_in_the_annotations_are_true():
     done = subprocess.run([sys.executable, "-B", "-m", "tests.shapes"], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr[-3000:]
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_is_stored_with_its_results_small_and_free_of_local_paths(path):
+    cells = [cell for cell in json.loads(path.read_text())["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1))
+    outputs = [output for cell in cells for output in cell["outputs"]]
+    assert any(output.get("data", {}).pop("image/png", None) for output in outputs)
+    text = json.dumps([{**output, "data": {**output.get("data", {}), "image/png": ""}} for output in outputs])
+    assert not re.search(r"/(home|root|tmp|work|Users|var)/|site-packages|Traceback", text)
+    assert path.stat().st_size < 300_000
