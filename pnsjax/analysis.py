@@ -212,4 +212,4 @@ def _time_ahead(cost: Cost, method: Method, nulls: int | None, fit: bool) -> str
 
 def _first_look(found: Search) -> str:
     far = false_alarm(found, method="analytic")
-    return f"best candidate: {found.best}; analytic FAR {far.phrase()}" + "".join(f"; {w}" for w in far.warnings[:1])
+    return f"best candidate: {found.best}; analytic FAR {far.value:.2g}" + "".join(f"; {w}" for w in far.warnings[:1])

@@ -59,7 +59,7 @@ def _signal(found: Search, fit: Fit | None) -> str:
         return f"a steady modulation at {first}{level}"
     if low < 0 < high:
         return f"a modulation that starts at {first}{level} and shows no clear net change"
-    return f"a {'spin-up' if low > 0 else 'spindown'}: the modulation starts at {first} and ends at {last}{level}"
+    return f"{'a spin-up' if low > 0 else 'a spindown'}: the modulation starts at {first} and ends at {last}{level}"
 
 
 def _hertz(low: float, median: float, high: float) -> str:

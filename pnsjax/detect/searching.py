@@ -168,7 +168,13 @@ def _resolution_warnings(burst: Burst, options: Options, plan: Plan) -> list[str
     top = nyquist(burst, options, duration)
     coarsest = max(burst.detectors, key=lambda detector: detector.time_step)
     step = coarsest.time_step
-    cause = "bins of" if coarsest.binned else "times in steps of" if coarsest.resolution else "times rounded to"
+    cause = (
+        "bins of"
+        if coarsest.binned
+        else "frames, float32 or days in steps of"
+        if coarsest.resolution
+        else "times rounded to"
+    )
     if top < min(asked * max(scan.harmonics for scan in plan.scans), options.part.below_hz):
         cause = f"{cause} {1e3 * step:.3g} ms" if step and top == 0.5 / step else f"{options.bins} bins"
         notes.append(f"{cause} limit the search, harmonics included, to the Nyquist frequency, {top:.5g} Hz")

@@ -13,7 +13,7 @@ def assert_converged(fit):
     assert fit.converged
 
 
-@pytest.mark.fails_if("bayes/likelihood.py", "curve_excess) * M,", "curve_excess) * 1.5 * M,")
+@pytest.mark.fails_if("bayes/likelihood.py", "* each(M),", "* 1.5 * each(M),")
 def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
     assert result.detected
     assert result.far.method == "importance"

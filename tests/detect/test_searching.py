@@ -98,7 +98,7 @@ def test_coarse_float32_times_are_announced(burst):
         ({"fmax": float("nan")}, "finite"),
         ({"start": 2, "stop": 1}, "must come before"),
         ({"start": 5, "stop": 6}, "window is empty"),
-        ({"start": 1, "stop": 1.0001}, "too few events|empty"),
+        ({"start": 1, "stop": 1.0001}, "holds no cycle"),
         ({"harmonics": 0}, "at least 1"),
         ({"omega1": (5, 1)}, "low to high"),
         ({"detrend": 3}, "for statistic 'paper'"),
