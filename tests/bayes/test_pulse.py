@@ -9,7 +9,7 @@ FIT = {"chains": 2, "draws": 500}
 
 
 @pytest.mark.parametrize(("profile", "M"), [("hotspot", 0.08), ("coldspot", -0.08)])
-@pytest.mark.fails_if("bayes/likelihood.py", "curve_excess) * M,", "curve_excess) * 1.3 * M,")
+@pytest.mark.fails_if("bayes/likelihood.py", "* each(M),", "* 1.3 * each(M),")
 def test_a_lensed_spot_is_fitted_and_preferred(profile, M):
     found = pj.search(pj.simulate(pj.Source(profile=pj.LensedSpot(), M=M, phase=1.0), n=100_000), **BAND)
     fit, plain = pj.fit(found, profile=profile, **FIT), pj.fit(found, **FIT)
