@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
-from matplotlib.ticker import NullFormatter
 
 from pnsjax.base.errors import InputError
 from pnsjax.detect import plan_of, score_plan_of
@@ -39,7 +38,8 @@ def noise_level(result: Any, *, ax: Axes | None = None) -> Axes:
     )
     mark_candidate(ax, found)
     ax.set(xscale="log", yscale="log", xlim=(middle[0] / 1.3, fine[-1]), ylim=(0.2, 3 * max(level.max(), 2)))
-    ax.yaxis.set_minor_formatter(NullFormatter())
+    style.plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(ax.yaxis)
     style.legend(ax, ncols=2, loc="upper right")
     return ax
 

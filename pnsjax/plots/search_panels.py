@@ -87,6 +87,7 @@ def spectrum(result: Any, *, ax: Axes | None = None) -> Axes:
                 )
     mark_candidate(ax, found)
     ax.set(xscale="log", xlim=(hertz[0], hertz[-1]), ylim=(0, 1.1 * ax.get_ylim()[1]))
+    style.plain_log_ticks(ax.xaxis)
     style.legend(ax, ncols=3, loc="upper right")
     return ax
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, NullFormatter
 
 from pnsjax.base.errors import InputError
 from pnsjax.detect import plan_of, tail_of
@@ -75,10 +74,8 @@ def reach_curve(result: Sensitivity, *, ax: Axes | None = None) -> Axes:
         ax.axvline(result.reach_kpc, color=shade, ls=":", lw=1)
     ax.loglog(result.distances_kpc, np.abs(result.thresholds), marker=marker, ms=4, color=shade, label=name)
     ax.axhline(size, color=style.THRESHOLD, ls="--", lw=0.9)
-    for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 2, 3, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(NullFormatter())
+    style.plain_log_ticks(ax.xaxis)
+    style.plain_log_ticks(ax.yaxis)
     style.legend(ax, loc="upper left")
     return ax
 
