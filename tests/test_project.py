@@ -3,6 +3,7 @@
 import ast
 import importlib
 import json
+import math
 import os
 import re
 import shutil
@@ -129,7 +130,8 @@ def test_the_contributors_examples_add_a_reader_and_a_kind_of_track(tmp_path):
             [sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stderr
-    assert "dipole, initial frequency 12.7" in done.stdout
+    hertz = float(re.search(r"dipole, initial frequency (\S+) Hz", done.stdout)[1])
+    assert hertz == pytest.approx(80 / (2 * math.pi), abs=0.1)  # it is printed to 0.1 Hz
 
 
 @pytest.mark.long

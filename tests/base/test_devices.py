@@ -105,6 +105,15 @@ def test_each_kernel_exports_for_accelerators(kernels, name, accelerator):
         )
 
 
+def frequencies(own):
+    """Ω(t) of (1, tracks, 3) parameters; other arrays stay as they are."""
+    return (
+        own
+        if own.shape[2:] != (3,)
+        else pj.ExponentialSpin(*np.asarray(own)[0].T[..., None]).omega(np.linspace(0, 2.9, 5))
+    )
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["nulls", "stages", "family", "volumes", "evidence", "likelihood"])
 @pytest.mark.fails_if(
@@ -121,6 +130,8 @@ def test_the_accelerators_path_gives_the_same_numbers(kernels, name, accelerator
         [own.max(-1) for own in jax.tree.leaves(run.power)] if isinstance(run, RawPeaks) else run
         for run in (one_by_one, at_once)
     ]
+    if name == "stages":  # ω1, ω2 and f3 slide along a ridge on which the power is flat, so the tracks are compared
+        pairs = [jax.tree.map(frequencies, run) for run in pairs]
     for slow, fast in zip(*map(jax.tree.leaves, pairs), strict=True):
         assert np.asarray(fast) == pytest.approx(np.asarray(slow), rel=1e-3, abs=1e-3)
 
@@ -197,6 +208,6 @@ def test_x64_changes_nothing(burst):
     narrow = pj.false_alarm(pj.search(burst, fmax=100), nulls=4)
     with jax.enable_x64():
         wide = pj.false_alarm(pj.search(burst, fmax=100), nulls=4)
-        fit = pj.fit(pj.search(pj.simulate(pj.Source(M=0.2), n=5000), **BAND), chains=2, draws=500)
+        fit = pj.fit(pj.search(pj.simulate(pj.Source(M=0.2), n=5000), **BAND))
     assert wide.null_power == pytest.approx(narrow.null_power, rel=1e-3)
     assert fit.converged
