@@ -62,7 +62,8 @@ def test_parameters_carry_their_detectors_names():
     run = saved("format-1-two-detectors")
     assert all(f"{name} ({own})" in run.text() for name in ("rate", "phase") for own in ("near", "far"))
     assert "rate[1]" in run.to_dict()["posterior"] and run.to_dict()["labels"]["rate[1]"] == "rate (far)"
-    assert run.fit.idata["posterior"]["rate"].sel(detector="far").median() == run.fit.posterior["rate[1]"].median
+    far = run.fit.idata["posterior"]["rate"].sel(detector=1)
+    assert far["detector_name"] == "far" and far.median() == run.fit.posterior["rate[1]"].median
 
 
 def test_numbers_are_rounded_to_their_error():

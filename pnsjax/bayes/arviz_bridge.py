@@ -43,11 +43,15 @@ def datasets(
     import xarray
 
     chains, count = draws["M"].shape
-    coordinates: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(count), **labels}
+    coordinates: dict[str, Any] = {"chain": np.arange(chains), "draw": np.arange(count)}
 
     def dataset(variables: dict[str, tuple[Any, ...]], **more: Any) -> Any:
         used = {name for own in variables.values() for name in own[0]}
-        return xarray.Dataset(variables, {name: own for name, own in (coordinates | more).items() if name in used})
+        # Released programs select detectors by number, so their names go beside those.
+        names = {f"{name}_name": (name, own) for name, own in labels.items() if name in used}
+        return xarray.Dataset(
+            variables, {name: own for name, own in (coordinates | more).items() if name in used} | names
+        )
 
     def sampled(named: Draws) -> dict[str, tuple[Any, ...]]:
         return {

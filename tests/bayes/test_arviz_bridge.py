@@ -62,4 +62,4 @@ def test_arviz_works_on_noise_in_two_detectors():
     )
     idata = pj.analyze(burst, spin="constant", fmax=100, **SMALL).fit.idata
     assert np.all(np.isfinite(np.hstack(usual_calls(idata))))
-    assert idata["observed_data"]["counts"].sum("time").sel(detector="a") == 3000
+    assert idata["observed_data"]["counts"].sum("time").sel(detector=0) == 3000
