@@ -39,7 +39,7 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
     stored: list[Stored] = []
 
     def visit(name: str, node: Any) -> None:
-        attributes = {key.lower(): np.asarray(value) for key, value in node.attrs.items()}
+        attributes = _attributes(node)
         if name.endswith(_ASTROPY) or _text(attributes.get("name")).startswith(_ONLY_A_DIMENSION):
             return
         if isinstance(node, h5py.Dataset) and node.shape is not None:
@@ -99,9 +99,13 @@ def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
     return np.ma.masked_array(values, missing) if missing.any() else values
 
 
+def _attributes(node: Any) -> dict[str, np.ndarray]:
+    return {key.lower(): np.asarray(value) for key, value in node.attrs.items()}
+
+
 def _edges(bounds: Any) -> np.ndarray:
     """From CF's (bins, 2) bounds of a time: the bins' edges if they touch, and otherwise their starts."""
-    pairs = _decoded(bounds, {key.lower(): np.asarray(value) for key, value in bounds.attrs.items()})
+    pairs = _decoded(bounds, _attributes(bounds))
     if pairs.shape[1:] != (2,):
         raise InputError(f"the bounds {bounds.name!r} must be a start and a stop for each bin")
     return np.r_[pairs[:, 0], pairs[-1, 1]] if np.allclose(pairs[1:, 0], pairs[:-1, 1], 1e-14, 0) else pairs[:, 0]

@@ -6,16 +6,20 @@ from dataclasses import dataclass
 
 from pnsjax.base.errors import InputError
 
-UNIT_WORDS = {
-    word: symbol
-    for symbol, words in {
+
+def _by_word(spellings: dict[str, str]) -> dict[str, str]:
+    """Each unit's symbol, under every word that spells it."""
+    return {word: symbol for symbol, words in spellings.items() for word in words.split()}
+
+
+UNIT_WORDS = _by_word(
+    {
         "s": "s sec secs second seconds",
         "ms": "ms msec msecs millis millisec millisecond milliseconds",
         "us": "us μs usec usecs μsec mus micros microsec microsecond microseconds",
         "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
-    }.items()
-    for word in words.split()
-}
+    }
+)
 
 
 def _set(words: str) -> frozenset[str]:
@@ -23,17 +27,15 @@ def _set(words: str) -> frozenset[str]:
 
 
 # In a heading, these count only where no shorter unit is named, as in "seconds_of_day".
-_LONG_UNITS = {
-    word: symbol
-    for symbol, words in {
+_LONG_UNITS = _by_word(
+    {
         "min": "mins minute minutes",
         "h": "h hr hrs hour hours",
         "d": "d day days",
         "mjd": "mjd",
         "jd": "jd",
-    }.items()
-    for word in words.split()
-}
+    }
+)
 OTHER_UNITS = _set("ps fs ks min bjd yr year years picoseconds tick ticks cycles samples") | frozenset(_LONG_UNITS)
 _TIME = _set("t time times timestamp timestamps toa utc datetime mjd jd")
 _FILLER = _set("arrival event neutrino nu hit bin of in since after from post core bounce pb stamp utc iso")
