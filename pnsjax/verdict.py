@@ -29,13 +29,9 @@ def verdict(found: Search, far: FalseAlarm, fit: Fit | None, detected: bool) -> 
 
 
 def _strength(far: FalseAlarm) -> str:
-    return (
-        "Detection of"
-        if far.sigma >= DETECTION_SIGMA
-        else "Evidence for"
-        if far.sigma >= EVIDENCE_SIGMA
-        else "A hint of"
-    )
+    if far.sigma >= DETECTION_SIGMA:
+        return "Detection of"
+    return "Evidence for" if far.sigma >= EVIDENCE_SIGMA else "A hint of"
 
 
 def _signal(found: Search, fit: Fit | None) -> str:

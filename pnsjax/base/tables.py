@@ -69,14 +69,9 @@ def as_latex(text: str) -> str:
 def _value(own: Quantity) -> str:
     if own.bound or not math.isfinite(own.high - own.low):
         mantissa, _, exponent = f"{own.value:#.2g}".partition("e")
-        small = abs(own.value) < 10
-        number = (
-            rf"{mantissa} \times 10^{{{int(exponent)}}}"
-            if exponent and small
-            else mantissa
-            if small
-            else f"{own.value:.1f}"
-        )
+        number = f"{own.value:.1f}"
+        if abs(own.value) < 10:
+            number = rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
         return f"{own.bound} {number}".strip()
     places = interval_decimals(own.low, own.value, own.high)
     minus, plus = fixed(own.value - own.low, places), fixed(own.high - own.value, places)

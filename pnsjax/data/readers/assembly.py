@@ -109,13 +109,10 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         if exposure is not None and exposures is not None and np.all(np.diff(found.edges) > 0):
             fractions = live_fractions(table, exposure, binned(exposures, rows).counts, found, times.unit)
             own = own if fractions is None else live_parts(found.edges, fractions)
-        own = (
-            live
-            if own is None
-            else own
-            if live is None
-            else bins.overlap(own, live_intervals(live, None, None, (0, 0)))
-        )
+        if own is None:
+            own = live
+        elif live is not None:
+            own = bins.overlap(own, live_intervals(live, None, None, (0, 0)))
         parts.append(Burst.from_counts(found.edges, found.counts, unit="s", live=own, name=name))
     burst = parts[0] if len(parts) == 1 else Burst.combine(parts)
     return described(burst, table.notes, times.readings, **provenance)
