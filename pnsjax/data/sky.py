@@ -6,18 +6,18 @@ The Earth's turning changes a delay by at most 3 µs each second, and that is le
 """
 
 import math
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pnsjax.base.errors import InputError, check_number
+from pnsjax.base.names import name_key
+from pnsjax.data.clock import DAY_OF_1970
 
 Position = tuple[float, float, float]  # longitude and latitude [°], and height [m]
 
 _LIGHT = 299_792_458.0  # m/s
-_UNIX_EPOCH_JD = 2440587.5
 _WGS84 = 1  # ERFA's number for it
 _GRAN_SASSO = (13.567, 42.450, 900.0)
 # As listed by the SNEWS 2.0 collaboration in snewpdag (BSD-3), rounded to 0.001°, or 0.4 µs. Each goes by these names.
@@ -55,7 +55,7 @@ def position_of(site: str | Sequence[float]) -> Position:
     """From a name in any case and punctuation, or from the three numbers."""
     if isinstance(site, str):
         for names, position in POSITIONS.items():
-            if _bare(site) in map(_bare, names):
+            if name_key(site) in map(name_key, names):
                 return position
         raise InputError(
             f"the position of {site!r} is not known; with the sites option, give it one of "
@@ -77,7 +77,7 @@ def light_delays(positions: Sequence[Position], ra: float, dec: float, when: np.
     """For a source at `ra` and `dec` [°, ICRS], at this instant of UTC."""
     import erfa
 
-    date = _UNIX_EPOCH_JD, float((when - np.datetime64(0, "ns")) / np.timedelta64(86400, "s"))
+    date = DAY_OF_1970["jd"], float((when - np.datetime64(0, "ns")) / np.timedelta64(86400, "s"))
     to_earth = erfa.c2t06a(*date, *date, 0.0, 0.0)
     longitude, latitude, height = np.transpose(positions)
     places = erfa.gd2gc(_WGS84, np.radians(longitude), np.radians(latitude), height)
@@ -85,7 +85,3 @@ def light_delays(positions: Sequence[Position], ra: float, dec: float, when: np.
     towards_east_north = erfa.s2c([alpha, alpha + quarter, alpha], [delta, 0.0, delta + quarter])
     delays = (places[0] - places) @ to_earth @ towards_east_north.T / _LIGHT
     return Delays(delays[:, 0], delays[:, 1:])
-
-
-def _bare(name: str) -> str:
-    return re.sub(r"[-_ ]", "", name.lower())

@@ -1,12 +1,12 @@
 """Detectors as a forecast sees them: how many events they get, and how they record them."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from pnsjax.base.arrays import pytree, static
 from pnsjax.base.errors import InputError, check_choice, check_number
+from pnsjax.base.names import name_key
 from pnsjax.model.lightcurves import TabulatedCurve
 
 REFERENCE_KPC = 10.0
@@ -69,7 +69,7 @@ SITES = {
 
 def builtin_site(name: str) -> Site | None:
     """In any case and punctuation."""
-    return {key.replace("-", ""): site for key, site in SITES.items()}.get(re.sub(r"[-_ ]", "", str(name).lower()))
+    return {name_key(key): site for key, site in SITES.items()}.get(name_key(name))
 
 
 def site_of(detector: "str | Site") -> Site:

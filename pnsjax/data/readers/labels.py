@@ -1,19 +1,12 @@
 """A column of detectors' names, as the rows of each."""
 
-import re
-import unicodedata
 from collections import Counter
 
 import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
-
-
-def name_key(name: object) -> str:
-    """What names share that differ only in case or spacing, as Super-K and SUPER K do; but 1-1 is not 11."""
-    words = " ".join(unicodedata.normalize("NFKC", str(name)).casefold().split()).rstrip(".")
-    return re.sub(r"(?<=[^\W\d_])[-_\s]+|(?<=\d)[-_\s]+(?=[^\W\d_])", "", words)
+from pnsjax.base.names import name_key
 
 
 def rows_by_detector(labels: np.ndarray | None, wanted: str | None, notes: list[str]) -> dict[str, np.ndarray | slice]:

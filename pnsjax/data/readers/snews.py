@@ -11,10 +11,10 @@ from typing import IO, Any
 import numpy as np
 
 from pnsjax.base.errors import InputError, check_number
+from pnsjax.base.names import name_key
 from pnsjax.data.burst import Burst
 from pnsjax.data.clock import Readings, as_floats, as_instant, as_seconds
 from pnsjax.data.readers.assembly import described
-from pnsjax.data.readers.labels import name_key
 from pnsjax.data.readers.opening import check_rows
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import Text
