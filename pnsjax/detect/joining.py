@@ -21,15 +21,13 @@ def joined(parts: list[Search]) -> Search:
     strong = [own for own in distinct if plan_of(own).analytic_far(own.best.rarity) < _SURE]
     best = next((own for own in reversed(strong) if _is_alias(best, own)), best)
     others = tuple(own for own in parts if own is not best)
-    notes = [
-        f"the search {describe(own.options.part, own.burst)}, has a significant peak too: {own.best}"
-        for own in strong
-        if own is not best
-    ]
-    unsearched = [note for own in others for note in own.warnings if "Nyquist" in note and note not in best.warnings]
-    whole = dataclasses.replace(
-        best, others=others, transients=parts[0].transients, warnings=(*best.warnings, *unsearched, *notes)
-    )
+    warnings = list(best.warnings)
+    for own in others:
+        name = f"the search {describe(own.options.part, own.burst)},"
+        warnings += [f"{name} warns: {note}" for note in own.warnings if note not in best.warnings]
+        if own in strong:
+            warnings.append(f"{name} has a significant peak too: {own.best}")
+    whole = dataclasses.replace(best, others=others, transients=parts[0].transients, warnings=tuple(warnings))
     return with_plan(whole, plan_of(best))
 
 

@@ -80,6 +80,16 @@ def test_an_alias_in_the_coarse_bins_does_not_pass_for_the_star():
     assert found.best.frequency_hz == pytest.approx(400, abs=0.2)
 
 
+def test_the_warnings_of_every_part_are_kept():
+    burst = water_and_ice(star(30, 0.1))
+    times = burst.detectors[0].times_or_edges
+    rounded = pj.Burst.from_times(times.round(4), start=0.1, stop=3, name="hyper-k")
+    found = pj.search(pj.Burst.combine([rounded, pj.Burst(burst.detectors[1:])], offsets=[0, 0]), spin="constant")
+    assert found.options.part.above_hz == 0
+    expected = "the search above 250 Hz, without the coarse 'icecube', warns: times rounded to 0.1 ms are coarse"
+    assert any(note.startswith(expected) for note in found.warnings)
+
+
 def test_a_slow_spindown_is_reported_once_from_the_part_with_every_detector():
     found = pj.search(water_and_ice(pj.Source.preset("magnetar-50ms", M=0.1), ice=30_000), spin="free", fmax=400)
     assert found.options.part.left_out == () and found.others[0].best.power > 40
