@@ -41,19 +41,37 @@ def rival(alone: ClockNoise, joint: ClockNoise) -> ClockNoise:
 
 def wave_powers(alone: list[ClockNoise], joint: list[ClockNoise], law: SpinLaw, harmonics: int) -> tuple[float, float]:
     """A wave's power if the noise beside it were known, and its equivalent power."""
-    best = sum(own.best_power(harmonics) for own in joint)
+    shares = _independent_shares(joint, law)
+    best = shares @ [own.best_power(harmonics) for own in joint]
     # Without the wave, the model could keep the same noise and lose only the wave's power. A larger gain would mean
     # that its climb had gone astray, as it may where the light curve is very rough.
-    guarded = sum(own.guarded_power(harmonics, _unseen_steps(own, law)) for own in joint)
-    gain = total_evidence(joint, harmonics) - total_evidence(alone)
-    return best, max(min(gain, best, guarded), 0.0)
+    guarded = shares @ [own.guarded_power(harmonics, _unseen_steps(own, law)) for own in joint]
+    gain = shares @ [total_evidence([j], harmonics) - total_evidence([a]) for a, j in zip(alone, joint, strict=True)]
+    return float(best), float(max(min(gain, best, guarded), 0.0))
 
 
 def power_outside(joint: list[ClockNoise], law: SpinLaw, harmonics: int, stretches: Sequence[Stretch]) -> float:
     """The power that a wave has without some stretches of the window."""
     hidden = (sum(own.envelope(noise.data.tau) > 0 for own in stretches) for noise in joint)
     louder = (_unseen_steps(noise, law) + 1e8 * own for noise, own in zip(joint, hidden, strict=True))
-    return sum(noise.guarded_power(harmonics, own) for noise, own in zip(joint, louder, strict=True))
+    powers = [noise.guarded_power(harmonics, own) for noise, own in zip(joint, louder, strict=True)]
+    return float(_independent_shares(joint, law) @ powers)
+
+
+def _independent_shares(models: list[ClockNoise], law: SpinLaw) -> Float[np.ndarray, " clocks"]:
+    """What each clock's power on a track counts for, as all of them see the same flicker.
+
+    One excursion of it must not count once for each. So a clock's own level S gives way to the level of
+    `Flicker.shared_with`, and its power falls by <1/(1 + Σ(S - 1))> / <1/S>, with means over the wave's information.
+    """
+    if len(models) == 1:
+        return np.ones(1)
+    flickers, shares = [own.flicker for own in models], []
+    for clock, data in enumerate(own.data for own in models):
+        hertz, weights = law.omega(data.tau) / TURN, data.information * envelope(law, data.tau) ** 2 + 1e-300
+        excess = [own.level(data.tau, hertz) - 1 if own else np.zeros(data.tau.size) for own in flickers]
+        shares.append(weights @ (1 / (1 + sum(excess))) / (weights @ (1 / (1 + excess[clock]))))
+    return np.array(shares)
 
 
 def _unseen_steps(noise: ClockNoise, law: SpinLaw) -> Reals:
