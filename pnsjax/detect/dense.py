@@ -25,10 +25,14 @@ def _scan_for(plan: Plan, steady: bool, harmonics: int = 1) -> Scan:
     return min(plan.scans, key=lambda scan: (scan.kind.steady != steady, scan.harmonics != harmonics, scan.harmonics))
 
 
-def _check_resolved(scan: Scan, omega: np.ndarray) -> None:
+def _check_resolved(scan: Scan, theta: np.ndarray, harmonics: int = 1) -> None:
+    """For tracks (..., 3) of the paper's law, which is fastest at one end of the window."""
     top = 0.5 / scan.grid.width
-    if np.max(np.abs(omega)) > 1.001 * TURN * top:
-        raise InputError(f"this search's bins resolve only up to {top:.5g} Hz; search again with a higher range")
+    ends = ExponentialSpin(*theta.reshape(-1, 3).T[..., None]).omega(np.array([0, scan.noise.trend.duration]))
+    if harmonics * np.max(np.abs(ends)) > 1.001 * TURN * top:
+        raise InputError(
+            f"this search's bins resolve only up to {top:.5g} Hz, harmonics included; search again with a higher range"
+        )
 
 
 def direct_power(plan: Plan, omega1: ArrayLike, omega2: ArrayLike, f3: ArrayLike, harmonics: int) -> np.ndarray:
@@ -36,7 +40,7 @@ def direct_power(plan: Plan, omega1: ArrayLike, omega2: ArrayLike, f3: ArrayLike
     theta = np.stack(np.broadcast_arrays(omega1, omega2, f3), -1).astype(float)
     steady = not theta[..., 1].any()
     scan = _scan_for(plan, steady, harmonics)
-    _check_resolved(scan, theta[..., 0] + np.maximum(theta[..., 1], 0))
+    _check_resolved(scan, theta, harmonics)
     values, flat, power = scan.merged(plan.values), theta.reshape(-1, 3), []
     for block in np.array_split(flat, 1 + len(flat) * scan.grid.size // 2**21):
         law = ConstantSpin(block[:, :1]) if steady else ExponentialSpin(*block.T[..., None])
@@ -98,7 +102,7 @@ def power_grid(plan: Plan, omega1: ArrayLike, omega2: ArrayLike, f3: ArrayLike) 
     if np.prod([float(axis.size) for axis in axes]) > limits.MAX_GRID_POINTS:
         raise InputError(f"the grid is past the limit of {limits.MAX_GRID_POINTS:,} points; use coarser axes")
     scan = _scan_for(plan, steady=False)
-    _check_resolved(scan, axes[0].max() + axes[1].max())
+    _check_resolved(scan, np.stack(np.meshgrid(*([own.min(), own.max()] for own in axes)), -1))
     tau = np.minimum(scan.grid.tau, plan.trend.duration)
     shared = on_device((scan.merged(plan.values), scan.covariance))
     rows = max(2**22 // tau.size, 8)
