@@ -100,7 +100,9 @@ def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -
 
 
 def _far_at_level(plan: Plan, best: Candidate, level: float) -> float:
-    return float(plan.analytic_far(-tail_of(plan, best).log_peaks(best.power / level)))
+    """If the noise were louder by this factor. The FAR rests on the equivalent power, so that is what falls."""
+    tail = tail_of(plan, best)
+    return float(plan.analytic_far(-tail.log_peaks(tail.power_at(-best.rarity) / level)))
 
 
 def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str], list[str]]:
@@ -116,7 +118,8 @@ def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str],
         # A strong signal's own skirts raise the floor close to it.
         if not survives or wide > 1:
             (warnings if survives else failures).append(text)
-    elif wide < 0.7 and burst.binned:
+    # Clocks that share a flicker are whitened by more than each one's own level, on purpose.
+    elif wide < 0.7 and burst.binned and sum(map(bool, plan.trend.flicker)) < 2:
         warnings.append(
             f"the counts have only {wide:.2g} of the variance assumed, which hides signals; "
             "if they were scaled or smoothed, give the dispersion"

@@ -1,9 +1,13 @@
 """Faults of a record that make peaks which no null has. None may end as a detection."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
 import pnsjax as pj
+from pnsjax.detect import plan_of
+from pnsjax.detect.guards import _level_checks
 from tests.tolerances import CHANCE
 
 FAST = {"spin": "constant", "method": "analytic", "fit": False}
@@ -95,3 +99,17 @@ def test_a_band_narrower_than_a_peak_can_be_drawn():
     assert result.plot().axes[1].has_data()
     with pytest.raises(pj.InputError, match="resolve only up to"):
         result.search.power(1e4)
+    top = np.pi / plan_of(result.search).scans[0].grid.width
+    for track in ({"harmonics": 4}, {"omega2": 0.3 * top, "f3": -1}):
+        with pytest.raises(pj.InputError, match="harmonics included"):
+            result.search.power(0.3 * top, **track)
+
+
+def test_a_high_floor_is_judged_by_the_power_that_the_far_rests_on():
+    source = pj.Source(spin=pj.ConstantSpin(100), M=0.2)
+    times = pj.simulate(source, n=10_000).times
+    found = pj.search(pj.Burst.from_times(np.r_[times, times]), spin="constant", trend="powerlaw")
+    plan = plan_of(found)
+    assert _level_checks(found.burst, plan, found.best)[1] == []
+    discounted = dataclasses.replace(found.best, rarity=plan.rarity_at(1e-3))
+    assert "floor" in _level_checks(found.burst, plan, discounted)[1][0]
