@@ -9,7 +9,7 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
 from pnsjax.data.checks import live_intervals
-from pnsjax.data.clock import Readings, as_floats
+from pnsjax.data.clock import UNITS, Readings, as_floats
 from pnsjax.data.readers import bins
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.energy_column import asks_for_energies, energies_of, energy_column, load_with_energies
@@ -39,7 +39,7 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     counts = table.companion(time, "counts", options.counts)
     weights = table.companion(time, "weights", options.weights)
     labels = table.companion(time, "detector")
-    stop = _stop_column(table, time)
+    stop = _stop_column(table, time, counts is not None and options.bin_time in (None, "start"))
     kinds = {stop: "time", labels: "label", counts: "count", weights: "number", time: "time"}
     energy = energy_column(table, time, options) if counts is None else None
     loaded = load_with_energies(table, {index: kind for index, kind in kinds.items() if index is not None}, energy)
@@ -54,6 +54,8 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
             and not (index == counts and len(values) == size - 1 and labels is None)
         ):
             raise InputError(f"{table.listing([time, index])} differ in length: {size:,} and {len(values):,}")
+    if stop is not None and options.unit is None:
+        _refuse_two_units(table, time, stop)
     # Starts and stops are converted together, so that dates count from the same instant.
     marks = loaded[time] if stop is None else np.ma.concatenate([loaded[time], loaded[stop]])
     times = table.times(time, marks, options.unit)
@@ -127,9 +129,26 @@ def _bears_on_counts(table: Columns, index: int, binned: bool) -> bool:
     return values is not None and bool(np.ptp(values)) and not np.all(np.diff(values) > 0)
 
 
-def _stop_column(table: Columns, time: int) -> int | None:
-    ends = [i for i in table.beside(time) if (table.headings[i].role, table.headings[i].place) == ("time", "end")]
-    return ends[0] if table.headings[time].place == "start" and len(ends) == 1 else None
+def _stop_column(table: Columns, time: int, may_start_bins: bool) -> int | None:
+    """A time that is not headed as a start is one only if it `may_start_bins`, and no other column is."""
+    own = table.headings[time]
+    others = {i: table.headings[i].place for i in table.beside(time) if table.headings[i].role in ("time", own.role)}
+    ends = [index for index, place in others.items() if place == "end"]
+    unplaced = may_start_bins and own.place is None and "start" not in others.values()
+    if len(ends) != 1 or not (own.place == "start" or unplaced):
+        return None
+    if unplaced:
+        table.notes.append(f"{table.listing([time, *ends])} were taken as the bins' starts and stops")
+    return ends[0]
+
+
+def _refuse_two_units(table: Columns, start: int, stop: int) -> None:
+    try:
+        first, last = table.stated_unit(start), table.stated_unit(stop)
+    except InputError:  # that of the starts is refused when they are converted
+        return
+    if last and UNITS[last] != UNITS[first or "s"]:
+        raise InputError(f"{table.listing([start, stop])} are in {first or 's'} and {last}; write both in one unit")
 
 
 def _amounts(table: Columns, index: int, values: np.ndarray, role: str) -> np.ndarray:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.data.readers.arrays import ArrayTable, Stored
-from pnsjax.data.readers.astropy_meta import TableMeta, parse_meta
+from pnsjax.data.readers.astropy_meta import ColumnMeta, TableMeta, parse_meta
 from pnsjax.data.readers.columns import as_text
 from pnsjax.data.readers.headings import parse_heading
 from pnsjax.data.readers.opening import damage_reported
@@ -45,10 +45,11 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
         if isinstance(node, h5py.Dataset) and node.shape is not None:
             meta = _astropy_meta(root, name)
             unit = _text(attributes.get("unit", attributes.get("units"))) or None
-            values = partial(_decoded, node, attributes)
             if "bounds" in attributes and _text(attributes["bounds"]) in set(node.parent):
-                values = partial(_edges, node.parent[_text(attributes["bounds"])])
-            stored.append(Stored(name, node.shape, node.dtype, values, unit, metas=meta.columns))
+                stored.extend(_starts_and_stops(name, node.parent[_text(attributes["bounds"])], unit))
+            else:
+                values = partial(_decoded, node, attributes)
+                stored.append(Stored(name, node.shape, node.dtype, values, unit, metas=meta.columns))
             attributes = meta.values | attributes
         for key, value in attributes.items():
             if value.size == 1 or parse_heading(key).role == "live":
@@ -103,12 +104,18 @@ def _attributes(node: Any) -> dict[str, np.ndarray]:
     return {key.lower(): np.asarray(value) for key, value in node.attrs.items()}
 
 
-def _edges(bounds: Any) -> np.ndarray:
-    """From CF's (bins, 2) bounds of a time: the bins' edges if they touch, and otherwise their starts."""
-    pairs = _decoded(bounds, _attributes(bounds))
-    if pairs.shape[1:] != (2,):
-        raise InputError(f"the bounds {bounds.name!r} must be a start and a stop for each bin")
-    return np.r_[pairs[:, 0], pairs[-1, 1]] if np.allclose(pairs[1:, 0], pairs[:-1, 1], 1e-14, 0) else pairs[:, 0]
+def _starts_and_stops(name: str, bounds: Any, unit: str | None) -> Iterator[Stored]:
+    """CF's (bins, 2) bounds take the place of the time that names them."""
+
+    def pairs() -> np.ndarray:
+        if bounds.shape[1:] != (2,):
+            raise InputError(f"the bounds {bounds.name!r} must be a start and a stop for each bin")
+        return _decoded(bounds, _attributes(bounds))
+
+    title = name.rpartition("/")[2]
+    for side, (suffix, place) in enumerate((("", "start"), ("_stop", "stop"))):
+        metas = {title + suffix: ColumnMeta(f"time {title} {place}")}
+        yield Stored(name + suffix, bounds.shape[:1], bounds.dtype, pairs, unit, np.s_[:, side], metas)
 
 
 def fetch(dataset: Any) -> np.ndarray:
