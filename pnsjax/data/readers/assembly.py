@@ -14,7 +14,7 @@ from pnsjax.data.readers import bins
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.energy_column import asks_for_energies, energies_of, energy_column, load_with_energies
 from pnsjax.data.readers.exposure import exposure_column, exposure_values, live_fractions, live_parts
-from pnsjax.data.readers.headings import words_of
+from pnsjax.data.readers.headings import parse_heading, words_of
 from pnsjax.data.readers.labels import rows_by_detector
 from pnsjax.data.readers.options import BIN_TIMES, NONE, Options
 
@@ -67,6 +67,12 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
             loaded |= table.load({counts: "count"})
     if counts is not None and weights is not None:
         raise InputError(f"binned counts cannot have weights ({table.names[weights]!r}); set that option to none")
+    if (
+        counts is not None
+        and options.counts is None
+        and parse_heading(f"counts {table.own_unit(counts)}").role == "rate"
+    ):
+        raise InputError(f"{table.names[counts]!r} is in {table.own_unit(counts)}, so it is a rate; {SETTLE}")
     if counts is None and options.bin_time:
         raise InputError(f"the bin_time option is for binned counts; {SETTLE}")
 
@@ -87,9 +93,7 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         if amounts is not None and exposures.size != amounts.size:
             raise InputError(f"{table.names[exposure]!r} has {exposures.size:,} values for {amounts.size:,} bins")
     others = (index for index in table.beside(time) if index not in (exposure, counts, stop, labels))
-    if unused := [index for index in others if _bears_on_counts(table, index, counts is not None)]:
-        advice = "; the exposure option can name one" * (counts is not None and options.exposure is None)
-        table.notes.append(f"the column(s) {table.listing(unused)} were not used{advice}")
+    note_unused(table, others, counts is not None, options)
 
     def binned(values: np.ndarray, rows: np.ndarray | slice) -> bins.Bins:
         if values.size == size - 1:
@@ -120,13 +124,19 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     return described(burst, table.notes, times.readings, **provenance)
 
 
+def note_unused(table: Columns, indices: Iterable[int], binned: bool, options: Options) -> None:
+    if unused := [index for index in indices if _bears_on_counts(table, index, binned)]:
+        advice = "; the exposure option can name one" * (binned and options.exposure is None)
+        table.notes.append(f"the column(s) {table.listing(unused)} were not used{advice}")
+
+
 def _bears_on_counts(table: Columns, index: int, binned: bool) -> bool:
-    """Beside bins, any number that varies may; but not a row number, another time, a rate or an error."""
+    """Beside bins, any number that varies may; but not a row number, another time or an error."""
     role, words = table.headings[index].role, set(words_of(table.title(index)))
-    if role in ("background", "live") or words & _FLAGS:
+    if role in ("background", "live", "detector") or words & _FLAGS:
         return True
-    values = table.peek(index) if binned and role in ("", "interval", "timelike") and not words & _ERRORS else None
-    return values is not None and bool(np.ptp(values)) and not np.all(np.diff(values) > 0)
+    values = table.peek(index) if binned and role != "time" and not words & _ERRORS else None
+    return values is not None and bool(np.ptp(values)) and not np.all(np.diff(values) == 1)
 
 
 def _stop_column(table: Columns, time: int, may_start_bins: bool) -> int | None:

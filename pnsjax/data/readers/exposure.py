@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import UNITS, as_floats
 from pnsjax.data.readers.bins import Bins
@@ -71,6 +72,9 @@ def live_fractions(table: Columns, index: int, values: np.ndarray, bins: Bins, u
     if fitting and not (dead and len({own.max() for own in fitting}) > 1):
         share = max(fitting, key=lambda own: own.mean())
         fractions = np.clip(1 - share if dead else share, 0, 1) * recorded
+        steps = np.diff(share[recorded])
+        if steps.size >= limits.MIN_BINS and steps.min() >= 0 and share[recorded][0] < 2 * steps.max() < np.ptp(share):
+            raise InputError(f"{table.names[index]!r} rises as a running total does; give each bin's own, or {_REMEDY}")
         if fractions[recorded].min() < 1 - 1e-6:
             low, high = fractions[recorded].min(), fractions[recorded].max()
             table.notes.append(

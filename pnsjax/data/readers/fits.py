@@ -18,7 +18,7 @@ from pnsjax.base.extras import import_extra
 from pnsjax.data.burst import Burst
 from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds, refuse_days
 from pnsjax.data.dates import to_tai, to_utc
-from pnsjax.data.readers.assembly import described
+from pnsjax.data.readers.assembly import described, note_unused
 from pnsjax.data.readers.astropy_meta import TimeColumn
 from pnsjax.data.readers.bins import covered, overlap
 from pnsjax.data.readers.columns import SAMPLE, Columns
@@ -147,6 +147,9 @@ def read_fits(file: IO[bytes], options: Options) -> Burst:
         reference = readings.reference or (events.reference(times.min()) if times.size else None)
         readings = dataclasses.replace(readings, reference=reference, resolution=max(readings.resolution, frame))
         live = _live(intervals, options, zero, events.notes)
+        note_unused(events, events.beside(time), False, options)
+        if tallies := [index for index in events.beside(time) if events.headings[index].role == "counts"]:
+            events.notes.append(f"each row was read as one event; {events.listing(tallies)} was not used as counts")
         provenance = {"format": "fits", "column": events.names[time], "unit": unit}
         weights = None
         if (index := events.companion(time, "weights", options.weights)) is not None:

@@ -3,10 +3,12 @@
 import h5py
 import numpy as np
 import pytest
+from astropy.io import fits
+from astropy.table import Table
 
 import pnsjax as pj
 from tests.data.readers.fixtures import refusal, warned
-from tests.data.readers.test_statements import COUNTS, LIVE, STARTS, table
+from tests.data.readers.test_statements import COUNTS, LIVE, STARTS, TIMES, table
 
 
 def datasets(folder, **named):
@@ -31,3 +33,27 @@ def test_each_bin_ends_at_its_own_stop(tmp_path):
     plain = pj.read(table(tmp_path, time=STARTS, t_stop=pairs[:, 1], counts=COUNTS), column="time")
     assert exposure_of(plain) == pytest.approx(0.01 * LIVE) and warned(plain, "starts and stops")
     assert "in s and ms" in refusal(table(tmp_path, t_start_s=STARTS, t_stop_ms=1e3 * pairs[:, 1], counts=COUNTS))
+
+
+def test_a_running_total_is_not_each_bins_live_time(tmp_path):
+    columns = {"time": STARTS[:90], "counts": COUNTS[:90]}
+    assert "running total" in refusal(table(tmp_path, **columns, livetime=np.cumsum(0.01 * LIVE[:90])))
+    recovering = np.linspace(0.3, 1, 90)
+    assert exposure_of(pj.read(table(tmp_path, **columns, fracexp=recovering))) == pytest.approx(0.01 * recovering)
+
+
+@pytest.mark.parametrize("name", ["cumulative_livetime", "rate_correction", "energy_acceptance"])
+def test_no_column_that_varies_beside_bins_goes_unremarked(tmp_path, name):
+    burst = pj.read(table(tmp_path, row=range(500), t_start=STARTS, counts=COUNTS, **{name: np.cumsum(LIVE)}))
+    assert burst.warnings == (f"the column(s) {name!r} were not used; the exposure option can name one",)
+
+
+def test_counts_whose_unit_is_a_rate_are_refused(tmp_path):
+    assert "is a rate" in refusal(datasets(tmp_path, time=STARTS, counts=(100 * COUNTS, {"units": "Hz"})))
+
+
+def test_a_fits_list_names_the_columns_that_it_does_not_use(tmp_path):
+    columns = {"TIME": TIMES, "COUNTS": COUNTS[:200], "DETECTOR": COUNTS[:200] % 2, "QUALITY": COUNTS[:200] % 3}
+    fits.BinTableHDU(Table(columns), name="EVENTS").writeto(tmp_path / "data")
+    burst = pj.read(tmp_path / "data")
+    assert warned(burst, "'DETECTOR', 'QUALITY' were not used") and warned(burst, "'COUNTS' was not used")
