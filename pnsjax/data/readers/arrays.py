@@ -2,19 +2,26 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pnsjax.base.errors import InputError
+from pnsjax.data.clock import UNITS
 from pnsjax.data.readers.astropy_meta import ColumnMeta
 from pnsjax.data.readers.columns import SAMPLE, Columns, as_text
-from pnsjax.data.readers.headings import parse_heading
+from pnsjax.data.readers.headings import Heading, parse_heading, unit_in, words_of
 from pnsjax.data.readers.opening import check_bytes, check_rows
 
 WIDEST = 64  # columns of a two-dimensional array
+_MOST_SECONDS = 9e9  # that a timedelta64 of nanoseconds holds
+_LENGTHS = frozenset({"duration", "length", "width", "dt"})
+_HERTZ_IN = {"Hz": 1, "kHz": 1e3, "MHz": 1e6}
+_PER_SECOND = re.compile(r"(?i)hz|(1|cts?|counts?|events?)? ?(/ ?s(ec(ond)?)?|s(\^|\*\*)?-1)")
 
 
 @dataclass(frozen=True)
@@ -71,7 +78,7 @@ class ArrayTable(Columns):
     """Single values and live intervals are kept apart from the columns, in `extras`."""
 
     def __init__(self, format: str, stored: list[Stored]) -> None:
-        self.format = format
+        self.format, stored = format, _with_live_groups_paired(stored)
         self.extras = [item for item in stored if not item.is_column]
         arrays = [item for item in stored if item.is_column]
         self.stored = [column for item in arrays for column in item.columns(alone=len(arrays) == 1)]
@@ -98,7 +105,16 @@ class ArrayTable(Columns):
         found = [
             e for e in self.extras if e.title.lower() in titles and f"{path}/".startswith(e.group + "/" * bool(e.group))
         ]
-        return max(found, key=lambda e: len(e.group)).values() if found else None
+        return _in_own_unit(max(found, key=lambda e: len(e.group))) if found else None
+
+    def elsewhere(self, index: int) -> dict[int, str]:
+        """A histogram's values go by its name."""
+        counted = {own.group for i, own in enumerate(self.stored) if self.headings[i].role == "counts"}
+        return {
+            i: own.group.rpartition("/")[2] if self.headings[i].role == "counts" else own.title
+            for i, own in enumerate(self.stored)
+            if own.group != self.stored[index].group and (own.group not in counted or self.headings[i].role == "counts")
+        }
 
     def own_unit(self, index: int) -> str | None:
         return self.stored[index].unit or self.meta(index).unit
@@ -114,3 +130,42 @@ class ArrayTable(Columns):
     def peek(self, index: int) -> np.ndarray | None:
         values = np.ma.compressed(self.stored[index].values()[:SAMPLE])
         return values.astype(float) if values.dtype.kind in "iuf" and np.isfinite(values).all() else None
+
+
+def _in_own_unit(item: Stored) -> np.ndarray:
+    """A value that states a unit: a background in Hz, and any other as a timedelta64."""
+    values = item.values()
+    if not item.unit or values.dtype.kind not in "iuf":
+        return values
+    if parse_heading(item.title).role == "background":
+        if factor := _HERTZ_IN.get(item.unit, bool(_PER_SECOND.fullmatch(item.unit))):
+            return np.asarray(values * factor)
+    elif (unit := unit_in(item.unit)) and np.all(np.abs(values) / UNITS[unit] < _MOST_SECONDS):
+        return np.asarray(np.round(values * (1e9 / UNITS[unit]))).astype("m8[ns]")
+    raise InputError(f"{item.name!r} cannot be used in the unit {item.unit!r}; give it in s, or a rate in Hz")
+
+
+def _with_live_groups_paired(stored: list[Stored]) -> list[Stored]:
+    """A group, a tree or a record array with a name such as gti becomes one array of (start, stop) pairs."""
+    kept: list[Stored] = []
+    groups: dict[str, list[Stored]] = {}
+    for item in stored:
+        for own in item.columns(alone=False) if item.dtype.names and not item.is_column and item.shape else [item]:
+            is_part = len(own.shape) == 1 and parse_heading(own.group.rpartition("/")[2]).role == "live"
+            (groups.setdefault(own.group, []) if is_part else kept).append(own)
+    for name, parts in groups.items():
+        if any(parse_heading(own.title) in (Heading("time"), Heading("counts")) for own in parts):
+            kept += parts  # the data themselves, in a group called live
+        else:
+            kept.append(Stored(name, (parts[0].shape[0], 2), np.dtype(float), partial(_pairs, name, parts)))
+    return kept
+
+
+def _pairs(name: str, parts: list[Stored]) -> np.ndarray:
+    ends = [own for place in ("start", "end") for own in parts if parse_heading(own.title).place == place] or parts
+    if len(ends) != 2 or ends[0].shape != ends[1].shape or _LENGTHS & set(words_of(ends[1].title)):
+        raise InputError(f"the live time {name!r} needs a start and a stop, and has {[own.title for own in parts]}")
+    start, stop = (_in_own_unit(dataclasses.replace(own, unit=own.unit or unit_in(own.title))) for own in ends)
+    if (start.dtype.kind == "m") != (stop.dtype.kind == "m"):
+        raise InputError(f"the live time {name!r} states a unit for only one of its start and its stop")
+    return np.stack([start, stop], 1)

@@ -113,6 +113,10 @@ class Columns:
         """The other columns that belong with this one."""
         return [other for other in range(len(self.names)) if other != index and self.meta(other).title != ""]
 
+    def elsewhere(self, index: int) -> dict[int, str]:
+        """The titles of the columns that are not beside this one, and belong to no other counts."""
+        return {}
+
     def own_unit(self, index: int) -> str | None:
         """The unit that the file keeps beside a column, in the file's words."""
         return self.meta(index).unit

@@ -34,14 +34,23 @@ def exposure_column(table: Columns, time: int, options: Options, binned: bool) -
             raise InputError("the exposure option is for binned counts")
         return None if options.exposure == NONE else table.find(options.exposure, "exposure")
     patterns = (_LIVE, _DEAD, _CORRECTION, _OF_BINS)[: 3 + binned]
-    found = [i for i in table.beside(time) if table.headed and any(own.fullmatch(_key(table, i)) for own in patterns)]
+    found = [
+        i for i in table.beside(time) if table.headed and any(own.fullmatch(_key(table.title(i))) for own in patterns)
+    ]
+    apart = [i for i, title in table.elsewhere(time).items() if any(own.fullmatch(_key(title)) for own in patterns[:3])]
+    if apart and not found and (apart := [index for index in apart if _varies(table, index)]):
+        if binned:
+            raise InputError(
+                f"{table.listing(apart)} may be the bins' exposure; set the exposure option to it, or to none"
+            )
+        table.notes.append(f"{table.listing(apart)} may say that the exposure varies, and was not used")
     varying = [index for index in found if _varies(table, index)]
     if varying and not binned:
         raise InputError(
             f"{table.listing(varying)} says that the exposure varies, but events need live intervals; {_REMEDY}"
         )
     if len(varying) == 2:  # a live time already allows for the dead time beside it
-        live, dead = ([i for i in varying if own.fullmatch(_key(table, i))] for own in (_LIVE, _DEAD))
+        live, dead = ([i for i in varying if own.fullmatch(_key(table.title(i)))] for own in (_LIVE, _DEAD))
         varying = live if live and dead else varying
     if len(varying) > 1:
         raise InputError(
@@ -56,14 +65,14 @@ def exposure_values(table: Columns, index: int) -> np.ndarray:
     if table.peek(index) is None and {*(flags := table.load({index: "label"})[index].tolist())} <= {"True", "False"}:
         return 1.0 * (np.array(flags) == "True")
     values = table.load({index: "number"})[index]
-    if not _DEAD.fullmatch(_key(table, index)):
+    if not _DEAD.fullmatch(_key(table.title(index))):
         values = np.ma.filled(values, 0)
     return stored.readings(values, name).seconds if stored else as_floats(values, name)
 
 
 def live_fractions(table: Columns, index: int, values: np.ndarray, bins: Bins, unit: str) -> np.ndarray | None:
     """From the column's value for each of the bins, and the times' `unit`. None if it is constant and unclear."""
-    key, recorded = _key(table, index), _recorded(bins)
+    key, recorded = _key(table.title(index)), _recorded(bins)
     fitting = [
         own for own in _readings(table, index, values, bins, unit) if own.min() >= 0 and own.max() <= 1 + _ROUNDING
     ]
@@ -92,7 +101,7 @@ def live_fractions(table: Columns, index: int, values: np.ndarray, bins: Bins, u
 
 def _readings(table: Columns, index: int, values: np.ndarray, bins: Bins, unit: str) -> list[np.ndarray]:
     """The values as shares of their bins, in each way that the heading allows."""
-    key, stated = _key(table, index), f"{table.title(index)} {table.own_unit(index) or ''}"
+    key, stated = _key(table.title(index)), f"{table.title(index)} {table.own_unit(index) or ''}"
     own_unit = next((UNIT_WORDS[word] for word in words_of(stated) if word in UNIT_WORDS), None)
     own_unit = "s" if table.meta(index).time else own_unit
     as_time = [
@@ -124,8 +133,8 @@ def _recorded(bins: Bins) -> np.ndarray:
     return np.searchsorted(bins.live.ravel(), (bins.edges[1:] + bins.edges[:-1]) / 2) % 2 == 1
 
 
-def _key(table: Columns, index: int) -> str:
-    return "".join(word for word in words_of(table.title(index)) if word not in UNIT_WORDS and word != "in")
+def _key(title: str) -> str:
+    return "".join(word for word in words_of(title) if word not in UNIT_WORDS and word != "in")
 
 
 def _varies(table: Columns, index: int) -> bool:

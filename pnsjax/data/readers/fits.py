@@ -5,6 +5,7 @@ intervals take too. TIMEDEL is the length of a frame, and so the step in which t
 """
 
 import dataclasses
+import re
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -16,7 +17,7 @@ import numpy as np
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.extras import import_extra
 from pnsjax.data.burst import Burst
-from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds, refuse_days
+from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds
 from pnsjax.data.dates import to_tai, to_utc
 from pnsjax.data.readers.assembly import described, note_unused
 from pnsjax.data.readers.astropy_meta import TimeColumn
@@ -35,10 +36,10 @@ _BEHIND_TAI = {"TAI": 0.0, "TT": -32.184, "TDT": -32.184, "GPS": 19.0}  # s
 class FitsTable(Columns):
     format = "fits"
 
-    def __init__(self, hdu: Any) -> None:
+    def __init__(self, hdu: Any, primary: Any) -> None:
         check_rows(hdu.header["NAXIS2"])
         super().__init__(list(hdu.columns.names), headed=True)
-        self.hdu, self.header = hdu, hdu.header
+        self.hdu, self.header = hdu, {**(primary if hdu.header.get("INHERIT") is True else {}), **hdu.header}
 
     def fetch(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         with damage_reported("FITS"):
@@ -51,10 +52,14 @@ class FitsTable(Columns):
     def own_unit(self, index: int) -> str | None:
         return self.hdu.columns[index].unit
 
-    def unit_word(self, index: int) -> str:
-        """The column's own unit, or else that of its name or its table; the standard's default is s."""
+    def states_unit(self, index: int) -> str | None:
+        """The column's own unit, or else that of its name or its table."""
         own = self.header.get(f"TCUNI{index + 1}") or self.own_unit(index)
-        return _unit(own or unit_in(self.title(index)) or self.header.get("TIMEUNIT") or "s")
+        return own or unit_in(self.title(index)) or self.header.get("TIMEUNIT")
+
+    def unit_word(self, index: int) -> str:
+        """The standard's default is s."""
+        return _unit(self.states_unit(index) or "s")
 
     def seconds(self, index: int, unit: str | None = None) -> Readings:
         values, name, number = self.load({index: "time"})[index], f"column {self.names[index]!r}", index + 1
@@ -69,13 +74,8 @@ class FitsTable(Columns):
         )
         if (zero, step, pixel) != (0, 1, 0):
             values = zero + step * (as_floats(values, name) - pixel)
-        if (
-            not (unit or self.own_unit(index) or "TIMEUNIT" in self.header)
-            and values.dtype.kind == "f"
-            and self.unit_word(index) == "s"
-        ):
-            refuse_days(as_floats(values, name), f"the times in {name}")
-        return as_seconds(values, None if values.dtype.kind in "SU" else unit or self.unit_word(index), name)
+        stated = self.unit_word(index) if self.states_unit(index) else None
+        return as_seconds(values, None if values.dtype.kind in "SU" else unit or stated, name)
 
     def keyword(self, *keys: str) -> float | None:
         """The sum in seconds of those of `keys` that the header has."""
@@ -116,7 +116,8 @@ def open_tables(file: IO[bytes]) -> Iterator[list[FitsTable]]:
             hdus = fits.open(file, memmap=False, lazy_load_hdus=False)
         with hdus:
             with damage_reported("FITS"):
-                tables = [FitsTable(hdu) for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
+                kinds = fits.BinTableHDU | fits.TableHDU
+                tables = [FitsTable(hdu, hdus[0].header) for hdu in hdus if isinstance(hdu, kinds)]
                 last = hdus.fileinfo(len(hdus) - 1)
                 end = last["datLoc"] + last["datSpan"]
                 file.seek(end)
@@ -147,6 +148,8 @@ def read_fits(file: IO[bytes], options: Options) -> Burst:
         reference = readings.reference or (events.reference(times.min()) if times.size else None)
         readings = dataclasses.replace(readings, reference=reference, resolution=max(readings.resolution, frame))
         live = _live(intervals, options, zero, events.notes)
+        if unit != "s" and not options.unit and not all(own.states_unit(0) for own in intervals):
+            events.notes.append(f"the events are in {unit}, but a GTI extension states no unit and was read in s")
         note_unused(events, events.beside(time), False, options)
         if tallies := [index for index in events.beside(time) if events.headings[index].role == "counts"]:
             events.notes.append(f"each row was read as one event; {events.listing(tallies)} was not used as counts")
@@ -171,7 +174,9 @@ def _unit(word: Any) -> str:
 
 
 def _is_gti(table: FitsTable) -> bool:
-    return "GTI" in table.hdu.name.upper() or str(table.header.get("HDUCLAS1")).upper() == "GTI"
+    return (
+        bool(re.search(r"(?i)gti|good[-_ ]?time", table.hdu.name)) or str(table.header.get("HDUCLAS1")).upper() == "GTI"
+    )
 
 
 def _event_table(tables: list[FitsTable], column: str | int | None) -> tuple[FitsTable, str | int | None]:

@@ -1,6 +1,6 @@
 """ROOT files, through uproot. Flat trees, RNTuples and one-dimensional histograms become columns."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import IO, Any
@@ -79,9 +79,6 @@ def _branches(name: str, tree: Any, nested: list[str]) -> list[Stored]:
             columns.append(Stored(f"{name}/{title}", (tree.num_entries,), _NUMBER_BYTES, partial(_fetch, branch)))
         else:
             nested.append(f"{name}/{key}")
-    if parse_heading(name.rpartition("/")[2]).role == "live" and len(columns) == 2:
-        pairs: Callable[[], Any] = lambda: np.stack([own.values() for own in columns], 1)  # noqa: E731
-        return [Stored(name, (tree.num_entries, 2), _NUMBER_BYTES, pairs)]
     return columns
 
 

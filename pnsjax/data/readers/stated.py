@@ -55,7 +55,7 @@ def _live(table: Columns, options: Options, time: int) -> np.ndarray | None:
         table.notes.append("the stored start or stop was not used: it needs both, and no live intervals")
     if live is None:
         return None
-    if live.dtype.names and len(live.dtype.names) == 2:
+    if live.dtype.names and len(live.dtype.names) == 2:  # in astropy's metadata
         live = np.stack([live[name] for name in live.dtype.names], axis=-1)
     dated = (
         table.meta(time).time or table.peek(time) is None or (options.unit or table.stated_unit(time)) in DAY_OF_1970

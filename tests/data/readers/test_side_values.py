@@ -3,6 +3,7 @@
 import h5py
 import numpy as np
 import pytest
+import uproot
 from astropy.io import fits
 from astropy.table import Table
 
@@ -57,3 +58,54 @@ def test_a_fits_list_names_the_columns_that_it_does_not_use(tmp_path):
     fits.BinTableHDU(Table(columns), name="EVENTS").writeto(tmp_path / "data")
     burst = pj.read(tmp_path / "data")
     assert warned(burst, "'DETECTOR', 'QUALITY' were not used") and warned(burst, "'COUNTS' was not used")
+
+
+GOOD = [[0.2, 1], [2, 2.5]]
+BEGINS, ENDS = np.transpose(GOOD)
+
+
+@pytest.mark.parametrize(
+    "live",
+    [
+        {"gti__start": BEGINS, "gti__stop": ENDS, "gti__run": [7, 7]},
+        {"gti__start_ms": 1e3 * BEGINS, "gti__stop_ms": 1e3 * ENDS},
+        {"gti": (1e3 * np.array(GOOD), {"units": "ms"})},
+        {"gti": np.rec.fromarrays([ENDS, BEGINS], names="stop,start")},
+    ],
+    ids=["group", "group in ms", "own unit", "records"],
+)
+def test_live_intervals_apart_from_the_events(tmp_path, live):
+    assert pj.read(datasets(tmp_path, events__time=TIMES, **live)).detectors[0].live == pytest.approx(np.array(GOOD))
+
+
+def test_a_duration_is_no_stop(tmp_path):
+    path = datasets(tmp_path, time=TIMES, gti__start=BEGINS, gti__duration=ENDS - BEGINS)
+    assert "needs a start and a stop" in refusal(path)
+
+
+def test_an_exposure_in_another_group_is_asked_about(tmp_path):
+    edges = np.r_[STARTS, 5]
+    with uproot.recreate(tmp_path / "data.root") as file:
+        file["hits"], file["livetime"] = (1.0 * COUNTS, edges), (0.01 * LIVE, edges)
+    nested = datasets(tmp_path, time=STARTS, counts=COUNTS, aux__livetime=0.01 * LIVE)
+    for path, column, name in ((nested, None, "aux/livetime"), (tmp_path / "data.root", "hits", "livetime/counts")):
+        assert f"{name!r} may be the bins' exposure" in refusal(path, column=column)
+        assert exposure_of(pj.read(path, column=column, exposure=name)) == pytest.approx(0.01 * LIVE)
+
+
+def test_single_values_have_their_own_units(tmp_path):
+    stated = {"time_offset": (22.0, {"units": "ms"}), "background": (0.02, {"units": "kHz"})}
+    burst = pj.read(datasets(tmp_path, time=TIMES, **stated))
+    assert burst.times == pytest.approx(TIMES + 0.022) and burst.detectors[0].background == pytest.approx(20)
+    assert "'per bin'" in refusal(datasets(tmp_path, time=TIMES, background=(3.0, {"units": "per bin"})))
+
+
+def test_a_fits_table_inherits_keywords_and_good_times(tmp_path):
+    primary, events = fits.PrimaryHDU(), fits.BinTableHDU(Table({"TIME": 1e3 * TIMES}), name="EVENTS")
+    good = fits.BinTableHDU(Table({"START": 1e3 * BEGINS, "STOP": 1e3 * ENDS}), name="GOODTIME")
+    primary.header.update(TIMEUNIT="ms", TIMEOFFS=100.0)
+    events.header["INHERIT"] = good.header["INHERIT"] = True
+    fits.HDUList([primary, events, good]).writeto(tmp_path / "data")
+    assert pj.read(tmp_path / "data").detectors[0].live == pytest.approx(np.array(GOOD) + 0.1)
+    fits.BinTableHDU(Table({"TIME": (1e9 * TIMES).astype(int)}), name="EVENTS").writeto(tmp_path / "ns")
+    assert "unit option" in refusal(tmp_path / "ns")
