@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.errors import InputError
+from pnsjax.base.errors import InputError, check_number
 from pnsjax.data.burst import Burst
 from pnsjax.data.checks import live_intervals
 from pnsjax.data.clock import UNITS, Readings, as_floats
@@ -34,8 +34,11 @@ def described(burst: Burst, notes: Iterable[str], readings: Readings | None = No
     return dataclasses.replace(burst, provenance={**provenance, **burst.provenance}, warnings=warnings)
 
 
-def assemble(table: Columns, options: Options, time: int, live: np.ndarray | None = None) -> Burst:
-    """The burst whose times are in column `time`. `live` is (k, 2), in seconds."""
+def assemble(table: Columns, options: Options, time: int, live: np.ndarray | None, fraction: float | None) -> Burst:
+    """The burst whose times are in column `time`.
+
+    live: (k, 2), in seconds. fraction: how far into its bin the file says that a time lies.
+    """
     counts = table.companion(time, "counts", options.counts)
     weights = table.companion(time, "weights", options.weights)
     labels = table.companion(time, "detector")
@@ -98,7 +101,7 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
     def binned(values: np.ndarray, rows: np.ndarray | slice) -> bins.Bins:
         if values.size == size - 1:
             return bins.Bins(t, values, t[None, [0, -1]], [])
-        return _bins(table, time, options, rows, t, stops, values)
+        return _bins(table, time, options, rows, t, stops, values, fraction)
 
     parts = []
     for name, rows in groups.items():
@@ -216,6 +219,7 @@ def _bins(
     t: np.ndarray,
     stops: np.ndarray,
     counts: np.ndarray,
+    fraction: float | None,
 ) -> bins.Bins:
     def where(index: int) -> str:
         return table.where(int(index if isinstance(rows, slice) else rows[index]))
@@ -227,6 +231,8 @@ def _bins(
             raise InputError("the bin_time option does not apply to bins with start and stop columns")
         return bins.between(t[rows], stops[rows], counts[rows], where)
     place = options.bin_time or table.headings[time].place or ""
+    if place not in BIN_TIMES and fraction is not None:
+        return bins.on_grid(t[rows], counts[rows], check_number("TIMEPIXR", fraction), where)
     if place not in BIN_TIMES:
         table.notes.append("the times were taken as the bins' starts; if not, set the bin_time option")
     return bins.on_grid(t[rows], counts[rows], BIN_TIMES.get(place, 0.0), where)

@@ -21,7 +21,10 @@ SAMPLE = 1000  # rows from which a layout is judged
 _BRIEF = 0.01  # s; the span of half a minute, if it is in hours
 _FINE = 4e-5  # s; a tenth of a cycle at 2500 Hz
 _UNIT_KEYS = ("unit", "units", "time_unit", "timeunit")
-_NOT_UTC = re.compile(r"tt|tai|tdb|tcb|gps|local|[jk]st|ces?t|([ecmp]|nz)[sd]t")  # scales, and the detectors' zones
+_NOT_UTC = re.compile(
+    r"tt|tai|tdb|tcb|gps|local|[bijk]st|[cew]es?t|msk|([ecmp]|nz|ae)[sd]t"
+)  # scales, and the detectors' zones
+_SHIFTED_ZONE = re.compile(r"(?i)(?:utc|gmt) ?[+-] ?0?[1-9]\d?")
 _CALENDARS = ("standard", "gregorian", "proleptic_gregorian", "utc")  # CF's names for the usual one
 
 
@@ -232,7 +235,8 @@ class Columns:
         return self._noted(Times(dataclasses.replace(readings, reference=self.epoch(index)), unit or "s"), label)
 
     def _noted(self, times: Times, label: str) -> Times:
-        step, other = times.readings.resolution, list(filter(_NOT_UTC.fullmatch, words_of(label)))
+        step = times.readings.resolution
+        other = [*filter(_NOT_UTC.fullmatch, words_of(label)), *_SHIFTED_ZONE.findall(label)]
         if other and times.readings.reference:
             self.notes.append(f"{label} is in {other[0].upper()}, so only its intervals are used, and not its date")
             times = dataclasses.replace(times, readings=dataclasses.replace(times.readings, reference=None))

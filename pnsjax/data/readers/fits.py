@@ -17,8 +17,7 @@ import numpy as np
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.extras import import_extra
 from pnsjax.data.burst import Burst
-from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds
-from pnsjax.data.dates import to_tai, to_utc
+from pnsjax.data.clock import UNITS, Readings, as_floats, as_seconds
 from pnsjax.data.readers.assembly import described, note_unused
 from pnsjax.data.readers.astropy_meta import TimeColumn
 from pnsjax.data.readers.bins import covered, overlap
@@ -28,9 +27,7 @@ from pnsjax.data.readers.exposure import exposure_column
 from pnsjax.data.readers.headings import unit_in
 from pnsjax.data.readers.opening import check_rows, damage_reported, size_of
 from pnsjax.data.readers.options import Options
-from pnsjax.data.readers.stated import one_offset
-
-_BEHIND_TAI = {"TAI": 0.0, "TT": -32.184, "TDT": -32.184, "GPS": 19.0}  # s
+from pnsjax.data.readers.stated import mission_epoch, one_offset
 
 
 class FitsTable(Columns):
@@ -91,20 +88,6 @@ class FitsTable(Columns):
         ]
         return one_offset(stated) if stated else None
 
-    def reference(self, first: float) -> str | None:
-        """The UTC instant of 0 s, by MJDREF and the leap seconds up to the time `first`; None if unclear."""
-        keys = ("MJDREFI", "MJDREFF") if "MJDREFI" in self.header else ("MJDREF",)
-        parts, scale = [self.header.get(key) for key in keys], str(self.header.get("TIMESYS", "UTC")).upper()
-        if not all(isinstance(own, int | float) for own in parts) or scale not in (*_BEHIND_TAI, "UTC"):
-            return None
-        days, fraction = divmod(parts[0] - DAY_OF_1970["mjd"], 1)
-        if abs(days) > 50_000 or abs(first) > 4e9:
-            return None
-        seconds = (fraction + sum(parts[1:])) * 86400 + _BEHIND_TAI.get(scale, 0)
-        epoch = np.datetime64(int(days), "D") + np.timedelta64(round(1e9 * seconds), "ns")
-        elapsed = np.timedelta64(round(first), "s")
-        return str(to_utc((to_tai(epoch)[()] if scale == "UTC" else epoch) + elapsed) - elapsed)
-
 
 @contextmanager
 def open_tables(file: IO[bytes]) -> Iterator[list[FitsTable]]:
@@ -145,7 +128,7 @@ def read_fits(file: IO[bytes], options: Options) -> Burst:
             raise InputError(
                 "the times are dates, which good-time intervals cannot be laid on; set the gti option to 0"
             )
-        reference = readings.reference or (events.reference(times.min()) if times.size else None)
+        reference = readings.reference or (mission_epoch(events.header, times.min()) if times.size else None)
         readings = dataclasses.replace(readings, reference=reference, resolution=max(readings.resolution, frame))
         live = _live(intervals, options, zero, events.notes)
         if unit != "s" and not options.unit and not all(own.states_unit(0) for own in intervals):

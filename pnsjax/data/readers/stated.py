@@ -1,30 +1,72 @@
-"""What a file keeps beside its columns: live intervals, the span, an offset of its times, and the background."""
+"""What a file keeps beside its columns: live intervals, the span, an offset, a date, and the background."""
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.data.burst import Burst
 from pnsjax.data.clock import DAY_OF_1970, as_floats, as_seconds
+from pnsjax.data.dates import to_tai, to_utc
 from pnsjax.data.readers.assembly import assemble
 from pnsjax.data.readers.columns import Columns, as_text
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import NUMBER
 
+# FITS keywords, which astropy carries into the tables that it writes in other formats. `fits` says what they mean.
+_OGIP = ("TIMEDEL", "TIMEPIXR", "TIMESYS", "MJDREF", "MJDREFI", "MJDREFF")
+_BEHIND_TAI = {"TAI": 0.0, "TT": -32.184, "TDT": -32.184, "GPS": 19.0}  # s
+
 
 def burst_of(table: Columns, options: Options) -> Burst:
     time = table.time_column(options.column)
     background = _numbers(table, time, "background", "background_hz", "background_rate", "background_rate_hz")
-    burst = assemble(table, options, time, _live(table, options, time))
-    offsets = [table.extra(time, name) for name in ("timezero", "timeoffs", "time_offset")]
-    if offset := one_offset(
-        [_seconds(table, options, time, own, "an offset")[0] for own in offsets if own is not None]
-    ):
-        burst = dataclasses.replace(burst, detectors=tuple(own.shifted(offset) for own in burst.detectors))
+    stated = {key: table.extra(time, key.lower()) for key in _OGIP}
+    header = {key: own.item() for key, own in stated.items() if own is not None and own.size == 1}
+    burst = assemble(table, options, time, _live(table, options, time), header.get("TIMEPIXR"))
+    offset, frame = offset_of(table, options, time), 0.0
+    if stated["TIMEDEL"] is not None and not burst.binned:
+        frame = _seconds(table, options, time, stated["TIMEDEL"], "TIMEDEL")[0]
+        offset += (0.5 - check_number("TIMEPIXR", header.get("TIMEPIXR", 0.5))) * frame
+    if offset or frame:
+        detectors = (dataclasses.replace(own, resolution=max(own.resolution, frame)) for own in burst.detectors)
+        burst = dataclasses.replace(burst, detectors=tuple(own.shifted(offset) for own in detectors))
+    burst = _dated(burst, header)
     if background is None:
         return burst
     return burst.with_noise(background=check_number("background", as_floats(background[None], "background")[0]))
+
+
+def offset_of(table: Columns, options: Options, time: int) -> float:
+    offsets = [table.extra(time, name) for name in ("timezero", "timeoffs", "time_offset")]
+    return one_offset([_seconds(table, options, time, own, "an offset")[0] for own in offsets if own is not None])
+
+
+def _dated(burst: Burst, header: Mapping[str, Any]) -> Burst:
+    scale = as_text(header.get("TIMESYS", "UTC")).upper()
+    if burst.reference is None:
+        return dataclasses.replace(burst, reference=mission_epoch({**header, "TIMESYS": scale}, burst.start))
+    if scale == "UTC":
+        return burst
+    note = f"the times are in {scale}, so only their intervals are used, and not their date"
+    return dataclasses.replace(burst, reference=None, warnings=(*burst.warnings, note))
+
+
+def mission_epoch(header: Mapping[str, Any], first: float) -> str | None:
+    """The UTC instant of 0 s, by MJDREF and the leap seconds up to the time `first`; None if unclear."""
+    keys = ("MJDREFI", "MJDREFF") if "MJDREFI" in header else ("MJDREF",)
+    parts, scale = [header.get(key, "") for key in keys], str(header.get("TIMESYS", "UTC")).upper()
+    if not all(isinstance(own, int | float) for own in parts) or scale not in (*_BEHIND_TAI, "UTC"):
+        return None
+    days, fraction = divmod(parts[0] - DAY_OF_1970["mjd"], 1)
+    if abs(days) > 50_000 or abs(first) > 4e9:
+        return None
+    seconds = (fraction + sum(parts[1:])) * 86400 + _BEHIND_TAI.get(scale, 0)
+    epoch = np.datetime64(int(days), "D") + np.timedelta64(round(1e9 * seconds), "ns")
+    elapsed = np.timedelta64(round(first), "s")
+    return str(to_utc((to_tai(epoch)[()] if scale == "UTC" else epoch) + elapsed) - elapsed)
 
 
 def one_offset(offsets: list[float]) -> float:

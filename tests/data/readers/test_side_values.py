@@ -109,3 +109,24 @@ def test_a_fits_table_inherits_keywords_and_good_times(tmp_path):
     assert pj.read(tmp_path / "data").detectors[0].live == pytest.approx(np.array(GOOD) + 0.1)
     fits.BinTableHDU(Table({"TIME": (1e9 * TIMES).astype(int)}), name="EVENTS").writeto(tmp_path / "ns")
     assert "unit option" in refusal(tmp_path / "ns")
+
+
+@pytest.mark.parametrize("kind", ["ecsv", "hdf5"])
+def test_fits_keywords_hold_in_astropys_other_formats(tmp_path, kind):
+    def read(kind, columns, **meta):
+        options = {"path": "data", "serialize_meta": True} if kind == "hdf5" else {}
+        Table(columns, meta=meta).write(tmp_path / f"data.{kind}", overwrite=True, **options)
+        return pj.read(tmp_path / f"data.{kind}")
+
+    keywords = {"TIMEDEL": 0.0123, "TIMEPIXR": 0.0, "MJDREF": 60000.0, "TIMESYS": "TT"}
+    own, twin = (read(name, {"TIME": TIMES}, **keywords) for name in (kind, "fits"))
+    assert own.times == pytest.approx(twin.times) and own.reference == twin.reference is not None
+    assert own.detectors[0].resolution == 0.0123
+    assert read(kind, {"TIME": STARTS, "COUNTS": COUNTS}, TIMEPIXR=0.5).start == pytest.approx(-0.005)
+    assert read(kind, {"mjd": 60000 + TIMES / 86400}, TIMESYS="TT").reference is None
+
+
+@pytest.mark.parametrize("zone", ["UTC+9", "GMT-05", "MSK", "BST"])
+def test_a_zone_in_the_heading_leaves_the_burst_undated(tmp_path, zone):
+    burst = pj.read(table(tmp_path, **{f"time ({zone})": ["2031-05-13 12:00:00.5", "2031-05-13 12:00:01.5"]}))
+    assert burst.reference is None and warned(burst, zone)
