@@ -2,7 +2,7 @@
 
 import dataclasses
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -20,7 +20,7 @@ from pnsjax.data.readers.options import NONE
 SAMPLE = 1000  # rows from which a layout is judged
 _BRIEF = 0.01  # s; the span of half a minute, if it is in hours
 _FINE = 4e-5  # s; a tenth of a cycle at 2500 Hz
-_UNIT_KEYS = ("unit", "units", "time_unit", "timeunit")
+UNIT_KEYS = ("unit", "units", "time_unit", "time_units", "timeunit", "timeunits")
 _NOT_UTC = re.compile(
     r"tt|tai|tdb|tcb|gps|local|[bijk]st|[cew]es?t|msk|([ecmp]|nz|ae)[sd]t"
 )  # scales, and the detectors' zones
@@ -48,6 +48,7 @@ class Columns:
     """
 
     format = "table"
+    comments: Sequence[tuple[int, str]] = ()  # the numbered lines above the rows of a text table
     spaced_header = False  # a header split at spaces might really be a title
 
     def __init__(self, names: list[str], headed: bool) -> None:
@@ -139,7 +140,7 @@ class Columns:
             if not own:
                 raise
             named = None
-        shared = self.extra(index, *_UNIT_KEYS)
+        shared = self.extra(index, *UNIT_KEYS)
         text = own or (None if shared is None or named or shared.size != 1 else as_text(shared.item()))
         if not text:
             return named
@@ -150,7 +151,7 @@ class Columns:
 
     def epoch(self, index: int) -> str | None:
         """The UTC instant of its zero, from a unit such as "seconds since 2031-05-13"."""
-        shared = self.extra(index, *_UNIT_KEYS)
+        shared = self.extra(index, *UNIT_KEYS)
         texts = (self.own_unit(index), self.title(index), None if shared is None else as_text(shared.tolist()))
         epoch = next(filter(None, (epoch_in(text) for text in texts if text)), None)
         calendar = self.extra(index, "calendar")

@@ -13,13 +13,16 @@ import numpy as np
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import as_floats
 from pnsjax.data.energies import MEV_IN
-from pnsjax.data.readers.columns import Columns
+from pnsjax.data.readers.columns import Columns, as_text
 from pnsjax.data.readers.headings import words_of
 from pnsjax.data.readers.options import NONE, Options
 
 # An uncertainty, a channel number, or something else that is not the energy itself.
 _NOT_THE_ENERGY = re.compile(r"err(ors?)?|sigma|unc(ertainty)?|res(olution)?|delta|de|log|ln|pha|pi|channel")
 _OTHER_UNITS = frozenset({"tev", "pev", "erg", "j", "pe", "npe", "adc"})
+# With any multiple, as in "10 keV"; and with the endings of electron-equivalent and nuclear-recoil energies.
+_ELECTRONVOLTS = re.compile(r"(?i)((?<![\w.])[\d.]+ ?)?(?:(?<![a-z])|(?<=energy))([kmg]?ev)(?:ee|nr)?(?![a-z])")
+_UNIT_REMARK = re.compile(r"(?i)energ(?:y|ies)[ _]*(?:(?:are |is )?in|units?\W*|[(\[]) ?([a-z]?ev)\b")
 
 
 class Energies(NamedTuple):
@@ -82,10 +85,16 @@ def asks_for_energies(options: Options) -> bool:
 
 
 def _stated_unit(table: Columns, index: int) -> str | None:
-    own = table.own_unit(index)
-    words = set(words_of(f"{table.title(index)} {own or ''}".lower()))
-    units = [unit for unit in MEV_IN if unit.lower() in words]
-    if len(units) > 1 or words & _OTHER_UNITS or (own and not units):
+    """By its heading and its own unit; or else by its table, or a comment such as "energies in keV"."""
+    own, title = table.own_unit(index), table.title(index)
+    if not own and not _ELECTRONVOLTS.search(title):
+        shared = table.extra(index, "energy_unit", "energy_units")
+        remarks = (match[1] for _, line in table.comments if (match := _UNIT_REMARK.search(line)))
+        own = next(remarks, None) if shared is None else as_text(shared.tolist())
+    text = f"{title} ({own or ''})"
+    named = {(multiple, unit.lower()) for multiple, unit in _ELECTRONVOLTS.findall(text)}
+    units = [unit for unit in MEV_IN if ("", unit.lower()) in named]
+    if len(named) > 1 or set(words_of(text.lower())) & _OTHER_UNITS or ((own or named) and not units):
         raise InputError(
             f"the unit of {table.names[index]!r} is not plainly one of {', '.join(MEV_IN)}; set the energy_unit option"
         )

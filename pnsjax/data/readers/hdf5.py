@@ -49,7 +49,8 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
                 stored.extend(_starts_and_stops(name, node.parent[_text(attributes["bounds"])], unit))
             else:
                 values = partial(_decoded, node, attributes)
-                stored.append(Stored(name, node.shape, node.dtype, values, unit, metas=meta.columns))
+                metas = meta.columns or _units_of_fields(node, attributes)
+                stored.append(Stored(name, node.shape, node.dtype, values, unit, metas=metas))
             attributes = meta.values | attributes
         for key, value in attributes.items():
             if value.size == 1 or parse_heading(key).role == "live":
@@ -67,6 +68,14 @@ def _text(value: np.ndarray | None) -> str:
     return "" if value is None or value.size != 1 else as_text(value.item())
 
 
+def _units_of_fields(dataset: Any, attributes: dict[str, np.ndarray]) -> dict[str, ColumnMeta]:
+    """From a list with one for each field of a record, or for each column of a matrix."""
+    units = np.ravel(attributes.get("unit", attributes.get("units", [])))
+    names = dataset.dtype.names or [str(k + 1) for k in range(units.size) if dataset.shape[1:] == units.shape]
+    pairs = zip(names, units.tolist(), strict=True) if len(names) == units.size > 1 else ()
+    return {name: ColumnMeta(unit=as_text(unit) or None) for name, unit in pairs}
+
+
 def _astropy_meta(root: Any, name: str) -> TableMeta:
     if name + _ASTROPY not in root:
         return TableMeta()
@@ -76,11 +85,15 @@ def _astropy_meta(root: Any, name: str) -> TableMeta:
 def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
     """By the CF conventions: stored·scale_factor + add_offset, masked where the stored value is a fill or invalid."""
     values = np.asarray(fetch(dataset))
+    fills = [own for key in ("_fillvalue", "missing_value") for own in np.ravel(attributes.get(key, []))]
     if values.dtype.kind not in "iuf":
         if attributes.keys() & {"scale_factor", "add_offset"}:
             raise InputError(f"{dataset.name!r} has a scale_factor or an add_offset, but is not one array of numbers")
+        numbers = [own for own in fills if isinstance(own, np.number)]
+        for name in (name for name in values.dtype.names or () if values.dtype[name].kind in "iuf"):
+            if np.isin(values[name], numbers).any():
+                raise InputError(f"the field {name!r} of {dataset.name!r} has rows marked as missing; remove them")
         return values
-    fills = [own for key in ("_fillvalue", "missing_value") for own in np.ravel(attributes.get(key, []))]
     if "_fillvalue" not in attributes and attributes.keys() & {"dimension_list", "_netcdf4dimid"}:
         fills.append(_NETCDF_FILL.get(values.dtype.str[1:], _NETCDF_FLOAT_FILL))
     missing = np.zeros(values.shape, bool)

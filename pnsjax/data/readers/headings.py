@@ -123,5 +123,5 @@ def unit_in(name: str) -> str | None:
 def is_unit(cell: str) -> bool:
     """Whether a cell holds a unit alone, as in a row of units below the header."""
     word = "".join(words_of(cell))
-    known = word in UNIT_WORDS or word in OTHER_UNITS or word in ("mev", "kev", "gev", "hz", "unit", "units")
+    known = word in UNIT_WORDS or word in OTHER_UNITS or word in ("ev", "mev", "kev", "gev", "hz", "unit", "units")
     return known or bool(_BRACKETS.fullmatch(cell))

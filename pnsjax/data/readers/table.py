@@ -17,7 +17,7 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.dates import INSTANT, Atomic, date_order, parse_instants
 from pnsjax.data.readers.astropy_meta import ColumnMeta, TableMeta, parse_meta
-from pnsjax.data.readers.columns import SAMPLE, Columns, Times
+from pnsjax.data.readers.columns import SAMPLE, UNIT_KEYS, Columns, Times
 from pnsjax.data.readers.headings import OTHER_UNITS, UNIT_WORDS, unit_in
 from pnsjax.data.readers.layout import (
     THOUSANDS,
@@ -36,7 +36,10 @@ _SWAP_MARKS = str.maketrans(".,", ",.")
 _WHOLE = re.compile(r"[+-]?\d{1,19}", re.ASCII)
 _SUMMARY = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|mean:?|average:?")
 _SMALL_UNITS = "|".join(word for word, unit in UNIT_WORDS.items() if unit != "s") + "|µs|days|hours|minutes|mjd"
-_UNIT_REMARK = re.compile(rf"(?i)(?:\bin |\bunits?\W+(?:is |are |of )?|[(\[_])({_SMALL_UNITS})\b")
+_UNIT_REMARK = re.compile(
+    rf"(?i)(?:\bin |units?\W+(?:is |are |of )?|[(\[_]|\b(?:t|time) ?/ ?)({_SMALL_UNITS})\b"
+    r"|(?:units? ?[:=]|times? in) ?(min|h|d)\b"
+)
 _NUMBERED_DATE = re.compile(r"(?<![\d./-])\d\d?[-/.]\d\d?[-/.]\d+(?=\D+\d\d?:)")
 _DTYPES = {"whole": "i8", "number": "f8", "count": "f8", "date": "O", "label": "O"}
 
@@ -58,6 +61,7 @@ class TextTable(Columns):
         names = [unicodedata.normalize("NFC", named[i]) or str(n) for n, i in enumerate(self.fields, 1)]
         super().__init__(names, layout.names is not None)
         self.notes += layout.notes
+        self.comments = layout.preamble
         self.spaced_header = layout.separator is None and not self.described.columns
         self.line_numbers: list[range | np.ndarray] = []
         skipped = [number for number, line in layout.preamble if is_row(line)]
@@ -82,13 +86,15 @@ class TextTable(Columns):
 
     def stated_unit(self, index: int) -> str | None:
         unit = super().stated_unit(index)
-        if not self.headed and index + 1 < len(self.fields):
+        if index + 1 < len(self.fields) and (not self.headed or self.names[index + 1].lower() in UNIT_KEYS):
             typed = {row[self.fields[index + 1]].lower().replace("µ", "u") for row in self.layout.rows}
             if typed & (UNIT_WORDS.keys() | OTHER_UNITS):  # as in "12.5 ms"
                 return unit_in(" ".join(sorted(typed)))
-        for number, line in self.layout.preamble if unit is None else ():
+        for number, line in self.comments if unit is None else ():
             if match := _UNIT_REMARK.search(line):
-                raise InputError(f"line {number} speaks of {match[1]}, but no heading does; set the unit option")
+                raise InputError(
+                    f"line {number} speaks of {match[1] or match[2]}, but no heading does; set the unit option"
+                )
         return unit
 
     def peek(self, index: int) -> np.ndarray | None:

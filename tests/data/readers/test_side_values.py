@@ -130,3 +130,37 @@ def test_fits_keywords_hold_in_astropys_other_formats(tmp_path, kind):
 def test_a_zone_in_the_heading_leaves_the_burst_undated(tmp_path, zone):
     burst = pj.read(table(tmp_path, **{f"time ({zone})": ["2031-05-13 12:00:00.5", "2031-05-13 12:00:01.5"]}))
     assert burst.reference is None and warned(burst, zone)
+
+
+@pytest.mark.parametrize("line", ["TIMEUNIT = ms", "time_unit: ms", "time / ms", "time in min", "unit: h"])
+def test_a_unit_in_a_comment_is_asked_about(tmp_path, line):
+    path = table(tmp_path, time=50 * TIMES, energy=TIMES)
+    path.write_text(f"# {line}\n{path.read_text()}")
+    assert "unit option" in refusal(path)
+
+
+def test_units_in_a_column_a_list_or_a_key(tmp_path):
+    assert pj.read(table(tmp_path, time=50 * TIMES, unit=["ms"] * 200)).times == pytest.approx(TIMES / 20)
+    records = np.rec.fromarrays([50 * TIMES, TIMES], names="time,energy")
+    listed = pj.read(datasets(tmp_path, events=(records, {"units": np.array([b"ms", b"GeV"])})))
+    keyed = pj.read(datasets(tmp_path, time=50 * TIMES, energy=TIMES, time_units="ms", energy_unit="GeV"))
+    for burst in (listed, keyed):
+        assert burst.times == pytest.approx(TIMES / 20) and burst.detectors[0].energies == pytest.approx(1e3 * TIMES)
+    assert "marked as missing" in refusal(datasets(tmp_path, events=(records, {"_FillValue": records["time"][3]})))
+
+
+@pytest.mark.parametrize(
+    ("header", "mev"),
+    [
+        ("time,EnergyGeV", 1e3),
+        ("time,energy_keVee", 1e-3),
+        ("# energies in keV\ntime,energy", 1e-3),
+        ("# energy threshold 500 keV\ntime,energy", 1),
+        ("time,energy\n-,eV", 1e-6),
+        ("time,energy (10 keV)", None),
+    ],
+)
+def test_the_unit_of_the_energies(tmp_path, header, mev):
+    (tmp_path / "data").write_text("\n".join([header, *(f"{time},{time}" for time in TIMES)]))
+    energies = pj.read(tmp_path / "data").detectors[0].energies
+    assert energies is None if mev is None else energies == pytest.approx(mev * TIMES)
