@@ -15,6 +15,7 @@ from pnsjax.data.readers.text import COMMENT, NUMBER
 
 _FILL = re.compile(r'[\s,;|"]*|[\s,;|:+]*[-=_]{3}[-=_\s,;|:+]*')  # an empty row, or a ruled line
 _REMARK = re.compile(r'(?<=[\d.])\s+#[^"]*$|\s#\s[^",;\t|]*$')
+_NUMBER_SIGN = re.compile(r"\s*#\s*\d+\s*")  # after a name, as in Tank #2, it is no comment
 _SPACED_DATE = re.compile(
     rf"(?<![\w.\"])(?!\d{{8}} ){DATE},? \d\d?:\d\d\S*(?: [AaPp][Mm])?(?: (?:UTC|GMT|[+-]\d\d:\d\d))?(?!\S)"
 )
@@ -55,7 +56,9 @@ def is_row(line: str) -> bool:
 def split_row(line: str, separator: str | None) -> list[str]:
     """The cells of a row of data, without a comment at its end."""
     if "#" in line:
-        line = _REMARK.sub("", line)
+        bare = _REMARK.sub("", line)
+        numbered = separator and _NUMBER_SIGN.fullmatch(line[len(bare) :]) and not is_value(_split(bare, separator)[-1])
+        line = line if numbered else bare
     if separator and ":" in line:
         line = _DATE_APART.sub(r"\1 ", line)
     return _split(_SPACED_DATE.sub(r'"\g<0>"', line) if separator is None and ":" in line else line, separator)
@@ -198,11 +201,14 @@ def _decimal(rows: list[list[str]]) -> str:
 
 
 def refuse_dotted_thousands(layout: Layout, field: int) -> None:
-    """Counts such as 980 and 1.020, in a table where nothing else shows a dot to be the decimal mark."""
-    dotted = [cell for row in layout.rows for cell in row if "." in cell and NUMBER.fullmatch(cell)]
+    """Counts such as 980 and 1.020, or such as 1.020 alone if nothing else shows a dot to be the decimal mark."""
     own = [row[field] for row in layout.rows]
-    mixed = layout.separator == ";" or any(map(str.isdecimal, own))
-    if layout.decimal == "." and mixed and any("." in cell for cell in own) and all(map(_GROUPED.fullmatch, dotted)):
+    mixed = any(len(cell) == 3 and cell.isdecimal() for cell in own)
+    dotted = [
+        cell for row in ([own] if mixed else layout.rows) for cell in row if "." in cell and NUMBER.fullmatch(cell)
+    ]
+    doubted = layout.separator == ";" or any(map(str.isdecimal, own))
+    if layout.decimal == "." and doubted and any("." in cell for cell in own) and all(map(_GROUPED.fullmatch, dotted)):
         raise InputError(f"the dot in {dotted[0]!r} may or may not be the decimal mark; set the decimal option")
 
 

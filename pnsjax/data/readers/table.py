@@ -63,6 +63,7 @@ class TextTable(Columns):
         self.notes += layout.notes
         self.comments = layout.preamble
         self.spaced_header = layout.separator is None and not self.described.columns
+        self._commented_rows: set[int] = set()
         self.line_numbers: list[range | np.ndarray] = []
         skipped = [number for number, line in layout.preamble if is_row(line)]
         if skipped and not any(heading.role == "time" for heading in self.headings):
@@ -135,6 +136,10 @@ class TextTable(Columns):
         if any(_SUMMARY.fullmatch(cell) for cell in split_row(last[1], self.layout.separator)):
             raise InputError(f"line {last[0]} sums up the table and is not data; remove it")
         self.notes += self.text.notes
+        if skipped := self._commented_rows:
+            self.notes.append(
+                f"{len(skipped):,} row(s) that begin with a comment mark were skipped, the first on line {min(skipped)}"
+            )
         return {index: np.concatenate(parts.pop(index)) for index in kinds}
 
     def _first_lines(self) -> Lines:
@@ -171,9 +176,21 @@ class TextTable(Columns):
             numbers: Sequence[int] = range(first + skip, first + skip + len(lines))
             if "" in lines or any(mark in block for mark in ("#", "%", "//", "!", "`")):
                 keep = [line[:1].isdigit() or is_row(line) for line in lines]
+                dropped = itertools.compress(zip(numbers, lines, strict=True), (not own for own in keep))
+                self._commented_rows |= {number for number, line in dropped if self._is_commented_row(line)}
                 numbers, lines = (list(itertools.compress(numbers, keep)), list(itertools.compress(lines, keep)))
             if lines:
                 yield numbers, lines
+
+    def _is_commented_row(self, line: str) -> bool:
+        """Whether it has values wherever the first row has; a spreadsheet shows a value that is too wide as ####."""
+        cells = split_row(line, self.layout.separator)
+        pairs = zip(cells, self.layout.rows[0], strict=False)
+        return len(cells) == self.width and all(
+            is_value(cell.lstrip("#%!/ ")) or cell.startswith("###") and not cell.strip("#")
+            for cell, usual in pairs
+            if is_value(usual)
+        )
 
     def _quickly(
         self, numbers: Sequence[int], lines: list[str], kinds: Mapping[int, str]

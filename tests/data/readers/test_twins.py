@@ -156,3 +156,19 @@ def test_a_snews_message_may_have_any_meta_and_is_noted_if_early(tmp_path):
     burst = pj.read(saved(tmp_path, json.dumps(message)))
     assert burst.n_events == 3 and warned(burst, "pre-supernova")
     assert "twice" in refusal(saved(tmp_path, json.dumps(message | {"Timing_Series": [1]})))
+
+
+def test_rows_that_pass_for_comments_are_counted(tmp_path):
+    burst = pj.read(saved(tmp_path, "detector,time\nA,0.1\n#1,0.2\n# a remark, in words\nA,0.3\n!,0.4\n"))
+    assert burst.times.tolist() == [0.1, 0.3]
+    assert burst.warnings == ("2 row(s) that begin with a comment mark were skipped, the first on line 3",)
+
+
+def test_a_number_sign_may_be_part_of_a_name(tmp_path):
+    burst = pj.read(saved(tmp_path, "time,detector\n0.1,SK4 #1\n0.2,SK4 #2\n0.3,Tank # 1\n0.4,SK4 #1\n"))
+    assert [detector.name for detector in burst.detectors] == ["SK4 #1", "SK4 #2", "Tank # 1"]
+
+
+def test_counts_on_both_sides_of_a_dotted_thousand_are_asked_about(tmp_path):
+    rows = (f"{0.01 * k:.2f},{('980', '1.020')[k % 2]}" for k in range(20))
+    assert "'1.020' may or may not" in refusal(saved(tmp_path, "\n".join(["t_start,counts", *rows])))
