@@ -87,7 +87,7 @@ def source_from(values: dict[str, Any], M: float) -> "Source":
             raise InputError(f"give --{one} or --{other.replace('_', '-')}, not both")
     span, reading = fields.pop("span", None), flags.CURVE.given(values)
     if reading and "light_curve" not in fields:
-        raise InputError(f"--{next(iter(reading))} is for the file that --light-curve names")
+        raise InputError(f"--{next(iter(reading)).replace('_', '-')} is for the file that --light-curve names")
     if "light_curve" in fields:
         curve = fields["light_curve"] = pj.read_light_curve(fields["light_curve"], **reading)
         span = span or (float(curve.times[0]), float(curve.times[-1]))

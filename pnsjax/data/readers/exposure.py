@@ -33,11 +33,8 @@ def exposure_column(table: Columns, time: int, options: Options, binned: bool) -
         if options.exposure != NONE and not binned:
             raise InputError("the exposure option is for binned counts")
         return None if options.exposure == NONE else table.find(options.exposure, "exposure")
-    patterns = (_LIVE, _DEAD, _CORRECTION, _OF_BINS)[: 3 + binned]
-    found = [
-        i for i in table.beside(time) if table.headed and any(own.fullmatch(_key(table.title(i))) for own in patterns)
-    ]
-    apart = [i for i, title in table.elsewhere(time).items() if any(own.fullmatch(_key(title)) for own in patterns[:3])]
+    found = _headed_so(table, time, binned)
+    apart = [index for index, title in table.elsewhere(time).items() if _is_exposure(title, of_bins=False)]
     if apart and not found and (apart := [index for index in apart if _varies(table, index)]):
         if binned:
             raise InputError(
@@ -57,6 +54,19 @@ def exposure_column(table: Columns, time: int, options: Options, binned: bool) -
             f"{table.listing(varying)} could each be the exposure; set the exposure option to one, or to none"
         )
     return next(iter(varying or found[: binned and len(found) == 1]), None)
+
+
+def exposure_varies(table: Columns, time: int) -> bool:
+    """For bins."""
+    return any(_varies(table, index) for index in _headed_so(table, time, binned=True))
+
+
+def _headed_so(table: Columns, time: int, binned: bool) -> list[int]:
+    return [index for index in table.beside(time) if table.headed and _is_exposure(table.title(index), binned)]
+
+
+def _is_exposure(title: str, of_bins: bool) -> bool:
+    return any(own.fullmatch(_key(title)) for own in (_LIVE, _DEAD, _CORRECTION, _OF_BINS)[: 3 + of_bins])
 
 
 def exposure_values(table: Columns, index: int) -> np.ndarray:

@@ -14,25 +14,27 @@ from typing import IO, Any
 import numpy as np
 
 from pnsjax.base.errors import InputError
-from pnsjax.data.clock import as_floats
+from pnsjax.data.clock import as_floats, as_seconds
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.hdf5 import fetch, hdf5_root
+from pnsjax.data.readers.headings import words_of
 from pnsjax.data.readers.opening import damage_reported
-from pnsjax.data.readers.table import TextTable
 from pnsjax.data.readers.text import NUMBER, parse_number
 
 USE_SNEWPY = "load a supernova model with snewpy, and give it to pnsjax.Source.from_snewpy"
 
 _PINCHED = ("L_NU_E_BAR", "E_NU_E_BAR", "ALPHA_NU_E_BAR")  # L, <E> and α, as snewpy names them
-_BOUNCE = re.compile(rf"(?i)\bt_?bounce\s*[=:]\s*({NUMBER.pattern})\s*([a-z]*)")
+_BOUNCE = re.compile(rf"(?i)\b(?:t_?bounce|bounce[ _]time)\s*[=:]?\s*({NUMBER.pattern})\s*([a-z]*)")
 _MEAN_ENERGY = (1.0, 100.0)  # MeV; every model lies well within this
 _WIDTH = (1.0, 3.0)  # <E²>/<E>², which is 1.33 for a thermal spectrum
 _SHOCK_FORMED = 1e-5  # the shock's radius, in any unit, from which Warren's models have bounced
 
 
 def bounce_time(table: Columns) -> float | None:
-    """From a line such as #tbounce=0.258 above a text table [s]."""
-    for number, line in table.layout.preamble if isinstance(table, TextTable) else ():
+    """From a line such as #tbounce=0.258 above a text table, or from a value under that name [s]."""
+    if (stored := table.extra(0, "tbounce", "t_bounce", "bounce_time")) is not None:
+        return float(as_seconds(stored.ravel(), None, "the time of bounce").seconds[0])
+    for number, line in table.comments:
         if match := _BOUNCE.search(line):
             if match[2] not in ("", "s"):
                 raise InputError(f"line {number} gives the time of bounce in {match[2]!r}; give it in seconds")
@@ -48,7 +50,7 @@ def rates_in_table(table: Columns) -> tuple[int | None, np.ndarray] | None:
         if np.any(bad := (alpha <= -1) & (luminosity > 0)):
             raise InputError(f"{table.where(int(bad.argmax()))}: {_PINCHED[2]} must be above -1")
         return None, _rate(luminosity, energy, energy**2 * (alpha + 2) / np.where(luminosity > 0, alpha + 1, 1))
-    if any(heading.role == "counts" for heading in table.headings):
+    if any(own.role == "counts" or "rate" in words_of(table.title(k)) for k, own in enumerate(table.headings)):
         return None
     if len(upper) == 4 and all(table.peek(index) is not None for index in range(4)):  # Garching: t, L, <E>, <E²>
         moments = _columns(table, [1, 2, 3])

@@ -164,3 +164,25 @@ def test_the_unit_of_the_energies(tmp_path, header, mev):
     (tmp_path / "data").write_text("\n".join([header, *(f"{time},{time}" for time in TIMES)]))
     energies = pj.read(tmp_path / "data").detectors[0].energies
     assert energies is None if mev is None else energies == pytest.approx(mev * TIMES)
+
+
+@pytest.mark.parametrize(
+    ("columns", "cause"),
+    [
+        ({"t_start": TIMES[:-1], "counts": np.diff(TIMES)}, "several widths"),
+        ({"time": STARTS, "counts": COUNTS, "fracexp": LIVE}, "several exposures"),
+        ({"time": STARTS, "rate": COUNTS, "detector": COUNTS % 2}, "several detectors"),
+        ({"time": STARTS, "log10_rate": LIVE}, "logarithm"),
+        *(({"time": STARTS, name: LIVE}, "luminosity") for name in ("L_e_bar", "L_bar_nu_e", "Lbar", "L52")),
+    ],
+)
+def test_a_light_curve_that_is_no_rate_is_refused(tmp_path, columns, cause):
+    with pytest.raises(pj.InputError, match=cause):
+        pj.read_light_curve(table(tmp_path, **columns))
+
+
+def test_a_light_curve_keeps_its_own_rate_and_its_zero(tmp_path):
+    mean = 10 + STARTS
+    columns = {"time": STARTS, "rate": 1.0 * COUNTS, "mean": mean, "square": 1.3 * mean**2}
+    Table(columns, meta={"timezero": 0.5, "tbounce": 0.2}).write(tmp_path / "curve.ecsv")
+    assert pj.read_light_curve(tmp_path / "curve.ecsv")(STARTS[1:-1] + 0.3) == pytest.approx(COUNTS[1:-1])
