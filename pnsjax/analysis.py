@@ -31,6 +31,7 @@ from pnsjax.significance import (
     check_far_options,
     deepest_false_alarm,
     false_alarm,
+    quoted_sigma,
 )
 from pnsjax.store import read_run, write_run
 from pnsjax.verdict import verdict
@@ -98,7 +99,21 @@ class Analysis(Tabulated, Result):
     def warnings(self) -> tuple[str, ...]:
         later = (*self.far.warnings, *(self.fit.warnings if self.fit else ()))
         kept = (w for w in later if not w.endswith(self.search.failed_checks))
-        return (*self.search.warnings, *self._disagreement(), *kept)
+        return (*self.search.warnings, *self._disagreement(), *self._doubts_of_the_parameters(), *kept)
+
+    def _doubts_of_the_parameters(self) -> list[str]:
+        """A detection quotes the posterior, even where the fit alone would give only limits and no warning."""
+        if not self.fit or not self.detected:
+            return []
+        doubts = []
+        if not self._fit_describes_candidate:
+            doubts.append(
+                f"only {self.fit.candidate_share:.0%} of the posterior lies on the peak at "
+                f"{self.search.best.frequency_text} Hz, so the fit's parameters are not that peak's"
+            )
+        if not self.fit.converged and self.fit.log_bayes_factor.value <= 0:
+            doubts.append("the fit has not converged, so its intervals are rough")
+        return doubts
 
     def title(self) -> str:
         """The verdict on rotation, and then any brief oscillations."""
@@ -106,16 +121,18 @@ class Analysis(Tabulated, Result):
 
     def quantities(self) -> list[Quantity]:
         """The rows of `to_dataframe` and `to_latex`: the FAR, and the parameters or, with no detection, the limits."""
-        far, bound = self.far, self.far.is_bound
-        rows = [Quantity("far", "FAR", "False alarm rate", far.value, bound="<" if bound else "")]
+        far, best = self.far, self.search.best
+        rows = [Quantity("far", "FAR", "False alarm rate", far.value, bound="<" if far.is_bound else "")]
         if far.sigma > 0:
-            rows.append(
-                Quantity("sigma", "significance", "Significance", far.sigma, unit="sigma", bound=">" if bound else "")
-            )
-        if self.fit:
-            return rows + self.fit.quantities(limits=not self.detected)
-        hertz, label = self.search.best.frequency_hz, "Best peak's initial frequency"
-        return [*rows, Quantity("frequency_hz", label, label, hertz, unit="Hz")]
+            row = Quantity("sigma", "significance", "Significance", far.sigma, unit="sigma")
+            rows.append(row._replace(bound=">" if far.is_bound else "", text=f"{quoted_sigma(far.sigma):.1f}"))
+        if count := len(self.failed_checks):
+            label = "Failed checks, so no detection is claimed"
+            rows.append(Quantity("failed_checks", label, label, count, text=str(count)))
+        if not self.fit or self.detected and not self._fit_describes_candidate:
+            name, label = "peak_frequency_hz" if self.fit else "frequency_hz", "Best peak's initial frequency"
+            rows.append(Quantity(name, label, label, best.frequency_hz, unit="Hz", text=best.frequency_text))
+        return rows + (self.fit.quantities(limits=not self.detected) if self.fit else [])
 
     def rows(self) -> Rows:
         rows = [*self.search.rows()[:5], *self.search.part_rows(), ("FAR of the power", self.far.summary())]

@@ -20,7 +20,10 @@ _UNITS = {"rad/s": r"rad\,s$^{-1}$", "1/s": "s$^{-1}$", "sigma": r"$\sigma$"}
 
 
 class Quantity(NamedTuple):
-    """One row. A `bound` says that the value is only a limit, from above ("<") or from below (">")."""
+    """One row. A `bound` says that the value is only a limit, from above ("<") or from below (">").
+
+    text: the value as LaTeX shows it, if it has no interval and two digits would not do.
+    """
 
     name: str
     label: str
@@ -32,6 +35,7 @@ class Quantity(NamedTuple):
     bound: Literal["", "<", ">"] = ""
     ess: float = math.nan
     r_hat: float = math.nan
+    text: str = ""
 
 
 class Tabulated:
@@ -70,9 +74,9 @@ def _value(own: Quantity) -> str:
     if own.bound or not math.isfinite(own.high - own.low):
         mantissa, _, exponent = f"{own.value:#.2g}".partition("e")
         number = f"{own.value:.1f}"
-        if abs(own.value) < 10:
+        if abs(own.value) < 9.95:
             number = rf"{mantissa} \times 10^{{{int(exponent)}}}" if exponent else mantissa
-        return f"{own.bound} {number}".strip()
+        return f"{own.bound} {own.text or number}".strip()
     places = interval_decimals(own.low, own.value, own.high)
     minus, plus = fixed(own.value - own.low, places), fixed(own.high - own.value, places)
     return f"{fixed(own.value, places)}^{{+{plus}}}_{{-{minus}}}"

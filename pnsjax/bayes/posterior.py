@@ -260,6 +260,7 @@ class Fit(Tabulated, Result):
                     f"$|M|$ ({as_latex(band)})",
                     limit.overall,
                     bound="<",
+                    text=f"{limit.overall:.3f}" if limit.overall > 0.01 else "",
                 )
             )
         return rows

@@ -10,6 +10,7 @@ from pnsjax.significance.falsealarm import (
     deepest_false_alarm,
     false_alarm,
     far_among_nulls,
+    quoted_sigma,
 )
 from pnsjax.significance.injection import WRONG_FREQUENCY, Campaign, Injections, inject, trials_of
 from pnsjax.significance.stopping import MOST_NULLS
@@ -31,5 +32,6 @@ __all__ = [
     "false_alarm",
     "far_among_nulls",
     "inject",
+    "quoted_sigma",
     "trials_of",
 ]

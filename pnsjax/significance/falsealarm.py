@@ -66,10 +66,7 @@ class FalseAlarm(Result):
 
     def phrase(self) -> str:
         """The FAR with its significance, which a FAR of a half or more does not have."""
-        # 2.97σ is no evidence, so it must not print as 3.0σ.
-        sigma = min(
-            [round(self.sigma, 1), *(step - 0.1 for step in (EVIDENCE_SIGMA, DETECTION_SIGMA) if self.sigma < step)]
-        )
+        sigma = quoted_sigma(self.sigma)
         if self.is_bound:
             return f"< {self.value:.2g}" + f" (> {sigma:.1f}σ)" * (sigma > 0)
         return f"{self.value:.2g}" + f" ({sigma:.1f}σ)" * (sigma > 0)
@@ -121,6 +118,11 @@ def false_alarm(
     if method == "simulate":
         return _simulated(found, nulls, seed, saved, memory_mb, beyond=False)
     return _sampled(found, nulls, seed, saved, memory_mb)
+
+
+def quoted_sigma(sigma: float) -> float:
+    """To one decimal; but 2.97σ is no evidence, so it must not print as 3.0σ."""
+    return min([round(sigma, 1), *(step - 0.1 for step in (EVIDENCE_SIGMA, DETECTION_SIGMA) if sigma < step)])
 
 
 def check_far_options(method: Method, nulls: int | None, seed: int) -> tuple[int | None, int]:

@@ -60,3 +60,24 @@ def test_the_tables_compile(run, tmp_path):
     )
     done = subprocess.run(["pdflatex", "-halt-on-error", "a.tex"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-1000:]
+
+
+@pytest.mark.parametrize(("sigma", "printed"), [(2.97, "2.9"), (4.96, "4.9"), (9.96, "10.0")])
+def test_a_table_rounds_the_significance_as_the_verdict_does(run, sigma, printed):
+    rounded = dataclasses.replace(run, far=dataclasses.replace(run.far, sigma=sigma))
+    assert f"Significance & ${printed}$" in rounded.to_latex() and f"({printed}σ)" in rounded.title()
+
+
+def test_a_table_shows_that_a_check_failed(run):
+    failed = dataclasses.replace(run, search=dataclasses.replace(run.search, failed_checks=("it is the clock",)))
+    assert "Failed checks, so no detection is claimed & $1$" in failed.to_latex() and "Failed" not in run.to_latex()
+
+
+def test_a_posterior_that_lies_elsewhere_does_not_pass_for_the_peaks():
+    run = pj.load(SAVED / "format-2-dead-time")
+    hint = dataclasses.replace(run, far=dataclasses.replace(run.far, value=0.015))
+    assert hint.to_dataframe().loc["peak_frequency_hz", "median"] == run.search.best.frequency_hz
+    assert set(hint.warnings) - set(run.warnings) == {
+        "only 17% of the posterior lies on the peak at 33.61 Hz, so the fit's parameters are not that peak's",
+        "the fit has not converged, so its intervals are rough",
+    }
