@@ -35,10 +35,10 @@ def summaries(mixed: Draws, by_peak: list[Draws], names: tuple[str, ...], most_e
 
 
 def convergence_trouble(posterior: dict[str, Summary], by_peak: list[Draws]) -> list[str]:
-    trouble = []
-    if apart := [name for name, own in posterior.items() if not own.r_hat <= _MOST_R_HAT]:
+    trouble, named = [], [(key.partition("[")[0], own) for key, own in posterior.items()]
+    if apart := {name: None for name, own in named if not own.r_hat <= _MOST_R_HAT}:
         trouble.append(f"the chains disagree about {', '.join(apart)} (R-hat above {_MOST_R_HAT}); raise draws")
-    if few := [name for name, own in posterior.items() if not own.ess >= _LEAST_ESS]:
+    if few := {name: None for name, own in named if not own.ess >= _LEAST_ESS}:
         trouble.append(
             f"there are under {_LEAST_ESS} independent draws of {', '.join(few)}, so those intervals are rough"
         )

@@ -26,7 +26,7 @@ CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
 COMMON = ("frequency_hz", "M", "alpha", "phase", "rate", "clock_offset")  # summarised after the track's own parameters
 _ENDLESS = 1e100  # s
 _UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events", "clock_offset": "s"}
-_UNITS |= dict.fromkeys(("period_start", "period_end", "spindown_time"), "s")
+_UNITS |= dict.fromkeys(("period_start", "period_end", "spindown_time", "final_period", "contraction_time"), "s")
 _LATEX = {
     "omega1": r"$\omega_1$",
     "omega2": r"$\omega_2$",
@@ -142,7 +142,7 @@ class Fit(Tabulated, Result):
 
     @property
     def _units(self) -> dict[str, str]:
-        return _UNITS | {parameter.name: parameter.unit for parameter in self.parameters}
+        return _UNITS | {parameter.name: parameter.unit for parameter in self.parameters if parameter.unit}
 
     @property
     def _labels(self) -> dict[str, list[str]]:
@@ -155,8 +155,10 @@ class Fit(Tabulated, Result):
         return {"detector": names, "clock": [" + ".join(own) for own in clocks]}
 
     def _owner(self, key: str) -> str:
-        """The detectors that a key of `posterior` such as rate[1] belongs to; none for a key with no number."""
+        """The detectors that a key of `posterior` such as rate[1] belongs to; none if there is no other."""
         name, _, number = key.removesuffix("]").partition("[")
+        if name == "rate" and len(self.search.burst.detectors) > 1:  # a part of the band may keep only one
+            number = number or "0"
         return self._labels["clock" if name == "phase" else "detector"][int(number)] if number else ""
 
     def _label(self, key: str) -> str:

@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from pnsjax.base.phasors import TURN
 from pnsjax.base.result import plain, seconds
+from pnsjax.base.rounding import rounded
 from pnsjax.model.spin import SpinLaw, decay_integral
 from pnsjax.model.stretches import TabulatedSpin, seen_stretch, unwarped
 
@@ -57,7 +58,10 @@ class Track:
         return plain({"time": self.time, "frequency_hz": self.frequency_hz})
 
     def __str__(self) -> str:
-        ends = (f"{self.frequency_hz[k]:.4g} Hz at {seconds(round(self.time[k], 3))} s" for k in (0, -1))
+        ends = (
+            f"{rounded(self.frequency_hz[k], 1 / self.duration)} Hz at {seconds(round(self.time[k], 3))} s"
+            for k in (0, -1)
+        )
         return "from {} to {}".format(*ends)
 
 

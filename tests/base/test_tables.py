@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 import pnsjax as pj
+from pnsjax.base.tables import as_latex
 
 SAVED = Path(__file__).parents[1] / "saved_runs"
 NASTY = r"A_1 & \input{x} 5% #$^~<|>"
@@ -81,3 +82,9 @@ def test_a_posterior_that_lies_elsewhere_does_not_pass_for_the_peaks():
         "only 17% of the posterior lies on the peak at 33.61 Hz, so the fit's parameters are not that peak's",
         "the fit has not converged, so its intervals are rough",
     }
+
+
+def test_a_contraction_has_its_units_and_greek_needs_no_package():
+    frame = pj.load(SAVED / "format-3-family").to_dataframe()
+    assert frame.loc[["final_period", "contraction_time"], "unit"].tolist() == ["s", "s"]
+    assert as_latex("τ_ω Δν") == r"$\tau$\_$\omega$ $\Delta$$\nu$"

@@ -52,6 +52,7 @@ def test_a_fast_star_is_found_in_water_beside_coarse_bins(fast):
     assert_recovered(fast.fit.posterior["M"], 0.08)
     assert [d.name for d in fast.burst.detectors] == ["hyper-k", "icecube"]
     assert "above 250 Hz, without the coarse 'icecube'" in fast.text() and "Nyquist" not in fast.text()
+    assert fast.to_dataframe().loc["rate", "label"] == "rate (hyper-k)"
     hertz, limit = fast.search.spectrum()[0], fast.fit.upper_limits["constant"]
     assert np.all(np.diff(hertz) > 0) and hertz[[0, -1]] == pytest.approx([1, 600], abs=0.1)
     assert np.all(np.diff(limit.edges_hz) > 0) and limit.edges_hz[[0, -1]] == pytest.approx([1, 600])
