@@ -211,7 +211,7 @@ def analyze(
         "method": method,
         "nulls": nulls or plain.trials or MOST_NULLS,
         "seed": seed,
-        "fit": fit,
+        "fit": bool(fit),
     }
     if fitted:
         settings |= {"profile": fitted.profile, "spots": fitted.spots, "chains": int(chains), "draws": int(draws)}

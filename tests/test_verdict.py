@@ -9,6 +9,7 @@ from scipy import stats
 
 import pnsjax as pj
 from pnsjax.base.rounding import interval, rounded
+from pnsjax.plots import report
 
 
 def saved(name):
@@ -79,3 +80,15 @@ def test_numbers_are_rounded_to_their_error():
 def test_rounding_moves_no_end_of_an_interval_by_much_of_its_error(median, below, above):
     printed = [float(own) for own in re.findall(r"-?[\d.]+", interval(median - below, median, median + above))]
     assert printed == pytest.approx([median, median - below, median + above], abs=0.26 * min(below, above))
+
+
+def test_an_old_runs_report_claims_no_search_that_was_not_made(monkeypatch):
+    monkeypatch.setattr(report, "_pictures", lambda _: "")
+    assert "they were not sought" in report.html_report(saved("format-2-flicker"))
+    assert "none has a FAR of 2% or less" in report.html_report(saved("format-3-family"))
+
+
+@pytest.mark.parametrize("picture", ["null_maxima", "detection_curve"])
+def test_a_picture_of_the_wrong_result_says_what_it_needs(picture):
+    with pytest.raises(pj.InputError, match="not a Search"):
+        getattr(pj.plots, picture)(saved("format-1").search)

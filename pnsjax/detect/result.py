@@ -148,7 +148,7 @@ class Search(Result):
             return (
                 "counting noise; no flicker is allowed for"
                 if self.options.power_law_only
-                else "counting noise; no flicker shows"
+                else "counting noise, without flicker"
             )
         listed = ", ".join(f"{max(level):.3g} at {hertz:g} Hz" for hertz, level in levels.items())
         return f"flicker raises the counting noise by a factor of {listed}"

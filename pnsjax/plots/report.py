@@ -3,16 +3,19 @@
 import base64
 import html
 import io
+from typing import get_args
 
 from matplotlib.figure import Figure
 
 from pnsjax.analysis import Analysis
+from pnsjax.base.choices import PulseName
 from pnsjax.base.result import html_table
 from pnsjax.plots import fit_panels, noise_panels, search_panels, trial_panels
 from pnsjax.plots.captions import CAPTIONS, SYMBOLS
 from pnsjax.plots.figures import Panel
 from pnsjax.plots.style import PANEL
 
+_BEFORE_TRANSIENTS = ("0.1.0", "0.2.0")  # the releases that sought no brief oscillations
 _STYLE = """
 body{font:16px/1.45 system-ui,sans-serif;max-width:66rem;margin:2rem auto;padding:0 1rem;color:#1a1a1a;background:#fff}
 h1{font-size:1.45rem;border-left:.4rem solid #b3b3b3;padding-left:.8rem} h1.detected{border-color:#0072b2}
@@ -31,7 +34,8 @@ def html_report(result: Analysis) -> str:
     if result.bayes_far:
         significance.append(("FAR of ln B", result.bayes_far.summary()))
     sections = {"Significance": html_table(significance + (fit.evidence_rows() if fit else []))}
-    none = "none has a FAR of 2% or less" if not result.search.options.power_law_only else "they were not sought"
+    sought = not (result.search.options.power_law_only or result.versions.get("pnsjax") in _BEFORE_TRANSIENTS)
+    none = "none has a FAR of 2% or less" if sought else "they were not sought"
     sections["Brief oscillations"] = html_table(result.search.transient_rows() or [("brief oscillations", none)])
     if result.warnings:
         sections["Warnings"] = f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in result.warnings)}</ul>"
@@ -59,7 +63,10 @@ def html_report(result: Analysis) -> str:
 
 
 def _python_call(result: Analysis) -> str:
-    words = [f"{name}={value!r}" for name, value in (result.search.options.changed() | result.settings).items()]
+    texts = {name: repr(value) for name, value in (result.search.options.changed() | result.settings).items()}
+    if result.fit and result.fit.profile not in get_args(PulseName):
+        texts["profile"] = f"{result.fit.profile}(...)"  # a run keeps only the name of a `Profile`
+    words = [f"{name}={text}" for name, text in texts.items()]
     if result.fit and result.fit.priors:
         words.append(f"priors=pnsjax.Priors({', '.join(f'{k}=dist.{v}' for k, v in result.fit.priors.items())})")
     return f"pnsjax.analyze(pnsjax.load(folder).burst, {', '.join(words)})"

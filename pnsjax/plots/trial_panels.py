@@ -23,7 +23,9 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
     one at what its power is worth on noise that is known exactly. For the result of
     `bayes_false_alarm` the level is the quick ln B.
     """
-    far: FalseAlarm = result if isinstance(result, FalseAlarm) else result.far
+    far = result if isinstance(result, FalseAlarm) else getattr(result, "far", None)
+    if not isinstance(far, FalseAlarm):
+        raise InputError(f"this picture needs a false alarm rate or an analysis, not a {type(result).__name__}")
     plan, best = plan_of(far.search), far.search.best
     ax = style.axes(
         ax, "Null maxima", "power on known noise" if far.log_bayes is None else "quick ln B", "false alarm rate"
@@ -51,6 +53,8 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
 
 def detection_curve(result: Sensitivity, *, ax: Axes | None = None, label: str | None = None) -> Axes:
     """Detection probability against M. With a `label`, several curves can share the axes."""
+    if not isinstance(result, Sensitivity):
+        raise InputError(f"this picture needs the result of sensitivity, not a {type(result).__name__}")
     ax = style.axes(ax, f"Detection at a FAR of {result.far:g}", "M", "probability")
     name = style.as_text(label) if label else f"{result.n:,} events"
     if math.isfinite(result.threshold):
