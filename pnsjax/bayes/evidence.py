@@ -77,7 +77,8 @@ class Evidence:
             resampled += share**2 / self._parts[index].effective_draws
             if exact:
                 points = self.modes[index].resample(int(here.sum()), rng)
-                piece, log_density = self.modes[index].parameters(points), evaluator(self.modes[index].target)(points)
+                piece = self.modes[index].parameters(points)
+                log_density = np.zeros(len(points)) if unmixed else evaluator(self.modes[index].target)(points)
             else:
                 piece, log_density = self.weak.draw(self.rest, int(here.sum()), rng)
             pieces.append(piece)

@@ -142,9 +142,7 @@ class WeakSignalEvidence:
     @property
     def log_quiet_evidence(self) -> float:
         """ln of the part of B that no peak has a share in."""
-        return self.total(
-            self.templates.power < _QUIET + _QUIET_PER_CLOCK * (self.templates.sums.sums.shape[1] - 1)
-        ).log_evidence
+        return self.total(_is_quiet(self.model, self.templates.power)).log_evidence
 
     def total(self, rows: Bool[np.ndarray, " templates"]) -> Integral:
         """The part of B in some of the templates."""
@@ -176,10 +174,13 @@ class WeakSignalEvidence:
         return draws.with_alpha(model.plan.noise.lead, alpha - model.plan.noise.alpha), log_likelihood
 
 
+def _is_quiet(model: SignalModel, power: Float[np.ndarray, " templates"]) -> Bool[np.ndarray, " templates"]:
+    return power < _QUIET + _QUIET_PER_CLOCK * (len(model.plan.noise.information) - 1)
+
+
 def weak_signal_evidence(model: SignalModel, rng: np.random.Generator) -> WeakSignalEvidence:
     everything, peaks = cover_prior(model, rng)
-    power, weight, clocks = everything.power, everything.weight, len(model.plan.noise.information)
-    quiet = power < _QUIET + _QUIET_PER_CLOCK * (clocks - 1)
+    power, weight, quiet = everything.power, everything.weight, _is_quiet(model, everything.power)
     # Quiet templates are kept in proportion to their prior weight, and loud ones always.
     chance = np.where(quiet, np.minimum(_QUIET_KEPT * weight / weight.sum(), 1), 1)
     if (loud := np.count_nonzero(~quiet)) > 5 * _QUIET_KEPT:  # the skirts of a very strong signal are thinned too

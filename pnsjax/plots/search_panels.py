@@ -15,9 +15,9 @@ from pnsjax.detect import Candidate, Scan, Search, all_peaks, own_law, plan_of, 
 from pnsjax.noise import gather
 from pnsjax.plots import style
 from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
-from pnsjax.significance import DETECTION_FAR
+from pnsjax.significance import DETECTION_FAR, DETECTION_SIGMA
 
-_FIVE_SIGMA = 2.87e-7
+_FIVE_SIGMA = math.erfc(DETECTION_SIGMA / math.sqrt(2)) / 2
 
 
 @runtime_checkable
