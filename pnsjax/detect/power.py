@@ -1,7 +1,7 @@
 """The power of a template.
 
 A template with the phases φ_k has the sum S = Σ x_k·exp(-iφ_k) over the series x. Without a signal, S has the variance
-V = E|S|² and the pseudo-variance C = E[S²]. For the covariance diag(v) - TᵀT of `noise.series`,
+V = E|S|² and the pseudo-variance C = E[S²]. For the covariance diag(v) - TᵀT of x (`noise.series`),
 
     V = Σ v_k - Σ_p |T̃_p|²,    C = Σ v_k·exp(-2iφ_k) - Σ_p T̃_p²,    T̃_p = Σ T_pk·exp(-iφ_k).
 
