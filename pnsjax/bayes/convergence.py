@@ -14,6 +14,7 @@ from numpyro.diagnostics import effective_sample_size, gelman_rubin
 from scipy import special, stats
 
 from pnsjax.bayes.arviz_bridge import Draws
+from pnsjax.bayes.naming import name_of
 from pnsjax.bayes.posterior import QUANTILES, Summary
 
 _LEAST_ESS = 400  # this and the next are the usual limits for trusting an interval
@@ -35,7 +36,7 @@ def summaries(mixed: Draws, by_peak: list[Draws], names: tuple[str, ...], most_e
 
 
 def convergence_trouble(posterior: dict[str, Summary], by_peak: list[Draws]) -> list[str]:
-    trouble, named = [], [(key.partition("[")[0], own) for key, own in posterior.items()]
+    trouble, named = [], [(name_of(key), own) for key, own in posterior.items()]
     if apart := {name: None for name, own in named if not own.r_hat <= _MOST_R_HAT}:
         trouble.append(f"the chains disagree about {', '.join(apart)} (R-hat above {_MOST_R_HAT}); raise draws")
     if few := {name: None for name, own in named if not own.ess >= _LEAST_ESS}:

@@ -17,6 +17,7 @@ from pnsjax.base.tables import Quantity, Tabulated, as_latex
 from pnsjax.bayes.arviz_bridge import datasets, inference_data
 from pnsjax.bayes.drawn_tracks import DrawnTracks
 from pnsjax.bayes.limits import LEVEL, UpperLimit
+from pnsjax.bayes.naming import Names, name_of
 from pnsjax.bayes.predictive import PredictiveCheck
 from pnsjax.bayes.time_bins import TimeBins
 from pnsjax.detect import KINDS, TWO_SPOTS, Parameter, Search, is_steady
@@ -25,22 +26,6 @@ QUANTILES = (0.05, 0.5, 0.95)
 CONVINCING = 3.0  # ln B from which a fit on its own quotes a period
 COMMON = ("frequency_hz", "M", "alpha", "phase", "rate", "clock_offset")  # summarised after the track's own parameters
 _ENDLESS = 1e100  # s
-_UNITS = {"frequency_hz": "Hz", "phase": "rad", "rate": "events", "clock_offset": "s"}
-_UNITS |= dict.fromkeys(("period_start", "period_end", "spindown_time", "final_period", "contraction_time"), "s")
-_LATEX = {
-    "omega1": r"$\omega_1$",
-    "omega2": r"$\omega_2$",
-    "f3": "$f_3$",
-    "frequency_hz": "Initial modulation frequency",
-    "M": "$M$",
-    "alpha": r"$\alpha$",
-    "phase": "Phase at $t_0$",
-    "rate": "Events from the star",
-    "clock_offset": "Clock offset",
-    "period_start": "Initial period",
-    "period_end": "Final period",
-    "spindown_time": "Spindown time",
-}
 
 
 @dataclass(frozen=True)
@@ -135,34 +120,14 @@ class Fit(Tabulated, Result):
             {name: own for name, own in derived.items() if name not in self.draws},
             energy=self.energy,
             bins=self.time_bins,
-            labels=self._labels,
-            units=self._units,
+            labels=self._names.owners,
+            units=self._names.units,
             attributes={"t0": self.t0, "spin": self.spin, "spots": self.spots, **versions},
         )
 
     @property
-    def _units(self) -> dict[str, str]:
-        return _UNITS | {parameter.name: parameter.unit for parameter in self.parameters if parameter.unit}
-
-    @property
-    def _labels(self) -> dict[str, list[str]]:
-        burst = self.search.searched
-        names = [detector.name for detector in burst.detectors]
-        clocks = [
-            [name for name, own in zip(names, burst.clocks, strict=True) if own == clock]
-            for clock in sorted(set(burst.clocks))
-        ]
-        return {"detector": names, "clock": [" + ".join(own) for own in clocks]}
-
-    def _owner(self, key: str) -> str:
-        """The detectors that a key of `posterior` such as rate[1] belongs to; none if there is no other."""
-        name, _, number = key.removesuffix("]").partition("[")
-        if name == "rate" and len(self.search.burst.detectors) > 1:  # a part of the band may keep only one
-            number = number or "0"
-        return self._labels["clock" if name == "phase" else "detector"][int(number)] if number else ""
-
-    def _label(self, key: str) -> str:
-        return f"{key.partition('[')[0]} ({owner})" if (owner := self._owner(key)) else key
+    def _names(self) -> Names:
+        return Names(self.search, self.parameters)
 
     @property
     def _theta(self) -> Float[np.ndarray, "draws parameters"]:
@@ -171,7 +136,7 @@ class Fit(Tabulated, Result):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         """The track's, in `posterior`."""
-        own = (Parameter(name, name, "") for name in self.posterior if name.split("[")[0] not in COMMON)
+        own = (Parameter(name, name, "") for name in self.posterior if name_of(name) not in COMMON)
         return KINDS[self.spin].reported if self.spin in KINDS else tuple(own)
 
     @property
@@ -216,6 +181,11 @@ class Fit(Tabulated, Result):
             name: dict(zip(("low", "median", "high"), map(float, row), strict=True)) for name, row in points.items()
         }
 
+    def _quoted_rotation(self) -> dict[str, dict[str, float]]:
+        """Without what is infinite, or is a parameter already: a law may have its own spindown time."""
+        found = self.rotation().items()
+        return {name: own for name, own in found if math.isfinite(own["median"]) and name not in self.posterior}
+
     def _rotation_rates(self, spots: int | None) -> dict[str, np.ndarray]:
         """For each draw, the inverses of what `rotation` quotes. Those pass through zero, and not through infinity."""
         first, last = np.transpose(self._omega(self._stretch)) / self._spots(spots) / (2 * math.pi)
@@ -237,22 +207,16 @@ class Fit(Tabulated, Result):
         """
         value, reach = self.log_bayes_factor.value, 1.645 * self.log_bayes_factor.error
         rows = [Quantity("log_bayes_factor", "ln B", r"$\ln B$", value, value - reach, value + reach)]
+        names = self._names
         for key, own in self.posterior.items():
-            name, owner = key.partition("[")[0], self._owner(key)
-            latex = (_LATEX.get(name) or as_latex(name)) + f" ({as_latex(owner)})" * bool(owner)
-            if not limits or name == "alpha":
-                unit = self._units.get(name, "")
-                rows.append(
-                    Quantity(key, self._label(key), latex, own.median, own.low, own.high, unit, "", own.ess, own.r_hat)
-                )
+            if not limits or key == "alpha":
+                row = Quantity(key, names.label(key), names.latex(key), own.median, own.low, own.high, names.unit(key))
+                rows.append(row._replace(ess=own.ess, r_hat=own.r_hat))
         spots = f" ({self.spots} spot{'s' * (self.spots > 1)})"
-        for name, quoted in () if limits else self.rotation().items():
-            if math.isfinite(quoted["median"]) and name not in self.posterior:  # a law may have its own spindown time
-                latex = _LATEX[name] + spots * name.startswith("period")
-                row = Quantity(
-                    name, name.replace("_", " "), latex, quoted["median"], quoted["low"], quoted["high"], "s"
-                )
-                rows.append(row if math.isfinite(row.high) else row._replace(value=row.low, bound=">"))
+        for name, quoted in () if limits else self._quoted_rotation().items():
+            latex = names.latex(name) + spots * name.startswith("period")
+            row = Quantity(name, name.replace("_", " "), latex, quoted["median"], quoted["low"], quoted["high"], "s")
+            rows.append(row if math.isfinite(row.high) else row._replace(value=row.low, bound=">"))
         for spin, limit in self.upper_limits.items() if limits or (limits is None and not self.convincing) else ():
             band = f"{spin}, {limit.edges_hz[0]:.3g} to {limit.edges_hz[-1]:.4g} Hz"
             rows.append(
@@ -285,11 +249,9 @@ class Fit(Tabulated, Result):
         if self._table:
             rows.append(("seen", "from {} to {} s".format(*(seconds(self.t0 + end) for end in self._stretch))))
         for name, own in self.posterior.items():
-            value = f"{own} {self._units.get(name.split('[')[0], '')}".rstrip()
-            rows.append((self._label(name), f"{value}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
-        for name, quoted in self.rotation().items():
-            if math.isfinite(quoted["median"]) and name not in self.posterior:  # a law may have its own spindown time
-                rows.append((name.replace("_", " "), f"{interval(**quoted)} s"))
+            value = f"{own} {self._names.unit(name)}".rstrip()
+            rows.append((self._names.label(name), f"{value}  (ESS {own.ess:.0f}, R-hat {own.r_hat:.3f})"))
+        rows += [(name.replace("_", " "), f"{interval(**own)} s") for name, own in self._quoted_rotation().items()]
         spots = (
             f"periods are for {self.spots} identical spots: the star turns at 1/{self.spots} of the modulation's rate"
         )
@@ -335,7 +297,7 @@ class Fit(Tabulated, Result):
                 "posterior": {name: asdict(own) for name, own in self.posterior.items()},
                 **{name: asdict(own) for name, own in factors.items() if own},
                 "log_bayes_factors": {name: asdict(own) for name, own in self.log_bayes_factors.items()},
-                "labels": {name: self._label(name) for name in self.posterior},
+                "labels": {name: self._names.label(name) for name in self.posterior},
                 "divergences": self.divergences,
                 "converged": self.converged,
                 "candidate_share": self.candidate_share,
