@@ -6,7 +6,7 @@ import numpyro.distributions as dist
 import pnsjax as pj
 from inference.curves import flickering_curve
 from inference.flicker_signals import threshold
-from inference.study import Study, seed_of
+from inference.study import FIRST_TRIAL, Study, seed_of
 
 NIGHT, CENTRE = "2031-05-01T03:00:00Z", (266.4, -29.0)  # the Galactic centre [°]
 ICE = {"background": 1.5e6, "bin_width": 2e-3, "dispersion": 2.4}
@@ -53,7 +53,7 @@ def null_in_parts(trial: int) -> float:
 
 def unaligned(events: int, trial: int) -> float:
     """The analytic FAR without rotation, for three clocks that see the same flicker."""
-    seed = seed_of(("unaligned", events, trial))
+    seed = seed_of(("unaligned", events, FIRST_TRIAL + trial))
     source = pj.Source(light_curve=flickering_curve(seed))
     bursts = [pj.simulate(source, n=share * events, seed=seed, bin_width=2e-3) for share in (0.5, 0.3, 0.2)]
     found = pj.search(pj.Burst.combine(bursts), spin="constant", fmax=240)
@@ -87,7 +87,7 @@ def main() -> None:
     fars = np.array(study.steps(null_in_parts, [(k,) for k in range(2 if study.quick else 100)]))
     nulls = {"searched in parts": fars}
     for events in (100_000, 3_000_000):
-        cases = [(events, k) for k in range(1 if study.quick else 40)]
+        cases = [(events, k) for k in range(1 if study.quick else 60)]
         nulls[f"three clocks, {events:g} events"] = np.array(study.steps(unaligned, cases))
     rows = (
         [name, own.size, *(np.sum(own <= level) for level in (0.5, 0.2, 0.05, 0.01))] for name, own in nulls.items()

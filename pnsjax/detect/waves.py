@@ -41,37 +41,40 @@ def rival(alone: ClockNoise, joint: ClockNoise) -> ClockNoise:
 
 def wave_powers(alone: list[ClockNoise], joint: list[ClockNoise], law: SpinLaw, harmonics: int) -> tuple[float, float]:
     """A wave's power if the noise beside it were known, and its equivalent power."""
-    shares = _independent_shares(joint, law)
-    best = shares @ [own.best_power(harmonics) for own in joint]
+    best = sum(own.best_power(harmonics) for own in joint)
     # Without the wave, the model could keep the same noise and lose only the wave's power. A larger gain would mean
     # that its climb had gone astray, as it may where the light curve is very rough.
-    guarded = shares @ [own.guarded_power(harmonics, _unseen_steps(own, law)) for own in joint]
-    gain = shares @ [total_evidence([j], harmonics) - total_evidence([a]) for a, j in zip(alone, joint, strict=True)]
-    return float(best), float(max(min(gain, best, guarded), 0.0))
+    guarded = sum(own.guarded_power(harmonics, _unseen_steps(own, law)) for own in joint)
+    gain = total_evidence(joint, harmonics) - total_evidence(alone)
+    repeats = _repeats(joint, law)
+    return best / repeats, max(min(gain, best, guarded), 0.0) / repeats
 
 
 def power_outside(joint: list[ClockNoise], law: SpinLaw, harmonics: int, stretches: Sequence[Stretch]) -> float:
     """The power that a wave has without some stretches of the window."""
     hidden = (sum(own.envelope(noise.data.tau) > 0 for own in stretches) for noise in joint)
     louder = (_unseen_steps(noise, law) + 1e8 * own for noise, own in zip(joint, hidden, strict=True))
-    powers = [noise.guarded_power(harmonics, own) for noise, own in zip(joint, louder, strict=True)]
-    return float(_independent_shares(joint, law) @ powers)
+    power = sum(noise.guarded_power(harmonics, own) for noise, own in zip(joint, louder, strict=True))
+    return power / _repeats(joint, law)
 
 
-def _independent_shares(models: list[ClockNoise], law: SpinLaw) -> Float[np.ndarray, " clocks"]:
-    """What each clock's power on a track counts for, as all of them see the same flicker.
+def _repeats(models: list[ClockNoise], law: SpinLaw) -> float:
+    """How many times one excursion of the star's flicker can count, when the clocks' powers on a track are added.
 
-    One excursion of it must not count once for each. So a clock's own level S gives way to the level of
-    `Flicker.shared_with`, and its power falls by <1/(1 + Σ(S - 1))> / <1/S>, with means over the wave's information.
+    The star makes the share ρ = 1 - 1/(D·S) of a clock's noise, so two clocks' sums are correlated by up to √(ρρ').
+    Over the largest eigenvalue of that matrix, the summed power is no commoner than that of independent clocks.
+    D is a dispersion that was only measured: in coarse bins, that may be flicker too.
     """
     if len(models) == 1:
-        return np.ones(1)
-    flickers, shares = [own.flicker for own in models], []
-    for clock, data in enumerate(own.data for own in models):
-        hertz, weights = law.omega(data.tau) / TURN, data.information * envelope(law, data.tau) ** 2 + 1e-300
-        excess = [own.level(data.tau, hertz) - 1 if own else np.zeros(data.tau.size) for own in flickers]
-        shares.append(weights @ (1 / (1 + sum(excess))) / (weights @ (1 / (1 + excess[clock]))))
-    return np.array(shares)
+        return 1.0
+    shares = np.zeros(len(models))
+    for clock, model in enumerate(models):
+        if flicker := model.flicker:
+            data = model.data
+            level = flicker.level(data.tau, law.omega(data.tau) / TURN)
+            weights = data.information * envelope(law, data.tau) ** 2 / level + 1e-300
+            shares[clock] = max(np.average(1 - 1 / (data.measured_dispersion * level), weights=weights), 0)
+    return float(np.linalg.eigvalsh(np.diag(1 - shares) + np.sqrt(np.outer(shares, shares)))[-1])
 
 
 def _unseen_steps(noise: ClockNoise, law: SpinLaw) -> Reals:

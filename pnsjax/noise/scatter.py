@@ -70,6 +70,8 @@ def _one_clock(burst: Burst, bins: AnalysisBins, trend: Trend, members: np.ndarr
     star, expected = (rows[members] for rows in trend.expected(bins))
     counts, exposure = bins.counts[members], bins.exposure[members]
     dispersion = np.array([[trend.noise[d].dispersion] for d in members])
+    unstated = [burst.detectors[d].binned and burst.detectors[d].dispersion is None for d in members]
+    measured = np.where(unstated, dispersion[:, 0], 1)
     weight = np.divide(star, expected * dispersion, out=np.zeros_like(star), where=expected > 0)
     information = (weight * star).sum(0)
     signal = (weight * (counts - expected + star)).sum(0)
@@ -104,6 +106,7 @@ def _one_clock(burst: Burst, bins: AnalysisBins, trend: Trend, members: np.ndarr
             variance=variance / scatter**2,
             polynomials=trend.basis(tau, DEGREES[-1]).T,
             events=float(information.sum()),
+            measured_dispersion=float(np.average(measured, weights=(weight * star).sum(1) + 1e-300)),
             smoothing=smoothing,
             noiseless=noiseless,
         )

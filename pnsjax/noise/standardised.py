@@ -32,6 +32,7 @@ class Standardised:
     variance: Float[np.ndarray, " bins"]  # of the values under counting noise: 1, but less in gaps and faint stretches
     polynomials: Float[np.ndarray, "terms bins"]  # the trend's
     events: float  # the number of plain events that would tell as much
+    measured_dispersion: float  # the part of the counting noise's variance/mean that the user did not state
     smoothing: float  # as in `Flicker`
     noiseless: bool  # whether the counts are expected ones, which stand for drawn ones
 

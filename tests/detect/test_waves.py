@@ -6,7 +6,7 @@ from inference.curves import flickering_curve
 from pnsjax.detect import plan_of
 from pnsjax.detect.candidates import overlap
 from pnsjax.detect.waves import polished, wave_powers, wave_rows
-from pnsjax.noise import ClockNoise
+from pnsjax.noise import ClockNoise, measure_noise
 from tests.noise.fixtures import standardised
 
 
@@ -73,13 +73,14 @@ def test_a_wave_of_one_cycle_gets_no_credit_for_what_its_harmonics_explain():
     assert joint.guarded_power(1, 1.0) < 1
 
 
-@pytest.mark.fails_if("detect/waves.py", "(1 + sum(excess))", "(1 + excess[clock])")
+@pytest.mark.fails_if("detect/waves.py", "if len(models) == 1:", "if True:")
+@pytest.mark.fails_if("detect/waves.py", "data.measured_dispersion * level", "level")
 def test_flicker_that_three_clocks_share_counts_once():
-    """Three clocks with the level S have the power 3·S/(1 + 3(S - 1)) times one's, which tends to one's own."""
+    """Three clocks at S times the Poisson level have 3·S/(1 + 3(S - 1)) times one's power, which tends to one's own."""
     burst = pj.simulate(pj.Source(light_curve=flickering_curve(0), stop=0.8), n=3e6, bin_width=2e-3)
     alone, law = ClockNoise.estimate(standardised(burst)), pj.ConstantSpin(2 * np.pi * 40)
     joint = alone.with_wave(wave_rows(alone.data, law, 1))
-    level = joint.flicker.level(alone.data.tau, 40)
+    level = joint.flicker.level(alone.data.tau, 40) * measure_noise(burst)[0][0].dispersion
     one, three = (np.array(wave_powers([alone] * k, [joint] * k, law, 1)) for k in (1, 3))
     assert level.min() > 3 and one.min() > 0
     most, least = (3 * own / (1 + 3 * (own - 1)) for own in (level.min(), level.max()))
