@@ -58,6 +58,7 @@ def test_flicker_raises_no_false_alarms():
 
 
 @pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
+@pytest.mark.long
 def test_simulated_stars_that_do_not_rotate_raise_no_false_alarms(shared_data):
     assert_no_false_alarms([pj.read_light_curve(path) for path in sorted(shared_data.glob("lightcurves/fornax_*"))])
 

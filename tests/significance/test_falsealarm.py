@@ -27,6 +27,7 @@ def test_the_far_is_uniform_on_nulls(n):
 @pytest.mark.fails_if(
     "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
 )
+@pytest.mark.long
 def test_the_far_is_uniform_with_both_spins():
     searches = [
         pj.search(pj.simulate(pj.Source(), n=5000, seed=seed), spin="both", fmax=100, trend="powerlaw")
@@ -39,6 +40,7 @@ def test_the_far_is_uniform_with_both_spins():
 @pytest.mark.fails_if(
     "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
 )
+@pytest.mark.long
 def test_the_far_is_uniform_across_a_gap():
     def make(seed):
         times = np.random.default_rng(seed).uniform(0, 2, 2000)
@@ -50,6 +52,7 @@ def test_the_far_is_uniform_across_a_gap():
 @pytest.mark.fails_if(
     "noise/counting.py", "return second / float(weights.sum()),", "return 0.8 * second / float(weights.sum()),"
 )
+@pytest.mark.long
 def test_the_far_is_uniform_with_weights_and_a_background():
     def make(seed):
         times = pj.simulate(pj.Source(), n=3000, background=2000, seed=seed).times
