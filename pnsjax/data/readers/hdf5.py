@@ -91,8 +91,9 @@ def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
             raise InputError(f"{dataset.name!r} has a scale_factor or an add_offset, but is not one array of numbers")
         numbers = [own for own in fills if isinstance(own, np.number)]
         for name in (name for name in values.dtype.names or () if values.dtype[name].kind in "iuf"):
-            if np.isin(values[name], numbers).any():
-                raise InputError(f"the field {name!r} of {dataset.name!r} has rows marked as missing; remove them")
+            if (missing := np.isin(values[name], numbers)).any():
+                values = np.ma.asarray(values)
+                np.ma.getmask(values)[name] = missing
         return values
     if "_fillvalue" not in attributes and attributes.keys() & {"dimension_list", "_netcdf4dimid"}:
         fills.append(_NETCDF_FILL.get(values.dtype.str[1:], _NETCDF_FLOAT_FILL))

@@ -16,17 +16,17 @@ from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import NUMBER
 
 # FITS keywords, which astropy carries into the tables that it writes in other formats. `fits` says what they mean.
-_OGIP = ("TIMEDEL", "TIMEPIXR", "TIMESYS", "MJDREF", "MJDREFI", "MJDREFF")
+_OGIP = ("TIMEDEL", "TIMEPIXR", "MJDREF", "MJDREFI", "MJDREFF")
 _BEHIND_TAI = {"TAI": 0.0, "TT": -32.184, "TDT": -32.184, "GPS": 19.0}  # s
 
 
 def burst_of(table: Columns, options: Options) -> Burst:
     time = table.time_column(options.column)
     background = _numbers(table, time, "background", "background_hz", "background_rate", "background_rate_hz")
-    stated = {key: table.extra(time, key.lower()) for key in _OGIP}
+    stated = {key: _numbers(table, time, key.lower()) for key in _OGIP} | {"TIMESYS": table.extra(time, "timesys")}
     header = {key: own.item() for key, own in stated.items() if own is not None and own.size == 1}
-    burst = assemble(table, options, time, _live(table, options, time), header.get("TIMEPIXR"))
     offset, frame = offset_of(table, options, time), 0.0
+    burst = assemble(table, options, time, _live(table, options, time), header.get("TIMEPIXR"))
     if stated["TIMEDEL"] is not None and not burst.binned:
         frame = _seconds(table, options, time, stated["TIMEDEL"], "TIMEDEL")[0]
         offset += (0.5 - check_number("TIMEPIXR", header.get("TIMEPIXR", 0.5))) * frame
@@ -40,7 +40,7 @@ def burst_of(table: Columns, options: Options) -> Burst:
 
 
 def offset_of(table: Columns, options: Options, time: int) -> float:
-    offsets = [table.extra(time, name) for name in ("timezero", "timeoffs", "time_offset")]
+    offsets = [_numbers(table, time, name) for name in ("timezero", "timeoffs", "time_offset")]
     return one_offset([_seconds(table, options, time, own, "an offset")[0] for own in offsets if own is not None])
 
 

@@ -146,7 +146,8 @@ def test_units_in_a_column_a_list_or_a_key(tmp_path):
     keyed = pj.read(datasets(tmp_path, time=50 * TIMES, energy=TIMES, time_units="ms", energy_unit="GeV"))
     for burst in (listed, keyed):
         assert burst.times == pytest.approx(TIMES / 20) and burst.detectors[0].energies == pytest.approx(1e3 * TIMES)
-    assert "marked as missing" in refusal(datasets(tmp_path, events=(records, {"_FillValue": records["time"][3]})))
+    holed = pj.read(datasets(tmp_path, events=(records, {"_FillValue": records["time"][3]})))
+    assert holed.times == pytest.approx(np.delete(50 * TIMES, 3)) and warned(holed, "marks as missing")
 
 
 @pytest.mark.parametrize(
