@@ -13,7 +13,13 @@ from pnsjax.data.clock import UNITS, Readings, as_floats
 from pnsjax.data.readers import bins
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.energy_column import asks_for_energies, energies_of, energy_column, load_with_energies
-from pnsjax.data.readers.exposure import exposure_column, exposure_values, live_fractions, live_parts
+from pnsjax.data.readers.exposure import (
+    check_event_exposure,
+    exposure_column,
+    exposure_values,
+    live_fractions,
+    live_parts,
+)
 from pnsjax.data.readers.headings import parse_heading, words_of
 from pnsjax.data.readers.labels import rows_by_detector
 from pnsjax.data.readers.options import BIN_TIMES, NONE, Options
@@ -89,7 +95,11 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         if column is not None:
             provenance[key] = table.names[column]
             amounts = _amounts(table, column, loaded[column], key)
-    exposure, exposures = exposure_column(table, time, options, counts is not None), None
+    exposure = exposures = None
+    if counts is None or amounts is None:
+        check_event_exposure(table, time, options, t)
+    else:
+        exposure = exposure_column(table, time, options, t, amounts)
     if exposure is not None:
         provenance["exposure"] = table.names[exposure]
         exposures = _amounts(table, exposure, exposure_values(table, exposure), "exposure")
@@ -116,7 +126,8 @@ def assemble(table: Columns, options: Options, time: int, live: np.ndarray | Non
         table.notes += found.notes
         own = found.live if amounts.size == size else None
         if exposure is not None and exposures is not None and np.all(np.diff(found.edges) > 0):
-            fractions = live_fractions(table, exposure, binned(exposures, rows).counts, found, times.unit)
+            values, asked = binned(exposures, rows).counts, options.exposure is not None
+            fractions = live_fractions(table, exposure, values, found, times.unit, asked)
             own = own if fractions is None else live_parts(found.edges, fractions)
         if own is None:
             own = live

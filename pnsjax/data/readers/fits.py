@@ -23,7 +23,7 @@ from pnsjax.data.readers.astropy_meta import TimeColumn
 from pnsjax.data.readers.bins import covered, overlap
 from pnsjax.data.readers.columns import SAMPLE, Columns
 from pnsjax.data.readers.energy_column import energies_of, energy_column
-from pnsjax.data.readers.exposure import exposure_column
+from pnsjax.data.readers.exposure import check_event_exposure
 from pnsjax.data.readers.headings import unit_in
 from pnsjax.data.readers.opening import check_rows, damage_reported, size_of
 from pnsjax.data.readers.options import Options
@@ -117,8 +117,8 @@ def read_fits(file: IO[bytes], options: Options) -> Burst:
         upper = [name.upper() for name in events.names]
         standard = column is None and "TIME" in upper
         time = upper.index("TIME") if standard else events.time_column(column)
-        exposure_column(events, time, options, binned=False)
         readings = events.seconds(time, options.unit)
+        check_event_exposure(events, time, options, readings.seconds)
         unit = options.unit or events.unit_word(time)
         zero = events.zero() or 0.0
         centring = 0.5 - check_number("TIMEPIXR", events.header.get("TIMEPIXR", 0.5))

@@ -114,10 +114,9 @@ def test_exposure_beside_edges_and_gaps(tmp_path):
 def test_an_exposure_that_cannot_be_applied_is_refused(tmp_path):
     for path in (
         lambda: table(tmp_path, time=STARTS, counts=COUNTS, exposure=300 * LIVE),
-        lambda: table(tmp_path, time=STARTS, counts=COUNTS, livetime=LIVE, fracexp=LIVE),
+        lambda: table(tmp_path, time=STARTS, counts=COUNTS, livetime=LIVE, fracexp=LIVE[::-1]),
         lambda: table(tmp_path, time=STARTS, counts=COUNTS, dead_time=0.01 * (1 - LIVE)),  # seconds, or a fraction?
-        lambda: table(tmp_path, time=TIMES, livetime=TIMES / 2),
-        lambda: events(tmp_path, columns=[fits.Column("FRACEXP", "D", array=LIVE[:200])]),
+        lambda: events(tmp_path, columns=[fits.Column("FRACEXP", "D", array=0.6 + 0.3 * np.sin(40 * TIMES))]),
     ):
         assert "exposure option" in refusal(path())
         assert pj.read(path(), exposure="none").detectors[0].gaps.size == 0
