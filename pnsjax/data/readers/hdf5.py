@@ -93,7 +93,7 @@ def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
         for name in (name for name in values.dtype.names or () if values.dtype[name].kind in "iuf"):
             if (missing := np.isin(values[name], numbers)).any():
                 values = np.ma.asarray(values)
-                np.ma.getmask(values)[name] = missing
+                values[name][missing] = np.ma.masked
         return values
     if "_fillvalue" not in attributes and attributes.keys() & {"dimension_list", "_netcdf4dimid"}:
         fills.append(_NETCDF_FILL.get(values.dtype.str[1:], _NETCDF_FLOAT_FILL))
