@@ -9,7 +9,7 @@ from scipy import stats
 
 from pnsjax.base.arrays import Array, on_device
 from pnsjax.base.devices import workers
-from pnsjax.base.programs import Program
+from pnsjax.base.jit import jitted
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.bayes import likelihood_error
 from pnsjax.data.simulator import simulate
@@ -94,6 +94,6 @@ def _power_errors(found: Search) -> dict[str, tuple[float, float]]:
     return errors
 
 
-@Program
+@jitted
 def _drawn(draw: Draw, trial: np.uint32) -> Array:
     return draw(trial)

@@ -1,7 +1,5 @@
 """Run as a program: analyses with the annotations of the numerical packages enforced, shapes included."""
 
-import os
-
 import beartype
 import jaxtyping
 import numpy as np
@@ -14,7 +12,6 @@ OVERRIDES = beartype.FrozenDict({np.ndarray: np.ndarray | np.floating})
 check = beartype.beartype(conf=beartype.BeartypeConf(is_pep484_tower=True, hint_overrides=OVERRIDES))
 
 if __name__ == "__main__":
-    os.environ["PNSJAX_CACHE"] = ""  # a program from the cache is not traced, and so not checked
     packages = [f"pnsjax.{name}" for name in ("noise", "detect", "significance", "bayes")]
     jaxtyping.install_import_hook(packages, "__main__.check")
     from pnsjax.detect.power import wave_of

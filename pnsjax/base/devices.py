@@ -16,8 +16,8 @@ from threadpoolctl import ThreadpoolController
 
 from pnsjax.base.arrays import padded, power_of_two
 from pnsjax.base.errors import check_number, number_from_environment
+from pnsjax.base.jit import is_traced, jitted, on_cpu
 from pnsjax.base.keywords import Function
-from pnsjax.base.programs import Program, is_traced, local_settings, on_cpu
 
 DEFAULT_MEMORY_MB = 512
 _MOST_THREADS = 8
@@ -27,6 +27,14 @@ _GROUP = 2 * _PER_CORE  # the most trials that `EachTrial` gives a CPU in one ca
 _GROUP_SIZE = 2**20  # and the most numbers
 _FEW_BATCHES = 4  # are not worth starting threads for
 _LARGEST_BATCH = 2048  # of peaks on an accelerator; each takes under 200 kB
+_THREAD_SETTINGS = (  # those of JAX's that a `with` statement sets for its own thread alone, and that bear on a kernel
+    "enable_x64",
+    "default_device",
+    "default_matmul_precision",
+    "threefry_partitionable",
+    "disable_jit",
+    "debug_nans",
+)
 
 
 def workers() -> int:
@@ -67,7 +75,7 @@ def _thread_pools() -> ThreadpoolController:
 
 def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
     """`map` over the cores, under the caller's settings, which JAX keeps for each thread."""
-    settings = local_settings()
+    settings = {name: getattr(jax.config, f"jax_{name}") for name in _THREAD_SETTINGS}
 
     def call(item: Any) -> Any:
         with ExitStack() as stack:
@@ -121,7 +129,7 @@ class EachTrial:
                 0, count, fill, jax.tree.map(lambda own: jnp.zeros((size, *own.shape), own.dtype), shapes)
             )
 
-        self._program = Program(over, tuned=tuned)
+        self._program = jitted(over, tuned=tuned)
 
     def __call__(self, shared: Any, trials: Any, **static: Any) -> Any:
         if not on_cpu() or is_traced((shared, trials)):

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from pnsjax.base.arrays import T, power_of_two
 from pnsjax.base.devices import in_batches, map_trials
-from pnsjax.base.programs import Program
+from pnsjax.base.jit import jitted
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak, build_models
 from pnsjax.bayes.parameters import Parameters
 from pnsjax.bayes.priors import Priors
@@ -26,12 +26,12 @@ _ADAPTING_DRAWS = (512, 1024)  # the fewest and the most
 _FREEDOM = 7  # of the Student-t proposal; in many dimensions more, or its radius would scatter too widely
 
 
-@Program
+@jitted
 def _log_likelihoods(target: Target, points: Unpacked) -> Float[jax.Array, " points"]:
     return map_trials(target.log_likelihood, points)
 
 
-@Program
+@jitted
 def _given_drifts(
     nodes: Any, pulse: Pulse, points: tuple[Parameters, Any], *, clocks: tuple[int, ...]
 ) -> Float[jax.Array, " points"]:

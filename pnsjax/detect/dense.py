@@ -11,8 +11,8 @@ from scipy import fft
 from pnsjax.base import limits
 from pnsjax.base.arrays import Array, matmul, on_device, padded, power_of_two, single, squared
 from pnsjax.base.errors import InputError, check_count
+from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN, phasor
-from pnsjax.base.programs import Program
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.power import TemplateSums, moments, template_power
 from pnsjax.detect.scan import Scan
@@ -77,7 +77,7 @@ def spectrum(plan: Plan) -> tuple[np.ndarray, np.ndarray]:
     return power.hertz, power(scan.merged(plan.values)).astype(float)
 
 
-@Program
+@jitted
 def _grid_slice(values: jax.Array, covariance: Covariance, linear: jax.Array, chirp: jax.Array) -> jax.Array:
     """(ω2, ω1) power at one f3, from phases in turns: the double sum factors into a matrix product."""
 

@@ -9,7 +9,7 @@ from jaxtyping import Float, UInt
 
 from pnsjax.base.arrays import Array, Scalar, computed_once, merge_bins, pytree, static
 from pnsjax.base.devices import EachTrial, in_threads
-from pnsjax.base.programs import is_traced
+from pnsjax.base.jit import is_traced
 from pnsjax.detect.scan import ScanKernel
 from pnsjax.noise import Draw, Filter
 

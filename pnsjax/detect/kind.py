@@ -61,10 +61,6 @@ class TrackKind(ABC):
     most_bins: ClassVar[int | None] = None  # a limit of its own, beside that of every search
     analytic_slack: ClassVar[float] = 2.0  # the factor by which simulations have shown the analytic FAR too high
 
-    def __repr__(self) -> str:
-        """It names the compiled programs that take this kind."""
-        return f"{type(self).__module__}.{type(self).__qualname__}({self.name})"
-
     @abstractmethod
     def law(self, *parameters: Reals) -> SpinLaw:
         """The modulation's phase against the time since the window's start."""

@@ -14,8 +14,8 @@ from scipy import special
 
 from pnsjax.base.arrays import Array, Ranges, Reals, merge_bins, on_device, padded, single
 from pnsjax.base.devices import batch_size, in_batches, map_trials
+from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN
-from pnsjax.base.programs import Program
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
 from pnsjax.detect.power import TemplateSums, template_power, template_sums
@@ -259,7 +259,7 @@ class Scan(ABC):
         return self.harmonics * len(self.noise.information)
 
 
-@Program
+@jitted
 def peak_volumes(metric: Metric, ranges: Array, peaks: tuple[Array, Array], *, kind: TrackKind) -> jax.Array:
     return map_trials(lambda peak: kind.transport(metric, ranges, *peak).log_volume, peaks)
 

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base.devices import block_size
-from pnsjax.base.programs import on_cpu
+from pnsjax.base.jit import on_cpu
 from pnsjax.base.progress import announce, progress_bar, rough_time
 from pnsjax.detect import Peaks, Plan
 from pnsjax.significance.checkpoint import Checkpoint, Table

@@ -8,8 +8,8 @@ from jaxtyping import Float
 
 from pnsjax.base.arrays import Array, matmul, pytree, resized, static
 from pnsjax.base.devices import map_trials
+from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import harmonic_phasors
-from pnsjax.base.programs import Program
 from pnsjax.detect.family.bank import SEGMENTS
 from pnsjax.detect.heterodyne import Heterodyned, heterodyne, segment_variance
 from pnsjax.detect.scan import ScanKernel
@@ -67,4 +67,4 @@ class FamilyKernel(ScanKernel):
         )
 
 
-_best = Program(FamilyKernel.best)
+_best = jitted(FamilyKernel.best)

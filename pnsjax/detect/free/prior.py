@@ -26,7 +26,7 @@ from scipy import special
 
 from pnsjax.base.arrays import Array, Reals, namespace, single
 from pnsjax.base.devices import batch_size, in_batches
-from pnsjax.base.programs import Program
+from pnsjax.base.jit import jitted
 
 # The neutrinosphere shrinks about as t^-0.4 after bounce, so a layer that keeps its angular momentum has Ω ∝ t^0.8.
 CONTRACTION_INDEX = 0.8
@@ -109,7 +109,7 @@ def _log_mean_roughness(c: np.ndarray, curvature: np.ndarray) -> np.ndarray:
     return in_batches(summed_roughness, rows, batch_size(len(rows), _TRACKS_AT_ONCE)).reshape(shape)
 
 
-@Program
+@jitted
 def summed_roughness(rows: Float[jax.Array, "tracks columns"]) -> Float[jax.Array, " tracks"]:
     """Each row is a track's coordinates, and then its curvature."""
     return jax.nn.logsumexp(log_roughness(rows[:, :-1], rows[:, -1:]), -1)

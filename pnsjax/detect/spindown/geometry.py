@@ -69,7 +69,7 @@ class Geometry:
             return at + u * (after - before) / 2 + u**2 * (after + before - 2 * at) / 2
 
         def zoom(level: jax.Array, best: jax.Array) -> jax.Array:
-            u = jnp.clip(best[0] + jnp.exp2(-3.0 * level.astype(jnp.float32)) * _PROBES, -1, 1)
+            u = jnp.clip(best[0] + jnp.exp2(-3.0 * jnp.float32(level)) * _PROBES, -1, 1)
             omega1, omega2, distance = self._nearest(target, between(u)[:-1])
             return jnp.stack([u, omega1, omega2], 1)[near_argmin(distance)]
 

@@ -13,8 +13,8 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base.arrays import Array, matmul, namespace, pytree, static
+from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN, phasor
-from pnsjax.base.programs import Program
 from pnsjax.detect.power import LEAST_VARIANCE
 from pnsjax.detect.ranking import best_tagged, tagged
 from pnsjax.detect.scan import ScanKernel
@@ -135,7 +135,7 @@ class Patches:
         return sums[0] ** 2 + sums[1] ** 2
 
 
-starting_tracks = Program(Patches.starting_tracks, tuned=True)
+starting_tracks = jitted(Patches.starting_tracks, tuned=True)
 
 
 def _promote(power: Array, theta: Array) -> tuple[Array, Array]:

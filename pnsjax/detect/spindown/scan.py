@@ -13,8 +13,8 @@ from pnsjax.base import limits
 from pnsjax.base.arrays import Array, matmul, on_device, power_of_two, single
 from pnsjax.base.devices import in_threads, map_trials
 from pnsjax.base.errors import InputError
+from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN
-from pnsjax.base.programs import Program
 from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.power import TemplateSums, template_sums
 from pnsjax.detect.scan import Scan, TemplateProposal
@@ -162,7 +162,7 @@ class SpindownScan(ExponentialScan):
         return omega1, omega2
 
 
-@partial(Program, tuned=True)
+@partial(jitted, tuned=True)
 def centred_sums(
     geometry: Geometry,
     covariance: Covariance,
