@@ -13,6 +13,7 @@ from typing import Any
 from pnsjax.cli import cluster
 
 _MALLOC_OPTIONS = ((-4, 0), (-8, 1), (-1, 2**30))  # M_MMAP_MAX, M_ARENA_MAX and M_TRIM_THRESHOLD, of malloc.h
+_OBJECTS_PER_COLLECTION = 50_000  # at Python's 700, looking for cycles takes a second of importing and tracing
 
 
 class Terminated(BaseException):
@@ -39,8 +40,10 @@ def start_jax(distributed: bool = False) -> bool:
     """Join a cluster job if asked. True on the host that prints."""
     _keep_freed_memory()
     atexit.register(gc.freeze)  # or Python would search a million objects for cycles, just before it frees them all
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     import jax
 
+    jax.config.update("jax_traceback_in_locations_limit", 0)  # only a debugger of XLA reads them
     if distributed:
         cluster.join()
     return jax.process_index() == 0
