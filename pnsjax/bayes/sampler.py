@@ -12,23 +12,25 @@ import numpy as np
 from numpyro.infer.hmc import hmc
 from numpyro.infer.util import ParamInfo
 
-from pnsjax.base.arrays import padded
+from pnsjax.base.arrays import padded, power_of_two
 from pnsjax.base.devices import EachTrial, spread, workers
 from pnsjax.bayes.mode import Mode, device_copy, evaluator, student
 from pnsjax.bayes.parameters import Samples
 from pnsjax.bayes.target import Target
 
 WARMUP = 200
+_LEAST_ROOM = 1024  # draws; enough for the default number
 _THINNING = 2  # proposals for each of Metropolis's draws
 
 
 @EachTrial
-def run_chains(shared: tuple[Any, ...], start: tuple[jax.Array, ...], *, draws: int) -> dict[str, jax.Array]:
-    """For (target, centre, factor), and each chain's (start, potential, seed).
+def run_chains(shared: tuple[Any, ...], start: tuple[jax.Array, ...], *, room: int) -> dict[str, jax.Array]:
+    """For (target, centre, factor, draws), and each chain's (start, potential, seed).
 
+    The draws fill the start of a trace with this much `room`, so that one program serves any number of them.
     A coordinate whose column of the factor is zero is padding, and gets a unit normal.
     """
-    target, centre, factor = shared
+    target, centre, factor, draws = shared
     idle = jnp.all(factor == 0, 0)
 
     def potential(unit: jax.Array) -> jax.Array:
@@ -47,22 +49,21 @@ def run_chains(shared: tuple[Any, ...], start: tuple[jax.Array, ...], *, draws: 
         rng_key=jax.random.key(start[2], impl="threefry2x32"),
     )
 
-    def step(state: Any, _: None) -> tuple[Any, dict[str, jax.Array]]:
-        state = advance(state)
-        return state, {
-            "unit": state.z,
-            "diverging": state.diverging,
-            "n_steps": state.num_steps,
-            "energy": state.energy,
-        }
+    def kept(state: Any) -> dict[str, jax.Array]:
+        return {"unit": state.z, "diverging": state.diverging, "n_steps": state.num_steps, "energy": state.energy}
 
-    return jax.tree.map(lambda trace: trace[WARMUP:], jax.lax.scan(step, state, length=WARMUP + draws)[1])
+    def step(count: jax.Array, carried: tuple[Any, Any]) -> tuple[Any, Any]:
+        state, row = advance(carried[0]), jnp.maximum(count - WARMUP, 0)  # the first draw overwrites the warm-up
+        return state, jax.tree.map(lambda rows, value: rows.at[row].set(value), carried[1], kept(state))
+
+    empty = jax.tree.map(lambda value: jnp.zeros_like(value, shape=(room, *jnp.shape(value))), kept(state))
+    return jax.lax.fori_loop(np.int32(0), WARMUP + draws, step, (state, empty))[1]
 
 
 @cache
-def _chains_of(draws: int) -> Any:
+def _chains_with(room: int) -> Any:
     """The same function for each call, as `spread` compiles it for several devices."""
-    return partial(run_chains, draws=draws)
+    return partial(run_chains, room=room)
 
 
 def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -> Samples:
@@ -73,12 +74,10 @@ def sample_mode(mode: Mode, chains: int, draws: int, rng: np.random.Generator) -
     starts, potentials = (np.linalg.solve(mode.factor, (points - mode.centre).T).T, -evaluator(mode.target)(points))
     seeds = rng.integers(2**32, size=chains, dtype=np.uint32)
     rounded = -(-chains // workers()) * workers()
-    run, starts = (
-        spread(_chains_of(draws), device_copy(_roomy(mode))),
-        padded(starts, mode.target.start.roomy().to_vector().size, 1),
-    )
+    run = spread(_chains_with(power_of_two(max(draws, _LEAST_ROOM))), (*device_copy(_roomy(mode)), np.int32(draws)))
+    starts = padded(starts, mode.target.start.roomy().to_vector().size, 1)
     trace = run(tuple(padded(rows, rounded, mode="edge") for rows in (starts, potentials, seeds)))
-    trace = {name: np.asarray(values)[:chains] for name, values in trace.items()}
+    trace = {name: np.asarray(values)[:chains, :draws] for name, values in trace.items()}
     units = trace["unit"][..., : mode.centre.size]
     parameters, peak = mode.parameters(mode.centre + units @ mode.factor.T), np.zeros((chains, draws), int)
     return Samples(parameters, trace["diverging"], trace["n_steps"], peak, trace["energy"].astype(float))

@@ -79,7 +79,7 @@ def kernels(burst):
         "dense grid": (dense._grid_slice, values, patches.covariance, turns, turns),
         "evidence": (partial(centred_sums, harmonics=2), patches.geometry, patches.covariance, values, theta),
         "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(start + steps * units))),
-        "sampler": (partial(run_chains, draws=500), shared, (units, units[:, 0] + 1e3, trials)),
+        "sampler": (partial(run_chains, room=512), (*shared, np.int32(500)), (units, units[:, 0] + 1e3, trials)),
     }
 
 
