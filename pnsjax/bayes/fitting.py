@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from pnsjax.base.choices import PulseName, TrackName
-from pnsjax.base.devices import with_serial_algebra
+from pnsjax.base.devices import in_threads, with_serial_algebra
 from pnsjax.base.errors import InputError, check_count, check_seed
 from pnsjax.base.progress import progress_bar
 from pnsjax.base.versions import versions
@@ -65,10 +65,14 @@ def fit(
     rng = np.random.default_rng(seed)
     models = build_models(found, Pulse.of(profile), priors, spin)
     with progress_bar(len(models) + 1, "fit") as bar:
-        evidence = []
-        for model in models:
-            evidence.append(compute_evidence(model, rng))
+
+        def integrated(pair: tuple[SignalModel, np.random.Generator]) -> Evidence:
+            result = compute_evidence(*pair)
             bar.update()
+            return result
+
+        # Each model has its own random numbers, so the result does not depend on which thread runs first.
+        evidence = in_threads(integrated, zip(models, [rng, *rng.spawn(len(models) - 1)], strict=True))
         # The posterior is that of the candidate's part of the band, unless `spin` or a prior rules that out.
         beside = [own for own in evidence if own.model.search is models[0].search]
         favoured = max(beside, key=lambda own: own.log_bayes_factor)
