@@ -75,7 +75,7 @@ def fit(
         evidence = in_threads(integrated, zip(models, [rng, *rng.spawn(len(models) - 1)], strict=True))
         # The posterior is that of the candidate's part of the band, unless `spin` or a prior rules that out.
         beside = [own for own in evidence if own.model.search is models[0].search]
-        favoured = max(beside, key=lambda own: own.log_bayes_factor)
+        favoured = _favoured(beside, found)
         samples, plain, unmixed, most_ess = favoured.sample(int(chains), int(draws), rng)
         bar.update()
     kind, named = favoured.model.kind, _named(favoured.model, samples)
@@ -125,6 +125,16 @@ def fit(
         energy=samples.energy,
         versions=versions(),
     )
+
+
+def _favoured(evidence: list[Evidence], found: Search) -> Evidence:
+    """The highest, but a freer kind than the search reported must beat that one by its handicap, as it must there."""
+    reported = next((one for one in evidence if one.model.kind.name == found.best.spin), None)
+    highest = max(evidence, key=lambda one: one.log_bayes_factor)
+    if reported is None:
+        return highest
+    handicap = highest.model.kind.handicap - reported.model.kind.handicap
+    return reported if highest.log_bayes_factor - reported.log_bayes_factor < handicap else highest
 
 
 def _tracks(

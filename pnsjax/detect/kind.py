@@ -60,6 +60,7 @@ class TrackKind(ABC):
     bins_per_cycle: ClassVar[float] = 6  # smearing then costs at most 9% of the power, at the very top of the range
     most_bins: ClassVar[int | None] = None  # a limit of its own, beside that of every search
     analytic_slack: ClassVar[float] = 2.0  # the factor by which simulations have shown the analytic FAR too high
+    handicap: ClassVar[float] = 0.0  # ln of the odds by which it must beat a simpler kind, to be the one reported
 
     @abstractmethod
     def law(self, *parameters: Reals) -> SpinLaw:

@@ -4,6 +4,7 @@
 kernel, and 32 in the fit.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ class Free(TrackKind):
     auto_harmonics = (1,)
     bins_per_cycle = BINS_PER_CYCLE
     analytic_slack = 3.0
+    # Its prior holds the smooth laws too, so on a star that follows one the two tie, to within odds of a few.
+    handicap = math.log(20)
 
     def law(self, *parameters: Reals) -> SmoothSpin:
         start, stop, *series = parameters

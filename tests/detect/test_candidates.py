@@ -1,0 +1,27 @@
+"""A peak is reported as the simplest kind of track that explains it."""
+
+import pytest
+
+import pnsjax as pj
+from inference.tracks import Wandering
+from pnsjax.detect import KINDS
+
+pytestmark = pytest.mark.pipeline
+
+
+def test_a_law_that_ties_with_a_free_track_is_reported_and_keeps_its_far(magnetar, monkeypatch):
+    """On these two bursts the free track is the rarer, by about 1."""
+    bursts = [pj.simulate(magnetar.replace(M=0.25), n=5000, seed=seed) for seed in (1, 5)]
+    searches = [pj.search(burst, fmax=100) for burst in bursts]
+    for found in searches:
+        assert found.best.spin == "spindown"
+        assert found.best.power == pytest.approx(found.power(*found.best.theta), rel=1e-3)
+        assert all(peak.power < found.best.power / 2 for peak in found.candidates[1:])
+    monkeypatch.setattr(type(KINDS["free"]), "handicap", 0.0)
+    rarest = pj.search(bursts[0], fmax=100).best
+    assert (rarest.spin, rarest.rarity) == ("free", pytest.approx(searches[0].best.rarity))
+
+
+def test_a_star_that_wobbles_about_a_law_stays_a_free_track():
+    source = pj.Source(spin=Wandering(40.0, drift=0.05, wobble=0.02, period=2.0), M=0.1)
+    assert pj.search(pj.simulate(source, n=50_000), fmax=100, trend="powerlaw").best.spin == "free"
