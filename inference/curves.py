@@ -1,7 +1,6 @@
 """Light curves without rotation that are hard on a search: steps, spikes, a cut-off, and flicker."""
 
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 from scipy import fft, interpolate
@@ -10,8 +9,6 @@ from scipy.special import expit
 import pnsjax as pj
 
 TIME = np.linspace(0, 10, 10_001)
-RANDOM = "random flicker"
-DEVELOPMENT = ("fornax_13M", "fornax_17M", "fornax_22M")  # the simulations on which the noise model was worked out
 
 
 def _bump(centre: float, width: float) -> np.ndarray:
@@ -37,6 +34,19 @@ def made_up_curves() -> dict[str, pj.TabulatedCurve]:
     return {name: pj.TabulatedCurve.from_table(TIME, rise * rate) for name, rate in rates.items()}
 
 
+def stepped_curve(seed: int) -> pj.TabulatedCurve:
+    """A rise and a cooling star, whose accretion drops in one to three steps; half of these curves have a spike too."""
+    rng = np.random.default_rng([seed, 2])
+    rise = -np.expm1(-((TIME / rng.uniform(0.02, 0.06)) ** 2))
+    cooling = (TIME + rng.uniform(0.05, 0.2)) ** -rng.uniform(0.4, 0.9) * np.exp(-TIME / rng.uniform(4, 10))
+    steps = sum(
+        rng.uniform(0.2, 0.8) * expit((0.15 * 8 ** rng.random() - TIME) / (0.005 * 8 ** rng.random()))
+        for _ in range(rng.integers(1, 4))
+    )
+    spike = rng.integers(2) * rng.uniform(0.3, 1) * _bump(rng.uniform(0.12, 0.6), rng.uniform(0.004, 0.02))
+    return pj.TabulatedCurve.from_table(TIME, rise * cooling * (1 + steps + spike))
+
+
 def flickering_curve(seed: int, rms: float = 0.06) -> pj.TabulatedCurve:
     """A power law with Gaussian flicker like that of two-dimensional simulations, and this rms above 10 Hz.
 
@@ -52,40 +62,3 @@ def flickering_curve(seed: int, rms: float = 0.06) -> pj.TabulatedCurve:
     strength = np.exp(0.5 * interpolate.CubicSpline(np.linspace(0, 4, 21), rng.normal(size=21))(time))
     flicker *= rms * strength / np.sqrt(np.mean(strength**2))
     return pj.TabulatedCurve.from_table(time, np.maximum(time, 0.05) ** -0.56 * np.maximum(1 + flicker, 0.05))
-
-
-def curve_files(folder: Path | None) -> list[str]:
-    """The light curves in a folder, which may hold other tables too."""
-    files = []
-    for path in sorted(folder.iterdir()) if folder else []:
-        try:
-            _read(str(path))
-            files.append(str(path))
-        except pj.InputError as error:
-            print(f"left out: {error}")
-    return files
-
-
-def curve_of(name: str, seed: int) -> pj.TabulatedCurve:
-    """A made-up curve, a fresh `RANDOM` one, or a file's."""
-    if name == RANDOM:
-        return flickering_curve(seed)
-    return made_up_curves()[name] if name in made_up_curves() else _read(name)
-
-
-def groups(files: list[str]) -> dict[str, list[str]]:
-    """The curves by kind. Files whose names start with "fornax" are those that flicker."""
-    fornax = [name for name in files if label(name).startswith("fornax")]
-    kinds = {
-        "Fornax, development": [name for name in fornax if label(name) in DEVELOPMENT],
-        "Fornax, held out": [name for name in fornax if label(name) not in DEVELOPMENT],
-        "smooth": [*(name for name in files if name not in fornax), *made_up_curves()],
-    }
-    return {kind: names for kind, names in kinds.items() if names}
-
-
-def label(name: str) -> str:
-    return Path(name).stem
-
-
-_read = cache(pj.read_light_curve)

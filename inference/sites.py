@@ -1,20 +1,30 @@
-"""Several detectors: what a known direction gains, a fast star beside coarse bins, and uncertain or unknown offsets."""
+"""Several detectors: what a known direction gains, a fast star beside coarse bins, and uncertain offsets."""
 
 import numpy as np
 import numpyro.distributions as dist
+from scipy import optimize, special
 
 import pnsjax as pj
 from inference.curves import flickering_curve
-from inference.flicker_signals import threshold
-from inference.study import FIRST_TRIAL, Study, seed_of
+from inference.study import Study, seed_of
 
 NIGHT, CENTRE = "2031-05-01T03:00:00Z", (266.4, -29.0)  # the Galactic centre [°]
 ICE = {"background": 1.5e6, "bin_width": 2e-3, "dispersion": 2.4}
 M_RANGE = (0.06, 0.12)
+WIDTH = 0.19  # in ln M, of the rise of the detection probability: 1/√(2·power) at the threshold
 
 
 def steady(hertz: float, M: float, **fields: object) -> pj.Source:
     return pj.Source(spin=pj.ConstantSpin(np.pi * hertz), M=M, **fields)
+
+
+def threshold(M: np.ndarray, found: np.ndarray) -> float:
+    """The M that is found half of the time, from a probit fit in ln M."""
+
+    def misfit(log_half: float) -> float:
+        return -np.sum(special.log_ndtr(np.where(found, 1, -1) * (np.log(M) - log_half) / WIDTH))
+
+    return float(np.exp(optimize.minimize_scalar(misfit, bounds=np.log([M.min() / 2, M.max() * 2])).x))
 
 
 def pair_found(M: float) -> list[bool]:
@@ -51,15 +61,6 @@ def null_in_parts(trial: int) -> float:
     return pj.false_alarm(found, seed=trial).value
 
 
-def unaligned(events: int, trial: int) -> float:
-    """The analytic FAR without rotation, for three clocks that see the same flicker."""
-    seed = seed_of(("unaligned", events, FIRST_TRIAL + trial))
-    source = pj.Source(light_curve=flickering_curve(seed))
-    bursts = [pj.simulate(source, n=share * events, seed=seed, bin_width=2e-3) for share in (0.5, 0.3, 0.2)]
-    found = pj.search(pj.Burst.combine(bursts), spin="constant", fmax=240)
-    return pj.false_alarm(found, method="analytic").value
-
-
 def covered(trial: int) -> dict[str, bool]:
     """At 90 to 110 Hz, with an offset that is stated as 0 ± 1 ms. The last entry takes that offset as exact."""
     seed = seed_of(("offset", trial))
@@ -85,14 +86,8 @@ def main() -> None:
     fast = study.steps(fast_found, [(k,) for k in range(1 if study.quick else 10)])
     study.say(f"A 400 Hz star is found in {sum(fast)} of {len(fast)} bursts.")
     fars = np.array(study.steps(null_in_parts, [(k,) for k in range(2 if study.quick else 100)]))
-    nulls = {"searched in parts": fars}
-    for events in (100_000, 3_000_000):
-        cases = [(events, k) for k in range(1 if study.quick else 60)]
-        nulls[f"three clocks, {events:g} events"] = np.array(study.steps(unaligned, cases))
-    rows = (
-        [name, own.size, *(np.sum(own <= level) for level in (0.5, 0.2, 0.05, 0.01))] for name, own in nulls.items()
-    )
-    study.table("Nulls", ["nulls", "bursts", "FAR ≤ 50%", "≤ 20%", "≤ 5%", "≤ 1%"], rows)
+    counts = [np.sum(fars <= level) for level in (0.5, 0.2, 0.05, 0.01)]
+    study.table("Nulls searched in parts", ["bursts", "FAR ≤ 50%", "≤ 20%", "≤ 5%", "≤ 1%"], [[fars.size, *counts]])
     runs = study.steps(covered, [(k,) for k in range(2 if study.quick else 300)])
     shares = [f"{np.mean([run[name] for run in runs]):.0%}" for name in runs[0]]
     study.table(f"90% intervals that hold the truth, of {len(runs)}", list(runs[0]), [shares])

@@ -8,10 +8,10 @@ from scipy import special
 
 import pnsjax as pj
 from inference.study import FIRST_TRIAL, Study, seed_of
-from inference.tracks import Shrinking, Wandering, oscillating, radii, track_error
+from inference.tracks import Shrinking, Wandering, oscillating, radii
 
 EVENTS = 50_000
-TARGETS = {10: 0.042, 30: 0.042, 100: 0.055, 200: 0.055}  # the M at which each final frequency [Hz] is tried in full
+TARGETS = {10: 0.042, 30: 0.042, 100: 0.055, 200: 0.055}  # by final frequency [Hz]: an M just above the threshold
 PAPER = ("steady-200ms", "magnetar-50ms", "magnetar-200ms")
 
 
@@ -39,14 +39,6 @@ def threshold(star: Any, about: float, trials: int, options: dict[str, Any]) -> 
     return -offset / slope
 
 
-def found(star: Any, M: float, trial: int) -> bool:
-    """By `analyze`, which measures the noise and lets a brief oscillation compete."""
-    seed = seed_of((law_of(star).omega(1.0), M, FIRST_TRIAL + trial, "track"))
-    source = pj.Source(spin=law_of(star), M=M, phase=np.random.default_rng(seed).uniform(0, math.pi))
-    result = pj.analyze(pj.simulate(source, n=EVENTS, seed=seed), method="analytic", fit=False)
-    return result.detected and track_error(result.search.best, source) < 0.1
-
-
 def late_spot(trial: int) -> bool:
     """Seen from 1.5 to 2.5 s, at 10 to 300 Hz, with a drift of up to 10% either way."""
     seed = seed_of(("spot", FIRST_TRIAL + trial))
@@ -59,7 +51,7 @@ def late_spot(trial: int) -> bool:
 
 def main() -> None:
     study = Study("tracks_signals", __doc__, radius={"help": "a CSV table of times [s] and radii"})
-    path, trials, tries = study.flags.radius, 80 if study.quick else 256, 1 if study.quick else 30
+    path, trials = study.flags.radius, 80 if study.quick else 256
     histories = list(radii(path))[-2:]  # the search was tuned on the first of the three Fornax histories
     stars = {
         f"contracting to {hertz} Hz": ([(hertz, path, own) for own in histories], M) for hertz, M in TARGETS.items()
@@ -68,9 +60,8 @@ def main() -> None:
     rows = []
     for name, (laws, M) in stars.items():
         halves = study.steps(threshold, [(law, 0.88 * M, trials, {}) for law in laws])
-        full = study.steps(found, [(laws[k % len(laws)], M, k) for k in range(tries)])
-        rows.append([name, ", ".join(f"{own:.2%}" for own in halves), f"{sum(full)} of {len(full)} at {M:.1%}"])
-    study.table("5e4 events, at a FAR of 2%", ["star", "M found half the time", "found by `analyze`"], rows)
+        rows.append([name, ", ".join(f"{half:.2%}" for half in halves)])
+    study.table("5e4 events, at a FAR of 2%", ["star", "M found half the time"], rows)
 
     fast = [(350, 0.055, {}), (490, 0.06, {}), (700, 0.065, {"fmax": 1000}), (990, 0.075, {"fmax": 1000})]
     halves = study.steps(threshold, [((hertz, path, histories[-1]), M, trials // 2, own) for hertz, M, own in fast])

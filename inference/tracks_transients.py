@@ -65,7 +65,7 @@ def bright(name: str, trial: int, M: float) -> list[bool]:
 
 
 def false_transient(trial: int) -> bool:
-    """On a power law. `flicker_nulls` counts them on flicker."""
+    """On a power law. The scorecard counts them on flicker."""
     return bool(
         pj.search(pj.simulate(pj.Source(), n=50_000, seed=seed_of(("brief", FIRST_TRIAL + trial))), **NARROW).transients
     )

@@ -7,7 +7,7 @@ put into the noise model, which is then fitted again, and the peak is judged by
 
 where Z is the evidence, with the trend and the flicker integrated out. Where the counts fix the noise well, this is the
 peak's power. Where flicker or a bump would explain the peak nearly as well, it is less. Without rotation it is
-distributed as a power on known noise is, so nulls need only counting noise. `inference.flicker_nulls` checks that.
+distributed as a power on known noise is, so nulls need only counting noise. `inference.scorecard` checks that.
 
 A brief oscillation is a third explanation. A peak that passes through one, and is the likelier false alarm of the two,
 counts only for the power that it has elsewhere.
