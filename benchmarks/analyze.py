@@ -1,4 +1,4 @@
-"""The default command, `pnsjax analyze FILE`, beside that of the first release. Needs the project's git history.
+"""The default command, `pnsjax analyze FILE`, beside that of a release. Needs the project's git history.
 
 Each time is that of a whole process, with its imports. A first run has an empty cache of compiled programs.
 """
@@ -19,7 +19,7 @@ import numpy as np
 import pnsjax as pj
 from benchmarks.timing import print_table
 
-ROOT, RELEASE = Path(__file__).parents[1], "1260f13"
+ROOT, FIRST_RELEASE = Path(__file__).parents[1], "1260f13"
 
 
 class Run(NamedTuple):
@@ -45,11 +45,13 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.analyze", description=__doc__)
     parser.add_argument("--file", type=Path, help="a burst of your own, to add to the simulated ones")
     parser.add_argument("--short", action="store_true", help="leave out the bursts of 100 and 10 s")
-    own_file, short = (flags := parser.parse_args()).file, flags.short
+    parser.add_argument("--against", default=FIRST_RELEASE, help="the release's commit; by default the first's")
+    flags = parser.parse_args()
+    own_file, short, commit = flags.file, flags.short, flags.against
     with tempfile.TemporaryDirectory() as name:
-        folder, release = Path(name), Path(name, RELEASE)
+        folder, release = Path(name), Path(name, "release")
         release.mkdir()
-        archive = subprocess.check_output(["git", "archive", RELEASE, "pnsjax"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, "pnsjax"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=release, check=True)
 
         for source in (ROOT, release):  # as an installation does
@@ -63,7 +65,8 @@ def main() -> None:
         works = [  # with the cache that each uses, and whether the release runs too
             ("5e4 events in 3 s, M = 7%, first run", magnetar(5e4, 0.07, 3), "short", True),
             ("another such burst", magnetar(5e4, 0.07, 3, 1), "short", True),
-            ("one with no signal", magnetar(5e4, 0.0, 3, 2), "short", False),
+            ("a third", magnetar(5e4, 0.07, 3, 3), "short", True),
+            ("one with no signal", magnetar(5e4, 0.0, 3, 2), "short", True),
             ("1e7 events in 3 s, M = 0.5%", magnetar(1e7, 0.005, 3), "short", False),
             *([(f"{own_file.name}, first run", own_file.absolute(), "own", True)] if own_file else []),
             ("3e5 events in 100 s, M = 5%, first run", magnetar(3e5, 0.05, 100), "long", True),
@@ -74,10 +77,10 @@ def main() -> None:
             ours = command(ROOT, file, folder / cache)
             if not compared:
                 return [label, *ours.cells(), "", "", "", ""]
-            theirs = command(release, file, folder / f"{cache}-{RELEASE}")
-            return [label, *ours.cells(), *theirs.cells(), f"{theirs.seconds / ours.seconds:.1f}"]
+            theirs = command(release, file, folder / f"{cache}-release")
+            return [label, *ours.cells(), *theirs.cells(), f"{theirs.seconds / ours.seconds:.2f}"]
 
-        header = ["burst", "time", "peak memory", "FAR", f"{RELEASE}: time", "memory", "FAR", "times faster"]
+        header = ["burst", "time", "peak memory", "FAR", f"{commit}: time", "memory", "FAR", "times faster"]
         print_table(header, (row(*work) for work in (works[:-2] if short else works)))
 
 
