@@ -1,13 +1,23 @@
 # Each target sets up what it needs in .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup -q
 
-.PHONY: demo test lint notebooks refresh-notebooks docs paper
+.PHONY: demo quick test long mutations lint notebooks refresh-notebooks docs paper
 demo: .venv/.base
 	$(BIN)/pnsjax demo
 
+quick: lint
+	$(PYTEST) -m "not pipeline and not long"
+
 test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile -q -m "not long"
+	$(PYTEST) -m "not long"
+
+long: .venv/.dev
+	$(PYTEST) -m long
+
+mutations: .venv/.dev
+	$(BIN)/python -m tests.mutate
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

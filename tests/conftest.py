@@ -9,28 +9,41 @@ from hypothesis import settings
 import pnsjax as pj
 from pnsjax.cli.runtime import start_jax
 
+ROOT = Path(__file__).resolve().parents[1]
+
+# The workers, the commands that they start, and later runs all share these programs. No edit can make one stale.
+os.environ["PNSJAX_CACHE"] = os.environ.get("PNSJAX_TEST_CACHE", str(ROOT / "build" / "compiled"))
+os.environ["PNSJAX_CACHE_MB"] = "2000"
 matplotlib.use("Agg")
 start_jax()  # the process is set up as a command's is
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(config, items):
+    """One worker takes a whole file, and one all the tests of `result`, so that no fixture is made twice."""
+    for item in items if config.pluginmanager.hasplugin("xdist") else ():
+        if not item.get_closest_marker("long"):
+            item.add_marker(pytest.mark.xdist_group("result" if "result" in item.fixturenames else item.path.stem))
+
+
+@pytest.fixture(autouse=True)
+def unmarked_tests_do_not_search(request, monkeypatch):
+    """This keeps `make quick` quick."""
+    if not any(map(request.node.get_closest_marker, ("pipeline", "long"))):
+        message = "this test runs a search, so mark it with pytest.mark.pipeline"
+        monkeypatch.setattr("pnsjax.detect.kernel._scan", lambda *_: pytest.fail(message))
+        assert "result" not in request.fixturenames, message
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Files in the field's formats, which are not part of the project."""
-    folder = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
         pytest.skip("../shared/data is absent")
     return folder
-
-
-@pytest.fixture(scope="session", autouse=True)
-def compilation_cache(tmp_path_factory):
-    """Workers and the commands they start share one cache, which lasts for this run alone unless it is named."""
-    root = tmp_path_factory.getbasetemp()
-    folder = str((root.parent if "PYTEST_XDIST_WORKER" in os.environ else root) / "compiled")
-    folder = os.environ.get("PNSJAX_TEST_CACHE", folder)
-    os.environ["PNSJAX_CACHE"], os.environ["PNSJAX_CACHE_MB"] = folder, "2000"
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
-"""Shows that the statistical tests can fail: `python -m tests.mutate [WORD ...]`, for those whose name has a word.
+"""Shows that the tests of the main statistical claims can fail: `python -m tests.mutate [WORD ...]`.
 
 A test marked `fails_if(file, old, new)` must fail, on an assertion, when `old` is replaced by `new` in that file of a
-copy of the package. A crash does not count.
+copy of the package. A crash does not count. With words, only the tests whose name has one are tried.
 """
 
 import ast
@@ -40,7 +40,7 @@ def mutations():
                 yield Mutation(test, *map(ast.literal_eval, mark.args))
 
 
-def outcome(mutation, cache):
+def outcome(mutation):
     with tempfile.TemporaryDirectory() as scratch:
         copy = Path(scratch) / "project"
         for folder in ("pnsjax", "tests", "inference"):
@@ -49,7 +49,9 @@ def outcome(mutation, cache):
         (copy.parent / "shared").symlink_to(ROOT.parent / "shared")
         file = copy / "pnsjax" / mutation.file
         file.write_text(file.read_text().replace(mutation.old, mutation.new))
-        environment = os.environ | {"PYTHONPATH": str(copy), "PNSJAX_TEST_CACHE": cache, "OPENBLAS_NUM_THREADS": "1"}
+        # The copies can share the tests' compiled programs, as a broken kernel gets an entry of its own.
+        shared = {"PNSJAX_TEST_CACHE": str(ROOT / "build" / "compiled"), "OPENBLAS_NUM_THREADS": "1"}
+        environment = shared | os.environ | {"PYTHONPATH": str(copy)}
         command = [sys.executable, "-m", "pytest", "-x", "--junit-xml=report.xml", mutation.test]
         subprocess.run(command, cwd=copy, env=environment, capture_output=True)
         report = ElementTree.parse(copy / "report.xml")
@@ -61,9 +63,9 @@ def outcome(mutation, cache):
 
 def main(words):
     chosen = [own for own in mutations() if not words or any(word in own.test for word in words)]
-    with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(2) as pool:
+    with ThreadPoolExecutor(2) as pool:
         caught = 0
-        for mutation, result in zip(chosen, pool.map(lambda own: outcome(own, cache), chosen), strict=True):
+        for mutation, result in zip(chosen, pool.map(outcome, chosen), strict=True):
             print(f"{result}  {mutation.test}  with  {mutation.new}", flush=True)
             caught += result == "fails"
     print(f"{caught} of {len(chosen)} broken copies were caught")

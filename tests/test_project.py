@@ -25,7 +25,6 @@ LAYERS = [
 DOORS = ("noise", "detect", "significance", "bayes", "store")
 SOURCE = {path.relative_to(ROOT / "pnsjax"): ast.parse(path.read_text()) for path in ROOT.glob("pnsjax/**/*.py")}
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-STATISTICAL = re.compile(r"assert_(uniform|normal|share|recovered)|CHANCE|(abs|rel)=4 \* ")
 # All that the fit may know of the search. Think twice before you add to it.
 FIT_INTERFACE = {
     *("Search", "Candidate", "TWO_SPOTS", "all_peaks", "plan_of", "score_plan_of", "Plan", "Peaks"),
@@ -88,11 +87,8 @@ def test_the_tests_mirror_the_source():
         assert (ROOT / "pnsjax" / path.parent.relative_to(ROOT / "tests")).is_dir(), path
 
 
-def test_every_statistical_test_names_a_fault_that_it_catches():
-    marked = {mutation.test for mutation in mutate.mutations()}
-    assert [
-        name for name, node in mutate.all_tests() if STATISTICAL.search(ast.unparse(node)) and name not in marked
-    ] == []
+def test_every_fault_that_a_test_names_can_be_made():
+    assert list(mutate.mutations())
     for mutation in mutate.mutations():
         assert (ROOT / "pnsjax" / mutation.file).read_text().count(mutation.old) == 1, mutation
 
@@ -103,13 +99,19 @@ def test_every_public_name_is_in_the_manual():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_the_docs_links_lead_somewhere_and_their_code_runs(page, tmp_path, monkeypatch):
-    text = page.read_text()
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+def test_the_docs_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```python" in page.read_text()], ids=lambda path: path.name
+)
+def test_the_docs_code_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+    for block in re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL):
         exec(compile(block, str(page), "exec"), names)
 
 

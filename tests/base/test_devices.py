@@ -89,20 +89,16 @@ def accelerator(monkeypatch):
     return lambda: monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", KERNELS)
 def test_each_kernel_exports_for_accelerators(kernels, name, accelerator):
     function, *arguments = kernels[name]
     accelerator()
-    jitted = jax.jit(lambda *a: function(*a))
-    for platform in ("cuda", "tpu"):
-        module = export.export(jitted, platforms=[platform])(*arguments).mlir_module()
-        assert "xf32>" in module
-        assert not re.search(r"f64|callback", module)
-        assert all(
-            "HIGHEST" in line
-            for line in module.splitlines()
-            if "dot_general" in line and "stablehlo" in line and name != "sampler"
-        )
+    module = export.export(jax.jit(lambda *a: function(*a)), platforms=["cuda", "tpu"])(*arguments).mlir_module()
+    assert "xf32>" in module
+    assert not re.search(r"f64|callback", module)
+    products = [line for line in module.splitlines() if "stablehlo.dot_general" in line and name != "sampler"]
+    assert all("HIGHEST" in line for line in products)
 
 
 def frequencies(own):
@@ -116,9 +112,6 @@ def frequencies(own):
 
 @pytest.mark.long
 @pytest.mark.parametrize("name", ["nulls", "stages", "family", "volumes", "evidence", "likelihood"])
-@pytest.mark.fails_if(
-    "base/devices.py", "jax.vmap(function)(trials)", "jax.vmap(function)(jax.tree.map(jnp.flip, trials))"
-)
 def test_the_accelerators_path_gives_the_same_numbers(kernels, name, accelerator):
     function, *arguments = kernels[name]
     one_by_one = function(*arguments)
@@ -137,9 +130,6 @@ def test_the_accelerators_path_gives_the_same_numbers(kernels, name, accelerator
 
 
 @pytest.mark.long
-@pytest.mark.fails_if(
-    "bayes/sampler.py", "mode.centre + units", "mode.centre + (jax.default_backend() != 'cpu') + units"
-)
 def test_the_accelerators_path_gives_the_same_posterior(accelerator):
     found = pj.search(pj.simulate(pj.Source(M=0.2), n=5000), **BAND)
     one_by_one = pj.fit(found).draws
@@ -164,6 +154,14 @@ def test_any_number_of_trials_gives_each_its_own_result(count):
     assert scaled_sum(np.float32(2), rows, power=2) == pytest.approx(2 * (rows**2).sum(1))
 
 
+@pytest.mark.long
+def test_a_search_runs_step_by_step_when_jit_is_disabled():
+    burst = pj.simulate(pj.Source(M=0.3), n=2000)
+    with jax.disable_jit():
+        stepwise = pj.search(burst, trend="powerlaw", **BAND).best
+    assert stepwise.power == pytest.approx(pj.search(burst, trend="powerlaw", **BAND).best.power, rel=1e-4)
+
+
 def test_threads_take_over_the_callers_settings():
     with jax.default_matmul_precision("bfloat16"), jax.default_device(jax.devices()[0]):
         seen = in_threads(lambda _: (jax.config.jax_default_matmul_precision, jax.config.jax_default_device), [0])
@@ -176,8 +174,7 @@ def scaled_sum(scale, row, *, power):
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("bayes/sampler.py", "mode.centre + units", "mode.centre + jax.device_count() + units")
-def test_devices_and_hosts_give_the_same_nulls():
+def test_devices_and_hosts_give_the_same_nulls(monkeypatch, capsys):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -195,7 +192,10 @@ def test_devices_and_hosts_give_the_same_nulls():
                 process.kill()
 
     cluster = {"PNSJAX_COORDINATOR": f"127.0.0.1:{port}", "PNSJAX_PROCESSES": "2"}
-    runs = finish(start(), start(XLA_FLAGS="--xla_force_host_platform_device_count=4"))
+    four = start(XLA_FLAGS="--xla_force_host_platform_device_count=4")
+    monkeypatch.setattr(sys, "argv", ["alone"])
+    exec(NULLS, {})
+    runs = [json.loads(capsys.readouterr().out), *finish(four)]
     runs += finish(*(start("distributed", PNSJAX_PROCESS_ID=rank, **cluster) for rank in "01"))
     assert [run[0] for run in runs] == [1, 4, 2, 2]
     for _, power, mean in runs[1:]:

@@ -48,6 +48,7 @@ def test_a_kernel_can_be_part_of_a_users_program():
     assert jax.jit(jax.grad(lambda x: powers(x, exponent=2).sum()))(X).tolist() == [0, 2, 4]
 
 
+@pytest.mark.pipeline
 def test_a_burst_of_another_size_length_and_light_curve_compiles_nothing(result, magnetar):
     time = np.linspace(0.1, 2.6, 200)
     curve = pj.TabulatedCurve.from_table(time, np.exp(-time) + 0.3)

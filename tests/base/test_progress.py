@@ -16,6 +16,7 @@ def test_a_time_is_rounded(seconds, text):
     assert rough_time(seconds) == text
 
 
+@pytest.mark.pipeline
 def test_the_time_comes_before_the_search_and_the_candidate_before_the_nulls(monkeypatch, capsys):
     heard = []
     for name in ("search", "deepest_false_alarm"):

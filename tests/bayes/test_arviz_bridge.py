@@ -4,9 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import pnsjax as pj
 from pnsjax.bayes import arviz
+from tests.tolerances import CHANCE
+
+pytestmark = pytest.mark.pipeline
 
 SMALL = {"method": "analytic", "chains": 2, "draws": 500}
 
@@ -28,9 +32,6 @@ def usual_calls(idata):
 
 
 @pytest.mark.filterwarnings("ignore:.*Pareto")
-@pytest.mark.fails_if(
-    "bayes/time_bins.py", "(counts * np.log1p(excess) - trend * excess)", "(counts * np.log1p(excess))"
-)
 def test_arviz_works_on_a_fit_and_on_its_file(run, tmp_path):
     run.save(tmp_path)
     for idata in (run.fit.idata, pj.load(tmp_path).fit.idata, arviz().from_netcdf(str(tmp_path / "posterior.nc"))):
@@ -51,8 +52,10 @@ def test_the_bins_log_likelihoods_add_up_to_the_unbinned_one(run):
     names = ("omega1", "omega2", "f3", "M", "phase", "alpha", "rate")
     unbinned = np.array([exact(**{name: fit.draws[name][0, k] for name in names}) for k in range(0, 500, 10)])
     summed = fit.time_bins.log_likelihood[0, ::10].sum(-1)
-    # Moving each event by up to half a step of the grid costs the sum a little of its scatter.
-    assert np.std(summed - unbinned) < 0.1 * np.std(unbinned)
+    # Moving each event by up to half a step Δ of the grid adds noise to the score of each of the wave's five
+    # parameters, with ε = (ωΔ)²/12 of its own variance. So over the posterior the difference has the variance ε·χ²₅.
+    epsilon = (np.median(fit.draws["omega1"] + fit.draws["omega2"]) * 2.9 / 512) ** 2 / 12
+    assert np.var(summed - unbinned) < epsilon * stats.chi2.isf(CHANCE, 5) < np.var(unbinned) / 4
 
 
 @pytest.mark.filterwarnings("ignore:.*Pareto")

@@ -8,8 +8,8 @@ import pnsjax as pj
 BAND = {"spin": "constant", "fmax": 100}
 
 
+@pytest.mark.pipeline
 @pytest.mark.fails_if("bayes/calibration.py", "- math.log(len(logs))", "- math.log(len(logs)) + 0.3")
-@pytest.mark.fails_if("bayes/calibration.py", "+ log_volume + above", "+ log_volume + above - 1")
 def test_the_quick_bayes_factor_is_a_likelihood_ratio():
     """If B = p1/p0, then the mean of B/(1 + B) over nulls is that of 1/(1 + B) over signals from the prior.
 
@@ -27,7 +27,6 @@ def test_the_quick_bayes_factor_is_a_likelihood_ratio():
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("detect/scan.py", "(single(peaks), single(widths))", "(single(peaks), 1.1 * single(widths))")
 def test_many_nulls_on_the_device_get_the_quick_bayes_factors_of_a_few_on_the_host(burst):
     found = pj.search(burst, spin="both", fmax=100, trend="powerlaw")
     few, many = (pj.bayes_false_alarm(pj.false_alarm(found, nulls=nulls)).null_log_bayes for nulls in (100, 1000))

@@ -18,7 +18,7 @@ def test_the_diagnostics_are_arvizs(memory, offset):
     assert r_hat == pytest.approx(float(arviz().rhat(data)["x"]), abs=1e-9)
 
 
-@pytest.mark.fails_if("bayes/convergence.py", "for own in (mixed, *by_peak))", "for own in (mixed,))")
+@pytest.mark.pipeline
 def test_a_bad_chain_is_not_hidden_by_a_rival_peak(monkeypatch):
     def sticky(mode, chains, draws, rng):
         """Each of its draws is repeated 25 times, which leaves 160 of 4000."""

@@ -5,15 +5,12 @@ import pytest
 import pnsjax as pj
 from inference import brute_force
 
+pytestmark = pytest.mark.pipeline
+
 BAND = {"spin": "constant", "fmax": 100}
 FIT = {"chains": 2, "draws": 500}
 
 
-@pytest.mark.fails_if(
-    "bayes/evidence.py",
-    "p=self.shares)",
-    "p=special.softmax(np.log(self.shares) + (self.shares == self.shares.max())))",
-)
 def test_rival_peaks_share_the_posterior_by_their_evidence():
     t = np.linspace(0.1, 3, 30_000)
     curve = pj.TabulatedCurve.from_table(
@@ -32,7 +29,6 @@ def test_rival_peaks_share_the_posterior_by_their_evidence():
 
 @pytest.mark.parametrize("M", [0.0, 0.12, 0.25])
 @pytest.mark.fails_if("bayes/target.py", "self.phase.size * _LOG_TURN", "self.phase.size * math.log(math.pi)")
-@pytest.mark.fails_if("bayes/weak_signal.py", "top[..., None]).mean(-1)", "top[..., None]).mean(-1) * 2")
 def test_the_bayes_factor_equals_brute_force(M):
     burst = pj.simulate(pj.Source(M=M), n=3000)
     fit = pj.fit(pj.search(burst, spin="constant", fmin=5, fmax=25, trend="powerlaw"), **FIT)
@@ -41,7 +37,6 @@ def test_the_bayes_factor_equals_brute_force(M):
     assert fit.log_bayes_factor.error < 0.15
 
 
-@pytest.mark.fails_if("detect/spindown/transport.py", "step * rise + log_mean + log_omega2", "step * rise + log_mean")
 def test_the_spindown_bayes_factor_equals_brute_force(magnetar):
     burst, box = (
         pj.simulate(magnetar.replace(M=0.12), n=3000),
@@ -52,7 +47,6 @@ def test_the_spindown_bayes_factor_equals_brute_force(magnetar):
     assert fit.log_bayes_factor.value == pytest.approx(exact, abs=0.3)
 
 
-@pytest.mark.fails_if("bayes/target.py", "self.priors.M(parameters.M) + log_m_slope", "log_m_slope")
 def test_a_replaced_prior_moves_the_evidence_by_its_density():
     found = pj.search(pj.simulate(pj.Source(M=0.07), n=50_000), **BAND)
     usual = pj.fit(found, **FIT).log_bayes_factor.value

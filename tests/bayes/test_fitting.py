@@ -1,8 +1,14 @@
+from types import SimpleNamespace as Stub
+
 import numpy as np
 import pytest
 
 import pnsjax as pj
+from pnsjax.bayes.fitting import _favoured
+from pnsjax.detect import KINDS
 from tests.tolerances import assert_recovered
+
+pytestmark = pytest.mark.pipeline
 
 BAND = {"spin": "constant", "fmax": 100}
 FIT = {"chains": 2, "draws": 500}
@@ -13,7 +19,6 @@ def assert_converged(fit):
     assert fit.converged
 
 
-@pytest.mark.fails_if("bayes/likelihood.py", "* each(M),", "* 1.5 * each(M),")
 def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
     assert result.detected
     assert result.far.method == "importance"
@@ -35,7 +40,6 @@ def test_the_whole_chain_recovers_a_magnetar(result, magnetar):
     assert quoted == pytest.approx({"period_start": 0.2, "period_end": 0.5, "spindown_time": 2.19}, rel=0.15)
 
 
-@pytest.mark.fails_if("bayes/target.py", "- log_transport +", "- log_transport - point[..., 1] +")
 def test_a_steady_star_fills_both_arms_of_the_cross():
     burst = pj.simulate(pj.Source(M=0.1), n=50_000)
     fit = pj.fit(pj.search(burst, spin="spindown", trend="powerlaw"))
@@ -58,10 +62,6 @@ def test_poor_convergence_is_reported_in_words():
     assert any("independent draws" in warning for warning in fit.warnings)
 
 
-@pytest.mark.fails_if(
-    "data/detector.py", "((edges[1:] + edges[:-1]) / 2)[live]", "(0.3 * edges[1:] + 0.7 * edges[:-1])[live]"
-)
-@pytest.mark.fails_if("bayes/nodes.py", "law.omega(tau) * width / TURN", "law.omega(tau) * 0 * width / TURN")
 def test_events_and_bins_give_one_phase_and_one_amplitude():
     events = pj.simulate(pj.Source(spin=pj.ConstantSpin(100 * np.pi), M=0.3, phase=np.pi / 2), n=400_000)
     edges = np.linspace(0.1, 3, 1451)
@@ -74,7 +74,6 @@ def test_events_and_bins_give_one_phase_and_one_amplitude():
         assert_recovered(posterior["M"], 0.3)
 
 
-@pytest.mark.fails_if("bayes/target.py", "parameters.phase[clock]", "parameters.phase[0]")
 def test_unaligned_detectors_get_a_phase_each():
     a = pj.simulate(pj.Source(M=0.2, phase=np.pi / 2), n=10_000, name="a")
     b = pj.simulate(pj.Source(M=0.2, phase=np.pi / 4), n=20_000, background=3000, seed=1, name="b")
@@ -90,3 +89,19 @@ def test_the_papers_law_is_reported_when_it_fits(result):
     assert result.fit.spin == "spindown" and list(factors) == ["constant", "spindown", "spinup", "free"]
     assert 0 < factors["spindown"].value - factors["free"].value < 15
     assert result.fit.log_bayes_factor_spindown.value == factors["spindown"].value - factors["constant"].value
+
+
+@pytest.mark.parametrize(
+    ("searched", "log_bayes", "reported"),
+    [
+        ("spindown", {"spindown": 50, "free": 52.9}, "spindown"),
+        ("spindown", {"spindown": 50, "free": 53.1}, "free"),
+        ("free", {"spindown": -2, "free": 0}, "free"),
+        ("free", {"spindown": 50.1, "free": 50}, "spindown"),
+        ("constant", {"constant": 50, "spindown": 50.1}, "spindown"),
+        ("constant", {"spindown": 50, "free": 51}, "free"),  # a prior has ruled the search's kind out
+    ],
+)
+def test_a_free_track_needs_odds_of_20_to_displace_the_searchs_law(searched, log_bayes, reported):
+    evidence = [Stub(model=Stub(kind=KINDS[name]), log_bayes_factor=value) for name, value in log_bayes.items()]
+    assert _favoured(evidence, Stub(best=Stub(spin=searched))).model.kind.name == reported

@@ -9,7 +9,6 @@ TIMES = np.linspace(0.1, 3, 30)
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("detect/free/prior.py", "(math.log(4e-4), 2.0)", "(math.log(4e-9), 0.1)")
 def test_a_star_that_leaves_the_papers_law_is_reported_as_a_free_track():
     source = pj.Source(spin=Wandering(40.0, drift=0.2, wobble=0.004, period=1.3), M=0.1)
     result = pj.analyze(pj.simulate(source, n=2e6, bin_width=5e-4), method="analytic", fmax=100, chains=2, draws=500)

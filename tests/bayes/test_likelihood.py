@@ -30,6 +30,7 @@ def plain_log_likelihood(times, omega1, omega2, f3, M, alpha, phase, rate, backg
     return np.log(intensity(times)).sum() - quad(intensity)
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(("f3", "alpha"), [(0.644, 0.56), (0.0, 1.0), (-0.1, 0.0)])
 def test_value_and_gradient_equal_a_direct_sum_with_quadrature(small, f3, alpha):
     point = {"omega1": 18.0, "omega2": 45.0, "f3": f3, "M": 0.3, "alpha": alpha, "phase": 3.0, "rate": 2100.0}
@@ -47,8 +48,6 @@ def test_a_spin_law_can_stand_for_the_three_parameters(small):
 
 
 @pytest.mark.parametrize("replaced", [False, True])
-@pytest.mark.fails_if("bayes/plain_model.py", "default if prior is None else prior", "default")
-@pytest.mark.fails_if("bayes/plain_model.py", "dist.Normal(0.0, ALPHA_WIDTH)", "dist.Normal(0.0, 1.0)")
 def test_the_numpyro_model_is_prior_times_likelihood(small, replaced):
     rate = small.rate[0]
     densities = {
@@ -72,6 +71,7 @@ def test_the_numpyro_model_is_prior_times_likelihood(small, replaced):
         assert model(point) == pytest.approx(log_prior + small(**point), abs=0.01)
 
 
+@pytest.mark.pipeline
 def test_binned_likelihood_is_poisson_in_the_integrated_rate():
     source = pj.Source(spin=pj.ConstantSpin(100 * np.pi), M=0.02, phase=np.pi / 2, light_curve=pj.PowerLaw(0.0))
     burst = pj.simulate(source, n=1e6, bin_width=0.002)
@@ -82,6 +82,7 @@ def test_binned_likelihood_is_poisson_in_the_integrated_rate():
     assert exact(M=0.02, **fixed) - exact(M=0.0, **fixed) == pytest.approx(counts @ np.log1p(0.02 * wave), abs=0.01)
 
 
+@pytest.mark.pipeline
 def test_a_law_in_jax_numpy_keeps_its_digits_or_says_that_it_cannot():
     class Dipole(pj.SpinLaw):
         def __init__(self, omega0, xp):

@@ -10,6 +10,7 @@ BAND = {"spin": "constant", "fmax": 100}
 FIT = {"chains": 2, "draws": 500}
 
 
+@pytest.mark.pipeline
 def test_without_a_detection_limits_replace_the_period():
     edges = np.linspace(0.1, 3, 2901)
     quiet = pj.Burst.from_counts(edges, 50_000 * pj.Source(M=0.01).shares(edges))
@@ -20,6 +21,7 @@ def test_without_a_detection_limits_replace_the_period():
     assert len(result.plot().axes) == 6
 
 
+@pytest.mark.pipeline
 @pytest.mark.fails_if("bayes/limits.py", "np.minimum(limits,", "np.minimum(0.85 * limits,")
 def test_a_signal_at_the_upper_limit_would_have_been_louder():
     found = pj.search(pj.simulate(pj.Source(), n=50_000), **BAND)

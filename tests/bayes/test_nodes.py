@@ -15,6 +15,7 @@ from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.target import Target, make_target
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(
     ("n", "M", "simulation", "profile"),
     [
@@ -48,7 +49,7 @@ def test_a_panels_rule_sums_polynomials_over_its_bins_with_positive_weights(slot
     assert np.all(rule.to_nodes @ rule.polynomials(tau).T @ expected > -1e-5 * expected.sum())
 
 
-@pytest.mark.fails_if("bayes/panel_rule.py", "np.maximum(expected, 0) + _FLOOR", "1 + 0 * expected + _FLOOR")
+@pytest.mark.pipeline
 @pytest.mark.parametrize("record", [{"n": 30_000}, {"n": 4e5, "background": 1.5e6, "bin_width": 2e-3}])
 def test_on_a_rise_and_a_cut_off_folded_nodes_give_the_direct_sum_and_no_more(record):
     source = pj.Source(light_curve=made_up_curves()["black hole"], start=-1, stop=3, M=0.15)

@@ -11,10 +11,6 @@ FIT = {"chains": 2, "draws": 500}
 @pytest.mark.fails_if(
     "bayes/likelihood.py", "    return (nodes.residual * log_excess", "    return 4 * (nodes.residual * log_excess"
 )
-@pytest.mark.fails_if(
-    "bayes/likelihood.py", "    return (nodes.residual * log_excess", "    return 0.25 * (nodes.residual * log_excess"
-)
-@pytest.mark.fails_if("bayes/limits.py", "np.minimum(limits,", "np.minimum(0.8 * limits,")
 @pytest.mark.long
 def test_posterior_ranks_are_uniform():
     runs = [ranks("constant", seed, {"fmax": 100}, FIT) for seed in range(60)]

@@ -39,7 +39,8 @@ def start(tmp_path):
         process.communicate()
 
 
-@pytest.mark.parametrize("count", [1, pytest.param(2, marks=pytest.mark.long)])
+@pytest.mark.long
+@pytest.mark.parametrize("count", [1, 2])
 def test_sigterm_ends_a_run_which_then_resumes_and_prints_only_json(start, tmp_path, count):
     processes = start(count, "--nulls", "50000000", "--checkpoint", "nulls.npz")
     while not (tmp_path / "nulls.npz").exists():

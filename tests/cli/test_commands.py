@@ -26,6 +26,7 @@ def strict(text):
     return json.loads(text, parse_constant=lambda name: pytest.fail(f"{name} is not JSON"))
 
 
+@pytest.mark.pipeline
 def test_analyze_prints_the_promised_keys_and_saves(run):
     code, out, err = run(
         "analyze", "star.csv", "--fmax", 100, "--nulls", 100, "--chains", 2, "--draws", 500, "--json", "--out", "run"
@@ -55,6 +56,7 @@ def test_analyze_prints_the_promised_keys_and_saves(run):
     assert run("analyze", "star.csv", "--out", "run")[0] == 2
 
 
+@pytest.mark.pipeline
 def test_search_of_two_files_with_offsets(run):
     run("simulate", "other.csv", "--period", 0.2, "--M", 0.2, "--n", 5000, "--seed", 1)
     keys = strict(
@@ -76,6 +78,7 @@ def test_search_of_two_files_with_offsets(run):
     assert [(d["name"], d["offset"]) for d in keys["detectors"]] == [("star", 0), ("other", 0)]
 
 
+@pytest.mark.pipeline
 def test_a_dead_time_is_taken_or_refused(run):
     keys = strict(run("search", "star.csv", "--dead-time", 1e-10, *BAND, "--method", "analytic", "--json")[1])
     assert keys["noise"]["dead_time"] == [1e-10]
@@ -91,6 +94,7 @@ def test_info_says_what_was_understood(run):
     assert (keys["binned"], keys["duration"]) == (True, pytest.approx(2.9))
 
 
+@pytest.mark.pipeline
 def test_sensitivity_of_a_named_detector(run, tmp_path):
     arguments = (
         "--detector",
@@ -112,6 +116,7 @@ def test_sensitivity_of_a_named_detector(run, tmp_path):
     assert (tmp_path / "s.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.pipeline
 def test_one_m_gives_the_reach_of_a_detector_of_ones_own(run):
     arguments = "--detector mine --events 2e4 --M 0.1 --period 0.2 --trials 20 --nulls 0 --trend powerlaw --json"
     keys = strict(run("sensitivity", *arguments.split(), *BAND)[1])

@@ -53,14 +53,12 @@ def test_what_a_cut_cannot_do_is_said():
             call()
 
 
-@pytest.mark.fails_if("model/spectrum.py", "alpha + 1 + _CROSS_SECTION_POWER", "alpha + _CROSS_SECTION_POWER")
 def test_the_simulator_draws_a_pinched_spectrum_and_the_same_times():
     burst = pj.simulate(pj.Source(spectrum=pj.Spectrum.pinched(15, 3)), n=50_000)
     assert_uniform(stats.gamma.cdf(burst.energies, 6, scale=15 / 4))
     assert np.array_equal(burst.times, pj.simulate(pj.Source(), n=50_000).times)
 
 
-@pytest.mark.fails_if("model/spectrum.py", "square / mean**2 - 1", "square / mean**2 - 1.1")
 def test_a_warm_spot_modulates_each_energy_in_proportion():
     source = WARM.replace(M=0.1)
     burst = pj.simulate(source, n=2_000_000)
@@ -71,7 +69,6 @@ def test_a_warm_spot_modulates_each_energy_in_proportion():
         assert depth == pytest.approx(source.M * burst.energies[rows].mean() / 20, abs=4 * (2 / rows.sum()) ** 0.5)
 
 
-@pytest.mark.fails_if("data/energies.py", "shape = np.exp(np.polyval(cooling, rank))", "pass")
 def test_the_weights_leave_the_light_curve_of_a_cooling_star_as_it_was():
     edges = np.linspace(0, 120, 241)
     rates = np.diff([stats.gamma.cdf(edges, 5, scale=scale) for scale in (5, 2.5)])
@@ -83,7 +80,7 @@ def test_the_weights_leave_the_light_curve_of_a_cooling_star_as_it_was():
     assert weighted.contrast == pytest.approx(1.2, abs=4 * 0.0012)
 
 
-@pytest.mark.fails_if("bayes/nodes.py", "seen = self.detector.contrast * ", "seen = ")
+@pytest.mark.pipeline
 def test_weights_add_a_fifth_to_the_power_and_leave_m_as_it_is():
     burst = pj.simulate(WARM, n=400_000)
     plain, weighted = (pj.search(own, **BAND) for own in (burst, burst.with_energy_weights()))

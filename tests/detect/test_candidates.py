@@ -9,6 +9,7 @@ from pnsjax.detect import KINDS
 pytestmark = pytest.mark.pipeline
 
 
+@pytest.mark.fails_if("detect/free/__init__.py", "handicap = math.log(20)", "handicap = 0.0")
 def test_a_law_that_ties_with_a_free_track_is_reported_and_keeps_its_far(magnetar, monkeypatch):
     """On these two bursts the free track is the rarer, by about 1."""
     bursts = [pj.simulate(magnetar.replace(M=0.25), n=5000, seed=seed) for seed in (1, 5)]

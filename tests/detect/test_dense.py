@@ -5,6 +5,7 @@ import pnsjax as pj
 from pnsjax.base.phasors import TURN
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("statistic", ["score", "paper"])
 def test_dense_grid_and_spectrum_equal_direct_sums(burst, statistic):
     found = pj.search(burst, spin="spindown", statistic=statistic, trend="powerlaw")

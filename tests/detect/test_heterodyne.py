@@ -19,6 +19,7 @@ def slow():
     return scan, values, turns, heterodyne(values, scan.covariance, turns, 2, SEGMENTS)
 
 
+@pytest.mark.pipeline
 def test_the_power_of_an_offset_track_over_a_stretch_is_that_of_direct_sums(slow):
     scan, values, turns, heard = slow
     offset, seen = np.sin(np.arange(SEGMENTS) / 5)[None], 1.0 * (np.arange(SEGMENTS) > 4)[None]

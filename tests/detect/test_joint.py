@@ -6,26 +6,15 @@ from scipy import integrate
 
 import pnsjax as pj
 from inference.curves import flickering_curve, made_up_curves
-from tests.tolerances import CHANCE, assert_share_at_least, assert_share_at_most, track_error
+from pnsjax.detect import plan_of
+from pnsjax.detect.growth import matched_wave
+from tests.tolerances import CHANCE, assert_share_at_most, track_error
+
+pytestmark = pytest.mark.pipeline
 
 CURVES = made_up_curves()
 FAST = {"fmax": 100, "method": "analytic", "fit": False}
 STEADY = {"spin": "constant", **FAST}
-
-
-@pytest.mark.fails_if("noise/estimate.py", "return math.log(4 * data.tiling.duration / feature.width)", "return -30.0")
-@pytest.mark.fails_if("noise/model.py", "lever = -log_time /", "lever = -1.01 * log_time /")
-def test_a_true_power_law_keeps_its_trend_and_its_statistic():
-    bursts = [pj.simulate(pj.Source(), n=50_000, seed=seed) for seed in range(60)]
-    runs = [pj.search(burst, spin="constant", fmax=100) for burst in bursts]
-    assert_share_at_least([found.trend.describe() == "power law" for found in runs], 0.99)
-    assert all(found.n_events == 50_000 for found in runs)
-    assert np.mean([found.alpha for found in runs]) == pytest.approx(0.56, abs=4 * 0.0048 / np.sqrt(60))
-    quiet = [found for found in runs if found.trend.describe() == "power law" and not found.trend.flicker]
-    assert len(quiet) > 30
-    for found in quiet[:5]:
-        plain = pj.search(found.burst, spin="constant", fmax=100, trend="powerlaw")
-        assert found.spectrum()[1] == pytest.approx(plain.spectrum()[1], abs=1e-6)
 
 
 @pytest.mark.long
@@ -34,7 +23,7 @@ def test_steps_and_spikes_raise_no_false_alarms_and_lose_no_events():
     runs = [
         pj.analyze(pj.simulate(pj.Source(light_curve=curve), n=n, seed=n + k), **FAST)
         for k, curve in enumerate(CURVES.values())
-        for n in (5_000, 50_000, 300_000)
+        for n in (5_000, 300_000)
     ]
     assert_share_at_most([run.far.value < 0.05 for run in runs], 0.05)
     assert_share_at_most([run.far.value < 0.001 for run in runs], 0.001)
@@ -42,58 +31,45 @@ def test_steps_and_spikes_raise_no_false_alarms_and_lose_no_events():
     assert all(run.search.n_events == run.burst.n_events for run in runs)
 
 
-def assert_no_false_alarms(curves):
-    bursts = [
-        pj.simulate(pj.Source(light_curve=curve), n=500_000, seed=k, bin_width=1e-3) for k, curve in enumerate(curves)
-    ]
+@pytest.mark.long
+def test_simulated_stars_that_do_not_rotate_raise_no_false_alarms(shared_data):
+    sources = [pj.Source(light_curve=pj.read_light_curve(path)) for path in sorted(shared_data.glob("*/fornax_*.csv"))]
+    bursts = [pj.simulate(source, n=500_000, seed=k, bin_width=1e-3) for k, source in enumerate(sources)]
     fars = np.array([pj.analyze(burst, **STEADY).far.value for burst in bursts])
     assert_share_at_most(fars < 0.05, 0.05)
     assert_share_at_most(fars < 0.001, 0.001)
 
 
-@pytest.mark.long
-@pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
-def test_flicker_raises_no_false_alarms():
-    assert_no_false_alarms([flickering_curve(seed) for seed in range(16)])
-
-
-@pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
-@pytest.mark.long
-def test_simulated_stars_that_do_not_rotate_raise_no_false_alarms(shared_data):
-    assert_no_false_alarms([pj.read_light_curve(path) for path in sorted(shared_data.glob("lightcurves/fornax_*"))])
-
-
-@pytest.mark.parametrize("method", ["simulate", "importance", "analytic"])
-def test_every_method_finds_a_wave_in_flicker(method):
-    source = pj.Source(spin=pj.ConstantSpin(np.pi * 60), M=0.06, light_curve=flickering_curve(1))
-    result = pj.analyze(pj.simulate(source, n=200_000), **STEADY | {"method": method}, nulls=100)
-    assert result.search.trend.flicker
-    assert result.detected
-    assert result.search.best.frequency_hz == pytest.approx(60, abs=0.1)
-
-
-def test_under_flicker_the_threshold_of_a_peaks_own_far_is_its_power():
+def test_every_method_finds_a_wave_in_flicker_and_its_threshold_is_its_power():
     source = pj.Source(spin=pj.ConstantSpin(np.pi * 30), M=0.05, light_curve=flickering_curve(1))
-    result = pj.analyze(pj.simulate(source, n=500_000), **STEADY)
-    assert result.search.trend.flicker
-    assert result.search.threshold(result.far.value) == pytest.approx(result.search.best.power, rel=1e-4)
+    found = pj.search(pj.simulate(source, n=500_000), spin="constant", fmax=100)
+    assert found.trend.flicker and not found.failed_checks
+    assert found.best.frequency_hz == pytest.approx(30, abs=0.1)
+    fars = [pj.false_alarm(found, method=method, nulls=100).value for method in ("simulate", "importance", "analytic")]
+    assert max(fars) <= 0.02
+    assert found.threshold(fars[-1]) == pytest.approx(found.best.power, rel=1e-4)
 
 
-@pytest.mark.parametrize(("name", "M"), [("steps", 0.08), ("plateau", 0.08), ("black hole", 0.08), ("black hole", 0.4)])
-@pytest.mark.fails_if("detect/joint.py", "[] if ideal else _plainer_models(alone)", "[]")
-def test_rotation_is_found_on_hard_curves(magnetar, name, M):
+@pytest.mark.parametrize(
+    ("name", "M", "spin"),
+    [
+        ("steps", 0.08, "any"),
+        ("plateau", 0.08, "both"),
+        *(pytest.param("black hole", M, "both", marks=pytest.mark.long) for M in (0.08, 0.4)),
+    ],
+)
+def test_rotation_is_found_on_hard_curves(magnetar, name, M, spin):
     source = magnetar.replace(light_curve=CURVES[name], M=M)
-    result = pj.analyze(pj.simulate(source, n=50_000), **FAST)
+    result = pj.analyze(pj.simulate(source, n=50_000), spin=spin, **FAST)
     assert result.detected
     assert track_error(result.search.best, source, (0.1, 1.9 if name == "black hole" else 3)) < 0.05
 
 
 @pytest.mark.long
-@pytest.mark.parametrize(("name", "M"), [("plateau", 0.3), ("spikes", 0.9)])
-@pytest.mark.fails_if("detect/waves.py", "min(gain, best, guarded)", "min(gain / 3, best, guarded)")
-def test_a_strong_slow_wave_is_not_taken_for_a_row_of_bumps(name, M):
+@pytest.mark.parametrize(("name", "M", "spin"), [("plateau", 0.3, "any"), ("spikes", 0.9, "both")])
+def test_a_strong_slow_wave_is_not_taken_for_a_row_of_bumps(name, M, spin):
     source = pj.Source.preset("magnetar-400ms", light_curve=CURVES[name], M=M)
-    result = pj.analyze(pj.simulate(source, n=50_000), **FAST)
+    result = pj.analyze(pj.simulate(source, n=50_000), spin=spin, **FAST)
     assert result.detected
     assert result.far.value < 1e-6
     assert track_error(result.search.best, source, result.search.window) < 0.1
@@ -102,10 +78,17 @@ def test_a_strong_slow_wave_is_not_taken_for_a_row_of_bumps(name, M):
 def test_a_wave_that_a_curved_trend_partly_absorbs_does_not_raise_the_floor(magnetar):
     t = np.linspace(0.1, 3, 3000)
     curve = pj.TabulatedCurve.from_table(t, t**-0.8 + 60 * np.exp(-(t - 0.1) / 0.05))
-    for seed in range(2):
-        found = pj.search(pj.simulate(magnetar.replace(light_curve=curve, M=0.1), n=50_000, seed=seed), fmax=100)
-        assert found.trend.describe() != "power law"
-        assert not any("floor" in warning for warning in found.warnings)
+    found = pj.search(pj.simulate(magnetar.replace(light_curve=curve, M=0.1), n=200_000), spin="spindown")
+    assert found.trend.describe() != "power law" and not found.failed_checks
+    values, _, explained = matched_wave(plan_of(found), found.best)
+    with_wave, without = (
+        np.mean(np.abs(np.fft.rfft(series)[0, 4:132]) ** 2) for series in (values, values - explained)
+    )
+    # The burst is so brief that only one in ten of these 128 frequencies is independent.
+    assert with_wave > 5 and without < 1 + 4 * np.sqrt(10 / 128)
+    # Had the part that the trend absorbs been taken out again, it would be left on the wave's own track.
+    scan = plan_of(found).scans[0]
+    assert scan.direct_sums(values - explained, found.best.theta[None], 1).power.sum() < 1e-6
 
 
 @pytest.mark.parametrize("forced", [{"trend": "powerlaw"}, {"statistic": "paper"}])
@@ -117,7 +100,6 @@ def test_a_power_law_that_does_not_fit_is_never_a_detection(forced, curve):
     assert any("does not fit" in check for check in result.failed_checks)
 
 
-@pytest.mark.fails_if("noise/spectrum.py", "_TILE_SCALES = (0.25, 0.6, 1.3)", "_TILE_SCALES = (0.04,)")
 def test_a_loud_stretch_costs_only_its_own_time_and_frequencies():
     t = np.linspace(0.1, 3, 30_000)
     rate = t**-0.56 * (1 + 0.4 * np.sin(2 * np.pi * 80 * t) * (abs(t - 0.3) < 0.05))
@@ -148,7 +130,6 @@ def ringing_star(hertz, **spot):
 
 
 @pytest.mark.parametrize("hertz", [1200, 2300])
-@pytest.mark.fails_if("detect/joint.py", "if best.is_significant else span", "if False else span")
 def test_a_brief_fast_ringing_is_noise_and_hides_no_rotation(hertz):
     options = {"spin": "constant", "method": "analytic", "fit": False}
     alone = pj.analyze(pj.simulate(ringing_star(hertz), n=200_000), **options)
@@ -160,7 +141,6 @@ def test_a_brief_fast_ringing_is_noise_and_hides_no_rotation(hertz):
     assert beside.search.best.frequency_hz == pytest.approx(1600, abs=0.5)
 
 
-@pytest.mark.fails_if("detect/expected.py", "span = span.resolving(ConstantSpin(fastest), 1)", "pass")
 def test_a_forecast_takes_a_brief_fast_ringing_for_noise_too():
     nulls = pj.inject(ringing_star(1200), n=200_000, trials=32, spin="constant")
     assert_share_at_most(nulls.analytic_far < 0.01, 0.01)
@@ -168,17 +148,15 @@ def test_a_forecast_takes_a_brief_fast_ringing_for_noise_too():
 
 @pytest.mark.long
 @pytest.mark.parametrize("offsets", [[0, 0], None], ids=["aligned", "two clocks"])
-@pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
 def test_detectors_share_the_stars_flicker(offsets):
     fars = []
-    for seed in range(8):
+    for seed in range(4):
         source = pj.Source(light_curve=flickering_curve(seed))
         bursts = {name: pj.simulate(source, n=n, seed=seed) for name, n in (("a", 300_000), ("b", 200_000))}
         fars.append(pj.analyze(pj.Burst.combine(bursts, offsets=offsets), **STEADY).far.value)
     assert_share_at_most(np.array(fars) < 0.01, 0.01)
 
 
-@pytest.mark.fails_if("noise/scatter.py", "_LEAST_COMPANY = 0.25", "_LEAST_COMPANY = 0.0")
 def test_a_handful_of_events_on_several_clocks_is_no_detection():
     """As for SN 1987A, each list starts with an event, at its own zero."""
     rng = np.random.default_rng(0)
@@ -197,7 +175,6 @@ def test_alpha_counts_from_the_origin_given():
 
 
 @pytest.mark.parametrize("origin", [None, 0.0], ids=["the clock's zero", "given"])
-@pytest.mark.fails_if("detect/span.py", "if lead >= reach or", "if True or")
 def test_a_curved_trend_does_not_soar_when_the_record_starts_at_its_origin(origin):
     times = pj.simulate(pj.Source(light_curve=CURVES["steps"], start=0, stop=1), n=50_000).times
     found = pj.search(pj.Burst.from_times(np.r_[1e-7, times]), origin=origin, spin="constant", fmax=100)

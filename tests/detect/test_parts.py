@@ -5,8 +5,11 @@ import numpyro.distributions as dist
 import pytest
 
 import pnsjax as pj
+from pnsjax.detect import is_same_star, own_law, plan_of
 from pnsjax.detect.parts import parts_of
 from tests.tolerances import assert_recovered
+
+pytestmark = pytest.mark.pipeline
 
 ICE = {"bin_width": 2e-3, "background": 1.5e6, "dispersion": 2.4}
 STEADY = {"spin": "constant", "fmax": 600}
@@ -42,16 +45,13 @@ def fast():
     return pj.analyze(water_and_ice(star(400, 0.08)), **STEADY, nulls=64, draws=200)
 
 
-@pytest.mark.fails_if(
-    "detect/joining.py",
-    "best = max(distinct, key=lambda own: own.best.rarity)",
-    "best = parts[0]; parts = parts[:1] * 2",
-)
 def test_a_fast_star_is_found_in_water_beside_coarse_bins(fast):
     assert fast.detected and fast.search.best.frequency_hz == pytest.approx(400, abs=0.1)
     assert_recovered(fast.fit.posterior["M"], 0.08)
     assert [d.name for d in fast.burst.detectors] == ["hyper-k", "icecube"]
-    assert "above 250 Hz, without the coarse 'icecube'" in fast.text() and "Nyquist" not in fast.text()
+    assert "above 250 Hz, without the coarse 'icecube'" in fast.text()
+    assert [own.best.frequency_hz < 250 for own in fast.search.parts] == [True, False]
+    assert "Nyquist" not in fast.text()
     assert fast.to_dataframe().loc["rate", "label"] == "rate (hyper-k)"
     hertz, limit = fast.search.spectrum()[0], fast.fit.upper_limits["constant"]
     assert np.all(np.diff(hertz) > 0) and hertz[[0, -1]] == pytest.approx([1, 600], abs=0.1)
@@ -94,7 +94,8 @@ def test_the_warnings_of_every_part_are_kept():
 def test_a_slow_spindown_is_reported_once_from_the_part_with_every_detector():
     found = pj.search(water_and_ice(pj.Source.preset("magnetar-50ms", M=0.1), ice=30_000), spin="free", fmax=400)
     assert found.options.part.left_out == () and found.others[0].best.power > 40
-    assert not any("too" in note for note in found.warnings)
+    assert is_same_star(plan_of(found), found.best, own_law(found.others[0].best))
+    assert [note.split(":")[0] for note in found.warnings] == ["icecube"]  # its measured dispersion, and no second peak
 
 
 def test_a_slow_star_gains_from_the_coarse_detector():
@@ -103,7 +104,6 @@ def test_a_slow_star_gains_from_the_coarse_detector():
     assert pj.search(burst, **STEADY).best.power > 1.2 * alone.best.power
 
 
-@pytest.mark.fails_if("significance/falsealarm.py", "far if share == 1 or far >= 1 else", "far if True else")
 @pytest.mark.fails_if("detect/plan.py", "return len(self.scans) / self.share", "return len(self.scans)")
 def test_the_far_pays_for_every_part():
     narrow = {"trend": "powerlaw", "spin": "constant", "fmax": 350}

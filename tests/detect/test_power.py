@@ -14,6 +14,8 @@ from pnsjax.bayes.target import Target, make_target
 from pnsjax.detect.power import template_power
 from tests.tolerances import CHANCE
 
+pytestmark = pytest.mark.pipeline
+
 
 def plain_power(times, window, bins, theta, statistic="score", harmonics=1, detrend=None):
     """Bin, fit a power law, and sum; for `score`, by least squares on the trend's and the wave's columns."""

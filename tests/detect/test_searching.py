@@ -4,6 +4,8 @@ import pytest
 import pnsjax as pj
 from tests.tolerances import track_error
 
+pytestmark = pytest.mark.pipeline
+
 BAND = {"spin": "constant", "fmax": 100}
 
 
@@ -23,17 +25,15 @@ def analytic(found):
         (4, 300, 0.2),
     ],
 )
-@pytest.mark.fails_if("detect/spindown/bank.py", "np.int32(len(cluster))", "np.int32(len(cluster) // 2)")
 def test_spindowns_across_the_box_are_found(theta):
     source = pj.Source(spin=pj.ExponentialSpin(theta[0] / 2, theta[1] / 2, theta[2]), M=0.07)
-    found = pj.search(pj.simulate(source, n=50_000))
+    found = pj.search(pj.simulate(source, n=50_000), spin="spindown")
     assert analytic(found) < 1e-6
     assert not found.failed_checks
     assert track_error(found.best, source, found.window) < 0.03
 
 
 @pytest.mark.parametrize("source", [pj.Source.preset("magnetar-400ms", M=0.07, profile=p) for p in ("sin2", "hotspot")])
-@pytest.mark.fails_if("detect/joint.py", "[] if ideal else _plainer_models(alone)", "[]")
 def test_the_slowest_stars_are_found_on_a_power_law(source):
     found = pj.search(pj.simulate(source, n=50_000))
     assert analytic(found) < 1e-4
@@ -49,7 +49,6 @@ def test_the_users_box_and_band_are_kept(burst):
             assert all(low <= getattr(peak, name) <= high for name, (low, high) in box.items())
 
 
-@pytest.mark.fails_if("detect/constant/kernel.py", ".power.sum((0, -1))", ".power[..., :2].sum((0, -1))")
 def test_harmonics_add_power_and_are_labelled():
     burst = pj.simulate(pj.Source(profile=pj.SquareWave(), M=0.06), n=50_000)
     single, summed = pj.search(burst, **BAND), pj.search(burst, harmonics="auto", **BAND)
@@ -69,12 +68,12 @@ def test_a_strong_signal_leaves_no_unexplained_second_one(magnetar):
 
 @pytest.mark.parametrize(("shift", "unit"), [(5e8, None), (1_700_000_000 * 10**9, "ns")])
 def test_far_clocks_give_the_same_answer(burst, shift, unit):
-    near = pj.search(pj.Burst.from_times(burst.times), spin="both")
+    near = pj.search(pj.Burst.from_times(burst.times), spin="spindown")
     times, zero = (
         (shift + np.round(burst.times * 1e9).astype(np.int64), shift / 1e9) if unit else (shift + burst.times, shift)
     )
     exact, guessed = (
-        pj.search(pj.Burst.from_times(times, unit=unit), spin="both", origin=origin) for origin in (zero, None)
+        pj.search(pj.Burst.from_times(times, unit=unit), spin="spindown", origin=origin) for origin in (zero, None)
     )
     assert exact.t0 - zero == pytest.approx(near.t0, abs=1e-6)
     assert (exact.best.power, exact.best.frequency_hz, exact.alpha) == pytest.approx(
@@ -114,7 +113,6 @@ def test_impossible_options_name_the_cause(burst, options, cause):
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("data/burst.py", "or 0.0) - offset)", "or 0.0) - offset / 2)")
 def test_two_detectors_find_together_what_neither_finds_alone():
     source, gains = pj.Source(M=0.06), []
     for seed in range(24):

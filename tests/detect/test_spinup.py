@@ -13,9 +13,6 @@ def rising():
 
 
 @pytest.mark.long
-@pytest.mark.fails_if(
-    "detect/spinup.py", "point[..., 2, None], True) * point", "point[..., 2, None], True) * 1.001 * point"
-)
 def test_a_spin_up_is_found_and_fitted_as_the_papers_law(rising):
     result = pj.analyze(rising, spin="spinup", nulls=256, chains=2, draws=600)
     assert result.detected and result.fit.converged
@@ -25,6 +22,7 @@ def test_a_spin_up_is_found_and_fitted_as_the_papers_law(rising):
     assert 1 / 3 < result.far.value / pj.false_alarm(result.search, method="analytic").value < 1.5
 
 
+@pytest.mark.pipeline
 def test_its_power_is_that_of_the_exponential_law(rising):
     found = pj.search(rising, spin="spinup", omega1=(150, 200), omega2=(-160, -120), f3=(0.5, 1), trend="powerlaw")
     assert -160 <= found.best.omega2 <= -120 and found.best.power >= found.power(180, -140, 0.8)
@@ -47,6 +45,7 @@ def test_ranges_that_do_not_fit_the_kind_are_refused(rising, options, message):
         pj.search(rising, **options)
 
 
+@pytest.mark.pipeline
 def test_the_default_keeps_the_columns_of_both(rising):
     both, default = (pj.search(rising, spin=spin, fmax=100, trend="powerlaw") for spin in ("both", None))
     old, new = (pj.false_alarm(own, nulls=4).null_power for own in (both, default))

@@ -23,6 +23,7 @@ def test_a_table_is_as_fine_as_its_law_needs():
     assert smooth.time[[0, -1]] == pytest.approx([5, 7.9])
 
 
+@pytest.mark.pipeline
 def test_every_candidate_has_its_track_on_the_inputs_clock(burst):
     found = pj.search(pj.Burst.from_times(burst.times + 5e8), trend="powerlaw")
     for peak, listed in zip(found.candidates, found.to_dict()["candidates"], strict=True):

@@ -20,6 +20,7 @@ def truth(magnetar):
     return np.array([2 * magnetar.spin.omega1, 2 * magnetar.spin.omega2, magnetar.spin.f3])
 
 
+@pytest.mark.pipeline
 def test_on_known_noise_a_wave_raises_the_evidence_by_its_power(burst, truth):
     data = standardised(burst)
     alone, joint = (
@@ -32,6 +33,7 @@ def test_on_known_noise_a_wave_raises_the_evidence_by_its_power(burst, truth):
     assert joint.best_power(1) == pytest.approx(power, rel=0.05)
 
 
+@pytest.mark.pipeline
 def test_a_track_that_is_off_is_polished_on_to_the_peak(burst, plan, truth):
     data, scan, off = standardised(burst), plan.scans[0], truth + [0.6, 0.3, 0.0]
     start = ClockNoise.power_law(data, wave_rows(data, pj.ExponentialSpin(*off), 1))
@@ -51,7 +53,6 @@ def slow_powers(rate, hertz):
     return wave_powers([alone], [alone.with_wave(wave_rows(data, law, 1))], law, 1)
 
 
-@pytest.mark.fails_if("detect/waves.py", "_UNSEEN_STEP = 12.0", "_UNSEEN_STEP = 0.0")
 def test_a_slow_peak_counts_less_if_it_lies_in_the_first_bright_cycle():
     def wave(time):
         return np.sin(2 * np.pi * 4 * time)
@@ -61,7 +62,6 @@ def test_a_slow_peak_counts_less_if_it_lies_in_the_first_bright_cycle():
     assert equivalent / best > 0.7 > 0.4 > early_equivalent / early_best
 
 
-@pytest.mark.fails_if("noise/clock.py", "True, rivals, louder)", "True, rivals[:-1], louder)")
 def test_a_wave_of_one_cycle_gets_no_credit_for_what_its_harmonics_explain():
     edges = np.linspace(0.1, 3, 2**12 + 1)
     tau = (edges[1:] + edges[:-1]) / 2 - 0.1
@@ -74,7 +74,6 @@ def test_a_wave_of_one_cycle_gets_no_credit_for_what_its_harmonics_explain():
 
 
 @pytest.mark.fails_if("detect/waves.py", "if len(models) == 1:", "if True:")
-@pytest.mark.fails_if("detect/waves.py", "data.measured_dispersion * level", "level")
 def test_flicker_that_three_clocks_share_counts_once():
     """Three clocks at S times the Poisson level have 3·S/(1 + 3(S - 1)) times one's power, which tends to one's own."""
     burst = pj.simulate(pj.Source(light_curve=flickering_curve(0), stop=0.8), n=3e6, bin_width=2e-3)

@@ -5,11 +5,12 @@ import pytest
 
 import pnsjax as pj
 
+pytestmark = pytest.mark.pipeline
+
 BAND = {"spin": "constant", "fmax": 100, "trend": "powerlaw"}
 QUICK = {"trials": 128, "nulls": 500, **BAND}
 
 
-@pytest.mark.fails_if("forecast/reach.py", "events * (REFERENCE_KPC / kpc) ** 2", "events * (REFERENCE_KPC / kpc)")
 @pytest.mark.parametrize(("name", "slope"), [("hyper-k", 1), ("icecube", 1.95)])
 def test_a_star_at_the_reach_is_detected_half_the_time(name, slope):
     forecast = pj.sensitivity(pj.Source(), detector=name, M=0.1, **QUICK)

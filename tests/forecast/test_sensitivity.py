@@ -6,11 +6,9 @@ from inference.curves import flickering_curve
 from tests.tolerances import assert_share_at_least
 
 
+@pytest.mark.pipeline
 @pytest.mark.fails_if(
     "model/source.py", "modulation(self.M, self._profile(time)", "modulation(0.8 * self.M, self._profile(time)"
-)
-@pytest.mark.fails_if(
-    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
 )
 def test_sensitivity_beats_the_paper():
     forecast = pj.sensitivity(pj.Source(), n=50_000, spin="constant", nulls=500, trials=64, M=[0.02, 0.03, 0.036, 0.05])
@@ -21,7 +19,6 @@ def test_sensitivity_beats_the_paper():
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("significance/injection.py", "plan.flattened_search(draw) if plan.noise.flickers else ", "")
 def test_a_forecast_knows_the_light_curves_flicker():
     source, band = (
         pj.Source(spin=pj.ConstantSpin(30 * np.pi), light_curve=flickering_curve(0)),

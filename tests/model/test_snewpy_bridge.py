@@ -48,7 +48,6 @@ def test_the_number_of_events_is_snewpys(model, own_counts, name):
     assert source.light_curve.describe() == "PinchedModel (EOS toy), AdiabaticMSW"
 
 
-@pytest.mark.fails_if("model/spectrum.py", "np.minimum(row + 1, self.times.size - 1), down)", "0 * row, down)")
 def test_a_simulation_has_snewpys_events_and_energies_at_each_time(model, own_counts):
     burst = pj.simulate(pj.Source.from_snewpy(model, "hyper-k", 3))
     assert burst.detectors[0].name == "hyper-k"

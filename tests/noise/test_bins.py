@@ -17,11 +17,6 @@ def test_bins_conserve_events_and_live_time(inner, epoch):
     assert cells.exposure.sum() == pytest.approx(2)
 
 
-@pytest.mark.fails_if(
-    "noise/bins.py",
-    "covered = (inner > own[0]) & (inner < own[-1])",
-    "inner = inner[inner < own[-1]]; covered = inner > own[0]",
-)
 def test_the_survey_resolves_what_is_left_after_the_busiest_detector_stops():
     counts = pj.Burst.from_counts(np.linspace(0, 1, 101), np.full(100, 1000))
     burst = pj.Burst.combine({"bins": counts, "events": pj.Burst.from_times(TIMES)}, offsets=[0, 0])

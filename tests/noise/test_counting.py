@@ -11,8 +11,7 @@ FAST = {"spin": "constant", "method": "analytic", "fit": False}
 COLLAPSE = pj.TabulatedCurve.from_table([0, 1.0, 1.0001, 3], [1, 1.5, 0, 0])
 
 
-@pytest.mark.fails_if("noise/counting.py", "bins.edges[rise] - 0.05", "bins.edges[rise] + 0.05")
-@pytest.mark.fails_if("bayes/nodes.py", "star = 1 - self.trend.noise", "star = 2 - 2 * self.trend.noise")
+@pytest.mark.pipeline
 def test_a_background_is_measured_before_the_burst_and_m_is_the_stars():
     rng = np.random.default_rng(0)
     edges = np.linspace(-2, 3, 2501)
@@ -34,7 +33,6 @@ def test_a_background_above_the_data_is_refused(burst):
 
 @pytest.mark.parametrize("dispersion", [1.0, 2.4])
 @pytest.mark.parametrize(("n", "background"), [(2e5, 0), (1e6, 1.5e6)])
-@pytest.mark.fails_if("noise/counting.py", "_OUTBURST = 5.0", "_OUTBURST = 5e9")
 def test_the_dispersion_is_measured_beside_an_abrupt_end(n, background, dispersion):
     source = pj.Source(light_curve=COLLAPSE, stop=2)
     burst = pj.simulate(source, n=n, background=background, bin_width=0.002, dispersion=dispersion)
@@ -42,6 +40,7 @@ def test_the_dispersion_is_measured_beside_an_abrupt_end(n, background, dispersi
     assert measure_noise(burst)[0][0].dispersion == pytest.approx(dispersion, rel=4 * 1.1 / np.sqrt(170))
 
 
+@pytest.mark.pipeline
 def test_a_wave_is_found_before_an_abrupt_end():
     source = pj.Source(spin=pj.ConstantSpin(80 * np.pi), M=0.03, light_curve=COLLAPSE, stop=2)
     result = pj.analyze(pj.simulate(source, n=2e5, bin_width=0.002), **FAST)
@@ -49,6 +48,7 @@ def test_a_wave_is_found_before_an_abrupt_end():
     assert result.search.best.frequency_hz == pytest.approx(80, abs=0.3)
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("name", ["cutoff", "cutoff_background"])
 def test_the_shared_cut_off_files_show_their_wave(shared_data, name):
     result = pj.analyze(pj.read(shared_data / f"faults/{name}.csv"), **FAST)

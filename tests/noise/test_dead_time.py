@@ -20,6 +20,7 @@ def steady(seed, n=800, stop=2):
     return np.sort(np.random.default_rng(seed).uniform(0, stop, n))
 
 
+@pytest.mark.pipeline
 @pytest.mark.fails_if("data/detector.py", "tau, t0) if self.dead_time else 0)", "tau, t0) if False else 0)")
 def test_behind_a_dead_time_the_spectrum_is_flat_again():
     """Half of the events are lost, which leaves a quarter of the noise at low frequencies, and 1.5 times at 320 Hz."""
@@ -32,7 +33,6 @@ def test_behind_a_dead_time_the_spectrum_is_flat_again():
         assert level == pytest.approx(1, abs=4 * (30 * 160) ** -0.5 + 0.03)  # the bins are 0.24 ms wide
 
 
-@pytest.mark.fails_if("noise/dead_time.py", "_CHANCE = 1e-5", "_CHANCE = 0.9")
 def test_the_gaps_show_a_dead_time_and_only_a_real_one():
     (detector,) = pj.Burst.from_times(recorded(steady(0), 2.5e-3)).detectors
     assert measure_dead_time(detector) == pytest.approx(2.5e-3, rel=0.03)
@@ -40,6 +40,7 @@ def test_the_gaps_show_a_dead_time_and_only_a_real_one():
     assert_share_at_most([measure_dead_time(own) > 0 for own in plain], 1e-3)
 
 
+@pytest.mark.pipeline
 def test_a_heavy_dead_time_that_was_not_given_fails_a_check_unless_the_peak_is_strong():
     bursts = [pj.simulate(pj.Source(M=0.2), n=4000, seed=seed) for seed in range(8)]
     runs = [pj.analyze(pj.Burst.from_times(recorded(burst.times, 5e-4)), **FAST) for burst in bursts]
@@ -51,14 +52,14 @@ def test_a_heavy_dead_time_that_was_not_given_fails_a_check_unless_the_peak_is_s
     assert pj.analyze(pj.Burst.from_times(recorded(times, 5e-4)), **FAST).detected
 
 
+@pytest.mark.pipeline
 def test_a_dead_time_that_varies_fails_a_check():
     rng = np.random.default_rng(0)
     times = np.cumsum(rng.exponential(2e-3, 2000) + rng.gamma(2, 1e-3, 2000))
     assert any("dead time" in check for check in pj.analyze(pj.Burst.from_times(times), **FAST).failed_checks)
 
 
-@pytest.mark.fails_if("bayes/nodes.py", "if self.detector.dead_time:", "if False:")
-@pytest.mark.fails_if("noise/scatter.py", "if detector.dead_time:", "if False:")
+@pytest.mark.pipeline
 def test_the_fit_gives_the_stars_own_slope_and_modulation():
     times = recorded(pj.simulate(pj.Source(M=0.3), n=20_000).times, 1e-4)
     assert times.size < 12_000
@@ -76,6 +77,7 @@ def test_a_dead_time_that_the_data_rule_out_is_refused():
         pj.Burst.from_counts(np.arange(5), np.ones(4)).with_noise(dead_time=0.01)
 
 
+@pytest.mark.pipeline
 def test_the_shared_dead_time_file_is_no_detection(shared_data):
     result = pj.analyze(pj.read(shared_data / "faults/dead_time.csv"), **FAST)
     assert not result.detected

@@ -61,7 +61,6 @@ def test_the_evidence_and_the_precisions_are_those_of_the_plain_sum(strength):
     assert change == pytest.approx(-step @ posterior.precision, rel=1e-4)
 
 
-@pytest.mark.fails_if("noise/spectrum.py", "- 0.5 * float(energy.sum())", "- 0.502 * float(energy.sum())")
 def test_white_noise_seldom_favours_flicker():
     """Odds of k against the truth arise at most once in k times."""
     tiling, rng = Tiling(2.9, 4096), np.random.default_rng(0)
@@ -70,7 +69,6 @@ def test_white_noise_seldom_favours_flicker():
     assert_share_at_most(odds > np.log(10), 0.1)
 
 
-@pytest.mark.fails_if("noise/standardised.py", "self.tile_variance / self.width", "self.tile_variance")
 def test_the_prior_expects_the_flicker_of_simulations():
     """At 20 Hz, 3% rms in an e-fold raises the counting noise of 5e4 events a second by 5e4·0.03²/(2·20)."""
     flat = pj.Source(light_curve=pj.PowerLaw(0.0), start=0.1, stop=1.1)

@@ -30,7 +30,6 @@ def test_a_step_in_a_bin_counts_by_its_mean(width):
 @pytest.mark.parametrize(
     "true", [Feature(True, -0.5, 0.6, 0.01), Feature(False, 0.8, 1.5, 0.008)], ids=["step", "bump"]
 )
-@pytest.mark.fails_if("noise/stepwise.py", "_LEAST_SIGMA = 4.0", "_LEAST_SIGMA = 400.0")
 def test_a_step_or_a_bump_is_found_where_it_is(true):
     t = np.linspace(0.1, 3, 6000)
     curve = pj.TabulatedCurve.from_table(t, t**-0.56 * true.factor(t - 0.1))
@@ -41,7 +40,6 @@ def test_a_step_or_a_bump_is_found_where_it_is(true):
     assert misses / errors == pytest.approx(0, abs=4 * 1)
 
 
-@pytest.mark.fails_if("noise/scatter.py", "max(d.time_step if d.binned", "min(d.time_step if d.binned")
 def test_coarse_bins_beside_events_are_not_taken_for_bumps():
     def features(seed):
         ice = pj.simulate(pj.Source(), n=1e6, seed=seed, background=1.5e6, bin_width=2e-3)

@@ -17,6 +17,7 @@ def run():
     return pj.load(Path(__file__).parents[1] / "saved_runs" / "format-1")
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(
     "name", sorted(set(pj.plots.__all__) - {"brief_oscillations", "corner", "detection_curve", "reach_curve"})
 )
@@ -29,6 +30,7 @@ def test_a_panel_draws_on_the_axes_given_and_labels_them(run, name):
     assert ax.get_ylabel()
 
 
+@pytest.mark.pipeline
 def test_every_result_has_a_picture_and_a_summary(run):
     for part in (run, run.burst, run.search, run.far, run.bayes_far, run.fit):
         assert part.plot().axes[0].has_data()
@@ -37,6 +39,7 @@ def test_every_result_has_a_picture_and_a_summary(run):
     assert len(pj.plots.corner(run).axes) == 15
 
 
+@pytest.mark.pipeline
 def test_the_report_stands_alone_and_keeps_names_as_text(run):
     detectors = (dataclasses.replace(run.burst.detectors[0], name=NASTY),)
     burst = dataclasses.replace(run.burst, detectors=detectors, provenance={"file": NASTY})
@@ -73,7 +76,7 @@ def test_the_report_captions_each_figure_and_defines_each_parameter():
     assert len(pj.plots.brief_oscillations(run).patches) == len(run.transients) == 1
 
 
-@pytest.mark.fails_if("noise/model.py", "** 2 / np.sum(variance / smooth)", "** 2 / np.sum(variance / smooth) * 1.2")
+@pytest.mark.pipeline
 def test_the_noise_panel_puts_counting_noise_at_one():
     found = pj.search(pj.simulate(pj.Source(), n=5e4, background=3e3), spin="constant", fmax=300)
     _, level = pj.plots.noise_level(found).containers[0][0].get_data()

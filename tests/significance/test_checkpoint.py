@@ -7,6 +7,8 @@ import pytest
 
 import pnsjax as pj
 
+pytestmark = pytest.mark.pipeline
+
 BAND = {"spin": "constant", "fmax": 100}
 
 

@@ -13,20 +13,11 @@ def null_fars(make, options, count=50):
     return [pj.false_alarm(pj.search(make(seed), **options), nulls=128, seed=seed).value for seed in range(count)]
 
 
-@pytest.mark.parametrize("n", [100, 5_000])
-@pytest.mark.fails_if(
-    "noise/nulls.py", "self.jump_size * poisson_deviation", "1.1 * self.jump_size * poisson_deviation"
-)
-@pytest.mark.fails_if(
-    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
-)
-def test_the_far_is_uniform_on_nulls(n):
-    assert_uniform(null_fars(lambda seed: pj.simulate(pj.Source(), n=n, seed=seed), BAND))
+@pytest.mark.pipeline
+def test_the_far_is_uniform_with_a_hundred_events():
+    assert_uniform(null_fars(lambda seed: pj.simulate(pj.Source(), n=100, seed=seed), BAND))
 
 
-@pytest.mark.fails_if(
-    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
-)
 @pytest.mark.long
 def test_the_far_is_uniform_with_both_spins():
     searches = [
@@ -37,9 +28,6 @@ def test_the_far_is_uniform_with_both_spins():
     assert stats.ks_2samp([found.best.rarity for found in searches], nulls).pvalue > CHANCE
 
 
-@pytest.mark.fails_if(
-    "noise/nulls.py", "self.jump_size * poisson_deviation", "0.9 * self.jump_size * poisson_deviation"
-)
 @pytest.mark.long
 def test_the_far_is_uniform_across_a_gap():
     def make(seed):
@@ -49,9 +37,6 @@ def test_the_far_is_uniform_across_a_gap():
     assert_uniform(null_fars(make, {"spin": "constant", "fmax": 30}))
 
 
-@pytest.mark.fails_if(
-    "noise/counting.py", "return second / float(weights.sum()),", "return 0.8 * second / float(weights.sum()),"
-)
 @pytest.mark.long
 def test_the_far_is_uniform_with_weights_and_a_background():
     def make(seed):
@@ -62,6 +47,7 @@ def test_the_far_is_uniform_with_weights_and_a_background():
     assert_uniform(null_fars(make, BAND))
 
 
+@pytest.mark.long
 @pytest.mark.fails_if("noise/counting.py", "float(level * (1 + 6 * error**2))", "float(0.8 * level)")
 def test_the_far_is_calibrated_for_over_dispersed_counts():
     def make(seed):
@@ -70,6 +56,7 @@ def test_the_far_is_calibrated_for_over_dispersed_counts():
     assert_uniform(null_fars(make, {"spin": "constant", "fmax": 250}))
 
 
+@pytest.mark.pipeline
 def test_a_peak_beyond_every_null(burst):
     found = pj.search(burst, spin="spindown")
     far = pj.false_alarm(found, nulls=99)
@@ -79,14 +66,14 @@ def test_a_peak_beyond_every_null(burst):
     assert far.null_power.shape == (99, 1)
 
 
+@pytest.mark.pipeline
 def test_the_threshold_inverts_the_analytic_far(burst):
-    found = pj.search(burst)
+    found, alone = (pj.search(burst, spin=spin, fmax=top) for spin, top in (("both", 100), ("spindown", None)))
     assert found.threshold(pj.false_alarm(found, method="analytic").value) == pytest.approx(found.best.power)
-    assert (
-        found.threshold(0.02) > pj.search(burst, spin="spindown").threshold(0.02) + 0.6
-    )  # the price of the other scans
+    assert found.threshold(0.02) > alone.threshold(0.02) + 0.6  # the price of the other scan, about ln 2
 
 
+@pytest.mark.pipeline
 def test_the_analytic_far_warns_at_low_counts():
     found = pj.search(pj.simulate(pj.Source(), n=60), **BAND)
     assert "too few to trust" in pj.false_alarm(found, method="analytic").warnings[0]

@@ -7,11 +7,12 @@ from pnsjax.significance.importance import importance_far
 BAND = {"spin": "constant", "fmax": 100}
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(
     ("options", "slack"),
     [
         (BAND, 1.25),
-        pytest.param({"spin": "both"}, 2, marks=pytest.mark.long),
+        pytest.param({"spin": "both", "fmax": 100}, 2, marks=pytest.mark.long),
         pytest.param({"spin": "spinup"}, 2, marks=pytest.mark.long),
     ],
 )

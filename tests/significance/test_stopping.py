@@ -45,6 +45,7 @@ def test_draws_stop_when_enough_of_them_count():
     assert [draws_needed(np.zeros(512), 1), draws_needed(few, 1), draws_needed(few[:200], 1)] == [128, 256, None]
 
 
+@pytest.mark.pipeline
 def test_a_plain_burst_gets_few_nulls_unless_the_user_names_a_number(tmp_path):
     found = pj.search(pj.simulate(pj.Source(M=0.0), n=5000), **BAND)
     stopped, named = pj.false_alarm(found), pj.false_alarm(found, nulls=1000, checkpoint=tmp_path / "nulls.npz")
@@ -54,6 +55,7 @@ def test_a_plain_burst_gets_few_nulls_unless_the_user_names_a_number(tmp_path):
     assert pj.false_alarm(found, checkpoint=tmp_path / "nulls.npz").value == stopped.value
 
 
+@pytest.mark.pipeline
 def test_a_clear_peak_gets_few_plain_nulls_if_importance_sampling_follows(result):
     assert (result.far.method, len(result.far.null_power), result.settings["nulls"]) == ("importance", 64, 64)
     found = pj.search(pj.simulate(pj.Source(M=0.2), n=5000), **BAND)

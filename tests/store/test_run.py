@@ -57,6 +57,7 @@ def test_a_run_of_every_format_is_kept():
     assert {json.loads((folder / "run.json").read_text())["format"] for folder in RELEASED} >= set(range(1, FORMAT + 1))
 
 
+@pytest.mark.pipeline
 @every_run
 def test_a_released_run_keeps_its_values(folder):
     run, written = pj.load(folder), json.loads((folder / "run.json").read_text())["summary"]
@@ -79,6 +80,7 @@ def test_a_released_run_keeps_its_values(folder):
         assert run.fit.priors or again.null_log_bayes == pytest.approx(run.bayes_far.null_log_bayes, abs=1e-5)
 
 
+@pytest.mark.long
 @every_run
 def test_a_released_run_draws_its_pictures(folder):
     run = pj.load(folder)
@@ -94,6 +96,7 @@ def test_a_run_comes_back_as_it_was_saved(folder, tmp_path, bare_report):
     assert values_of(pj.load(tmp_path / "a" / "run")) == values_of(run)
 
 
+@pytest.mark.pipeline
 def test_a_new_result_comes_back_whole(result, tmp_path, bare_report):
     """A field that was added to a class, and not to the schema, would come back as its default."""
     broken = dataclasses.replace(result.fit.posterior["M"], r_hat=np.inf, ess=np.nan)
@@ -106,6 +109,7 @@ def test_a_new_result_comes_back_whole(result, tmp_path, bare_report):
     assert np.array_equal(alone["posterior"]["M"], result.fit.draws["M"])
 
 
+@pytest.mark.pipeline
 def test_a_run_with_flicker_steps_and_dead_time_comes_back_whole(tmp_path):
     t = np.linspace(0.1, 3, 6000)
     curve = pj.TabulatedCurve.from_table(t, flickering_curve(0)(t) * np.where(t < 2, 1, 0.2))

@@ -183,6 +183,7 @@ def assert_frames_are_no_rotation(burst, frame):
     assert any(f"Nyquist frequency, {0.5 / frame:.5g} Hz" in warning for warning in result.warnings)
 
 
+@pytest.mark.pipeline
 def test_events_stamped_in_frames_show_no_line_at_the_frame_rate(tmp_path):
     """They are too sparse for their gaps to show the frames."""
     times = 3e8 + 0.25637 * np.sort(np.random.default_rng(0).integers(0, 4000, 40))
@@ -190,5 +191,6 @@ def test_events_stamped_in_frames_show_no_line_at_the_frame_rate(tmp_path):
     assert_frames_are_no_rotation(pj.read(saved(tmp_path, content)), 0.25637)
 
 
+@pytest.mark.pipeline
 def test_the_shared_frames_show_no_line(shared_data):
     assert_frames_are_no_rotation(pj.read(shared_data / "faults/sparse_frames.fits"), 0.25637)

@@ -71,7 +71,7 @@ def test_each_bin_has_its_stated_exposure(tmp_path, name, values):
     assert warned(burst, "80.0% to 100.0%") and (burst.start, burst.stop) == pytest.approx((0, 5))
 
 
-@pytest.mark.fails_if("data/readers/exposure.py", "np.where(fractions > 1 - 1e-6, 0, 1 - fractions)", "0")
+@pytest.mark.pipeline
 def test_a_periodic_exposure_is_no_rotation(tmp_path):
     path = table(tmp_path, time=STARTS, counts=COUNTS, fracexp=LIVE)
     applied, ignored = (pj.search(pj.read(path, exposure=own), spin="constant") for own in (None, "none"))
@@ -247,6 +247,7 @@ def test_days_are_questioned_and_can_be_named(tmp_path, unit, zero, error):
     assert since_night(burst) == pytest.approx(TIMES, abs=error) and warned(burst, "resolves only") == (unit == "jd")
 
 
+@pytest.mark.pipeline
 def test_days_with_few_decimals_limit_the_band(tmp_path):
     days = np.round(60370.125 + pj.simulate(pj.Source(), n=2000).times / 86400, 8)
     found = pj.search(pj.read(table(tmp_path, mjd=days)), spin="constant")

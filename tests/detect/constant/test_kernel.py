@@ -4,6 +4,7 @@ import pytest
 import pnsjax as pj
 
 
+@pytest.mark.pipeline
 def test_paper_peaks_lie_on_the_papers_grid():
     found = pj.search(pj.simulate(pj.Source(M=0.1), n=50_000), spin="constant", statistic="paper")
     grid = np.linspace(2 * np.pi, 5000 * np.pi, 40_000)

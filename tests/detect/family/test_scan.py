@@ -19,9 +19,7 @@ def contracting():
     return pj.simulate(pj.Source(spin=pj.ContractingSpin(0.03, 0.25, 8.0), M=0.1), n=30_000)
 
 
-@pytest.mark.fails_if(
-    "detect/family/transport.py", "slogdet(slopes)[1] - log_prior", "slogdet(2 * slopes)[1] - log_prior"
-)
+@pytest.mark.pipeline
 def test_a_steady_family_gives_what_the_constant_search_does():
     burst = pj.simulate(pj.Source(M=0.2), n=5000)
     own, built_in = pj.search(burst, spin=STEADY), pj.search(burst, spin="constant", fmax=30)
@@ -35,6 +33,7 @@ def test_a_steady_family_gives_what_the_constant_search_does():
     assert [ours.low, ours.high] == pytest.approx([theirs.low, theirs.high], abs=4 * 0.045 * (theirs.high - theirs.low))
 
 
+@pytest.mark.pipeline
 @pytest.mark.fails_if("detect/family/scan.py", "per_level = 1 / norm.pdf(x)", "per_level = 1 + 0 * x")
 def test_a_familys_analytic_far_is_true():
     run = pj.inject(pj.Source(), n=5000, trials=512, spin=STEADY, trend="powerlaw")
@@ -43,11 +42,6 @@ def test_a_familys_analytic_far_is_true():
 
 
 @pytest.mark.long
-@pytest.mark.fails_if(
-    "detect/family/__init__.py",
-    "self.laws(peak + point).phase(tau) - phase",
-    "self.laws(peak + point).phase(1.02 * tau) - phase",
-)
 def test_the_contracting_law_is_found_fitted_and_saved_without_its_code(contracting, tmp_path):
     result = pj.analyze(contracting, spin=SHRINKING, nulls=16, memory_mb=8, **SMALL)
     assert result.far.value < 1e-6 and result.fit.spin == "ContractingSpin" and result.fit.log_bayes_factor.value > 20
@@ -64,7 +58,6 @@ def test_the_contracting_law_is_found_fitted_and_saved_without_its_code(contract
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("detect/family/climb.py", "height, 30, reach=math.inf", "height, 0, reach=math.inf")
 def test_a_family_is_fitted_to_the_track_of_another_scan(contracting):
     found = pj.search(contracting, spin="free", fmax=100, trend="powerlaw")
     scan = plan_of(pj.search(contracting, spin=SHRINKING, trend="powerlaw")).scans[0]

@@ -7,11 +7,12 @@ from inference.tracks import Shrinking, Wandering, oscillating, track_error
 from pnsjax.detect import all_peaks, plan_of
 from tests.tolerances import assert_share_at_least, assert_share_at_most
 
+pytestmark = pytest.mark.pipeline
+
 FREE = {"spin": "free", "trend": "powerlaw"}
 
 
 @pytest.mark.parametrize("law", [Shrinking(200.0), Wandering(300.0)], ids=["contracting", "drifting"])
-@pytest.mark.fails_if("detect/free/chains.py", "_STEEPEST = 0.22", "_STEEPEST = 0.01")
 def test_a_faint_free_track_is_found(law):
     """The threshold is near 5%, so 5.8% is found four times in five."""
     run = pj.inject(pj.Source(spin=law, M=0.058), n=50_000, trials=128, **FREE)
@@ -97,6 +98,5 @@ def test_a_few_events_that_line_up_in_a_faint_tail_are_no_track():
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("detect/free/frames.py", "grid.used / 2**k /", "grid.used / 2 ** (k + 2) /")
 def test_a_slowing_star_whose_spot_appears_after_25_s_of_60_is_found():
     assert late_spot(-1, {"spin": "free", "fmax": 30, "trend": "powerlaw"})

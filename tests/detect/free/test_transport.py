@@ -8,6 +8,7 @@ from pnsjax.detect import plan_of
 from pnsjax.detect.free import prior
 
 
+@pytest.mark.pipeline
 def test_the_map_weights_its_points_by_the_prior_and_its_own_jacobian():
     found = pj.search(
         pj.simulate(pj.Source(spin=Shrinking(25.0), M=0.2), n=5000), spin="free", fmax=30, trend="powerlaw"

@@ -5,10 +5,10 @@ from scipy import optimize
 import pnsjax as pj
 from tests.tolerances import assert_share_at_least
 
+pytestmark = pytest.mark.pipeline
+
 
 @pytest.mark.long
-@pytest.mark.fails_if("detect/spindown/bank.py", "_MISMATCH = 0.3 ", "_MISMATCH = 3.0 ")
-@pytest.mark.fails_if("detect/spindown/polish.py", "(series, tracks, 9)", "(series, tracks, 2)")
 def test_the_bank_reaches_the_dense_grid():
     axes = np.linspace(2 * np.pi, 100 * np.pi, 400)
     reached = []
@@ -26,7 +26,6 @@ def test_a_peak_is_not_hidden_by_a_lower_one_in_its_patch():
     assert found.best.power > 0.99 * hidden > neighbour > 18
 
 
-@pytest.mark.fails_if("detect/spindown/polish.py", "(series, tracks, 9)", "(series, tracks, 2)")
 def test_peaks_reach_their_tops_beside_the_trend_that_the_paper_leaves_in():
     """A plain climb in float64 gains under 0.2% from nineteen in twenty peaks of noise."""
     ranges, reached = [(2 * np.pi, 100 * np.pi)] * 2 + [(-0.1, 2)], []

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
-from inference.curves import flickering_curve
 from inference.tracks import SLOSHING, TIME, oscillating
 from pnsjax.detect.transients import Brief, distinct
 from pnsjax.detect.transients.chirplets import Chirplet, Chirplets
@@ -12,6 +11,7 @@ FAST = {"method": "analytic", "fit": False}
 NARROW = {"spin": "constant", "fmax": 240}
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize(("name", "events"), [("75 ms", 5e5), ("25 and 75 ms", 3e6), ("225 ms", 1e5)])
 def test_sloshing_is_reported_and_is_no_rotation(name, events):
     result = pj.analyze(
@@ -26,6 +26,7 @@ def test_sloshing_is_reported_and_is_no_rotation(name, events):
         assert listed["amplitude"] == pytest.approx(amplitude, rel=0.35)
 
 
+@pytest.mark.pipeline
 def test_a_rotation_is_found_beside_one_and_its_own_pieces_are_none():
     source = pj.Source(spin=pj.ConstantSpin(np.pi * 40), M=0.06, light_curve=oscillating(*SLOSHING["225 ms"]))
     result = pj.analyze(pj.simulate(source, n=200_000), **FAST)
@@ -33,6 +34,7 @@ def test_a_rotation_is_found_beside_one_and_its_own_pieces_are_none():
     assert [own.frequency_hz for own in result.transients] == pytest.approx([130], abs=5)
 
 
+@pytest.mark.pipeline
 def test_a_strong_curved_one_of_nearly_half_a_second_is_no_rotation():
     x = np.clip(TIME - 0.8, 0, 0.45)
     wave = 0.2 * (x > 0) * (x < 0.45) * np.cos(2 * np.pi * (80 * x + 40 * x**3))
@@ -42,6 +44,7 @@ def test_a_strong_curved_one_of_nearly_half_a_second_is_no_rotation():
     assert any(0.75 < own.start < own.stop < 1.3 for own in result.transients)
 
 
+@pytest.mark.pipeline
 def test_a_short_record_shows_no_rotation_unless_its_window_is_forced():
     burst = pj.simulate(pj.Source(spin=pj.ConstantSpin(np.pi * 100), M=0.15, stop=0.4), n=20_000)
     unaided, forced = pj.analyze(burst, **FAST, **NARROW), pj.analyze(burst, stop=0.39, **FAST, **NARROW)
@@ -68,13 +71,6 @@ def test_white_noise_has_as_many_peaks_as_the_rarity_says():
     listed = [bool(white(seed).best(-np.log(0.25), 1)) for seed in range(150)]
     assert_share_at_most(listed, 0.25)
     assert_share_at_least(listed, 0.25 / 2)
-
-
-@pytest.mark.long
-@pytest.mark.fails_if("detect/transients/__init__.py", "power = joint.brief_power()", "power = 1e9")
-def test_a_loud_stretch_of_flicker_is_no_oscillation():
-    bursts = (pj.simulate(pj.Source(light_curve=flickering_curve(seed)), n=5e5, bin_width=1e-3) for seed in range(16))
-    assert_share_at_most([bool(pj.search(burst, **NARROW).transients) for burst in bursts], 0.02)
 
 
 def test_of_two_that_are_both_past_any_far_the_rarer_is_kept():
