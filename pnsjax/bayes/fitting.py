@@ -128,13 +128,13 @@ def fit(
 
 
 def _favoured(evidence: list[Evidence], found: Search) -> Evidence:
-    """The highest, but a freer kind than the search reported must beat that one by its handicap, as it must there."""
-    reported = next((one for one in evidence if one.model.kind.name == found.best.spin), None)
-    highest = max(evidence, key=lambda one: one.log_bayes_factor)
-    if reported is None:
-        return highest
-    handicap = highest.model.kind.handicap - reported.model.kind.handicap
-    return reported if highest.log_bayes_factor - reported.log_bayes_factor < handicap else highest
+    """The kind with the most evidence. Each pays its handicap, unless it has overcome that in the search already."""
+
+    def standing(one: Evidence) -> float:
+        kind = one.model.kind
+        return one.log_bayes_factor - (0.0 if kind.name == found.best.spin else kind.handicap)
+
+    return max(evidence, key=standing)
 
 
 def _tracks(
