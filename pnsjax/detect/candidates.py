@@ -152,7 +152,7 @@ def _simplest(plan: Plan, peak: Candidate, scanned: list[Candidate]) -> Candidat
     """The peak, or a simpler kind's on the same track, unless the peak beats that by more than its kind's handicap.
 
     They are compared in the whitened series, since the discount for unknown noise would shrink their difference.
-    The rarity stays the peak's own. It is the search's highest, as a null's is, so the name does not move the FAR.
+    The simpler one takes over the peak's rarity, because the FAR ranks the highest rarity among those of the nulls.
     """
     handicap = plan.scan_of(peak.spin, peak.harmonics).kind.handicap
     if not handicap:

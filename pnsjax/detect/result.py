@@ -115,10 +115,13 @@ class Search(Result):
         scan = plan.scan_of(spin or best.spin, harmonics or best.harmonics)
         tail = scan.tail_at(np.array(best.parameters)) if scan.kind.name == best.spin else scan.tail
         needed = tail.power_at(-plan.rarity_at(check_fraction("far", far)))
+        equivalent = tail_of(plan, best).power_at(-best.rarity)
+        if scan.kind.name == best.spin and equivalent > best.power > 0:  # as for a law with a free track's rarity
+            return needed * best.power / equivalent
         if math.isinf(self.noise_dof):
             return needed
         # `noise_dof` is for the power with the best weights, which a scan's power falls short of under flicker.
-        return Discount.between(best.power, tail_of(plan, best).power_at(-best.rarity)).inverse(needed)
+        return Discount.between(best.power, equivalent).inverse(needed)
 
     def title(self) -> str:
         return f"Search (spin {self.options.spin}, statistic {self.options.statistic})"

@@ -18,6 +18,9 @@ def test_a_law_that_ties_with_a_free_track_is_reported_and_keeps_its_far(magneta
         assert found.best.spin == "spindown"
         assert found.best.power == pytest.approx(found.power(*found.best.theta), rel=1e-3)
         assert all(peak.power < found.best.power / 2 for peak in found.candidates[1:])
+    known = pj.search(bursts[1], fmax=100, trend="powerlaw")
+    assert known.best.spin == "spindown"
+    assert known.threshold(pj.false_alarm(known, method="analytic").value) == pytest.approx(known.best.power)
     monkeypatch.setattr(type(KINDS["free"]), "handicap", 0.0)
     rarest = pj.search(bursts[0], fmax=100).best
     assert (rarest.spin, rarest.rarity) == ("free", pytest.approx(searches[0].best.rarity))

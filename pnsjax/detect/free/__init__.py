@@ -35,7 +35,8 @@ class Free(TrackKind):
     auto_harmonics = (1,)
     bins_per_cycle = BINS_PER_CYCLE
     analytic_slack = 3.0
-    # Its prior holds the smooth laws too, so on a star that follows one the two tie, to within odds of a few.
+    # Its prior holds the smooth laws too, so on a star that follows one the two tie. Chance then gives the free
+    # track odds of a few, and seldom of 20.
     handicap = math.log(20)
 
     def law(self, *parameters: Reals) -> SmoothSpin:
