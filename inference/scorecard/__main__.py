@@ -13,7 +13,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 import pnsjax as pj
-from inference.scorecard.bursts import Trial, published_curves
+from inference.scorecard.bursts import TUNING_FILES, Trial, published_curves
 from inference.scorecard.rows import Row, all_rows
 from inference.scorecard.table import Card, Scores, table
 from inference.scorecard.worker import cores, measured, start_worker
@@ -24,7 +24,8 @@ def flags_of(arguments: list[str] | None) -> tuple[argparse.ArgumentParser, argp
     add = parser.add_argument
     add("rows", nargs="*", help="only the rows that have one of these in their name; * stands for anything")
     add("--report", action="store_true", help="the seeds and light curves for reporting, in place of those for tuning")
-    add("--curves", type=Path, nargs="+", help="light curve files or folders; runs the flickering rows on these")
+    published = f"{', '.join(TUNING_FILES)} are for tuning, and any other needs --report"
+    add("--curves", type=Path, nargs="+", help=f"run the flickering rows on these files or folders; {published}")
     add("--against", type=Path, help="a saved run, from which each figure's paired difference is printed")
     add("--out", type=Path, help="where to save the rows; by default a new file in results/scorecard")
     add("--show", type=Path, help="print this saved run, and run nothing")
@@ -54,7 +55,8 @@ def commit() -> str:
 
 def run(card: Card, rows: dict[str, Row], files: tuple[str, ...], flags: argparse.Namespace, out: Path) -> None:
     """Each row is saved when it is done, so an interruption loses little."""
-    context, free_cores = multiprocessing.get_context("spawn"), multiprocessing.get_context("spawn").SimpleQueue()
+    context = multiprocessing.get_context("spawn")
+    free_cores = context.SimpleQueue()
     for worker in range(flags.workers):
         free_cores.put(cores()[worker :: flags.workers] or cores())
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

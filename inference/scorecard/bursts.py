@@ -54,7 +54,7 @@ class Trial:
         if sort == "power law":
             return pj.Source(light_curve=pj.PowerLaw(ALPHA))
         if sort == "published":
-            curve = _read(self.files[self.index // len(curves) % len(self.files)])
+            curve = _read(self.files[self.seed % len(self.files)])
         else:
             curve = {"steps": stepped_curve, "flicker": flickering_curve}[sort](self.seed)
         if not whole:

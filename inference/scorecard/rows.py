@@ -57,13 +57,16 @@ class Row(ABC):
 
 @dataclass(frozen=True, kw_only=True)
 class Nulls(Row):
-    """A true FAR gives -ln FAR the mean 1. Most of these are analytic, and so higher: a power law's mean is less."""
+    """A true FAR gives -ln FAR the mean 1. An analytic FAR is too high in the middle of its range, and gives less."""
+
+    simulated: bool = False  # whether every burst gets its nulls, as by default, and not only those near a level
 
     section = "No rotation"
     columns = {"FAR ≤ 5%": "count", "≤ 0.1%": "count", "-ln FAR": "mean", "failed check": "count", "brief": "count"}
 
     def measure(self, trial: Trial) -> Measures:
-        result = searched(self.burst(trial, self.source(trial)), (0.05, 0.001), trial.seed)
+        burst, seed = self.burst(trial, self.source(trial)), trial.seed
+        result = pj.analyze(burst, seed=seed, fit=False) if self.simulated else searched(burst, (0.05, 0.001), seed)
         far, passed = result.far.value, not result.failed_checks
         return {
             "FAR ≤ 5%": passed and far <= 0.05,
@@ -160,7 +163,7 @@ THRESHOLDS = {
     "steady-30": (0.034, 0.044),
     "steady-300": (0.033, 0.035),
     "magnetar-200": (0.04, 0.08),
-    "magnetar-400": (0.055, 0.15),
+    "magnetar-400": (0.055, 0.13),
     "contracting-30": (0.04, 0.06),
     "contracting-200": (0.05, 0.056),
 }
@@ -178,6 +181,7 @@ def all_rows(rough: str) -> dict[str, Row]:
     for record in ("aligned", "unaligned"):
         rows[f"null-{rough}-{record}"] = Nulls(bursts=16, curves=(rough,), events=(5e4, 5e5), record=record)
     rows[f"null-{rough}-whole"] = Nulls(bursts=16, curves=(rough,), record="whole")
+    rows[f"null-{rough}-simulated"] = Nulls(bursts=12, curves=(rough,), simulated=True)
     rows["null-dead-time"] = Nulls(bursts=16, curves=("power law",), events=(5e3,), record="dead time")
     for star, (smooth, flickering) in THRESHOLDS.items():
         rows[f"found-{star}-smooth"] = Signals(bursts=16, curves=SMOOTH, star=star, M=smooth)
