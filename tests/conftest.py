@@ -22,19 +22,19 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(config, items):
-    """One worker takes a whole file, and one all the tests of `result`, so that no fixture is made twice."""
+    """One worker takes a whole file, and one all the tests of `result`, to share fixtures. Long tests go singly."""
     for item in items if config.pluginmanager.hasplugin("xdist") else ():
         if not item.get_closest_marker("long"):
             item.add_marker(pytest.mark.xdist_group("result" if "result" in item.fixturenames else item.path.stem))
 
 
-@pytest.fixture(autouse=True)
-def unmarked_tests_do_not_search(request, monkeypatch):
-    """This keeps `make quick` quick."""
-    if not any(map(request.node.get_closest_marker, ("pipeline", "long"))):
-        message = "this test runs a search, so mark it with pytest.mark.pipeline"
-        monkeypatch.setattr("pnsjax.detect.kernel._scan", lambda *_: pytest.fail(message))
-        assert "result" not in request.fixturenames, message
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A test that searches, itself or in a fixture, fails unless it is marked. That keeps `make quick` quick."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not any(map(item.get_closest_marker, ("pipeline", "long"))):
+            patch.setattr("pnsjax.detect.kernel._scan", lambda *_: pytest.fail("it searches, so mark it `pipeline`"))
+        return (yield)
 
 
 @pytest.fixture(scope="session")

@@ -33,6 +33,7 @@ def test_bursts_without_rotation_give_no_detection(shared_data, name):
     assert pj.analyze(pj.read(shared_data / name), fmax=100, **FAST).far.value > 0.02
 
 
+@pytest.mark.long
 def test_the_pulsar_is_found(shared_data):
     result = pj.analyze(pj.read(shared_data / "pulsar/B1509_RXTE_short.fits"), spin="constant", fmin=1, fmax=20, **FAST)
     assert result.detected

@@ -45,11 +45,20 @@ def test_the_far_is_uniform_on_a_power_law(power_laws):
 
 
 @pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
-def test_flicker_raises_no_false_alarms_and_is_no_brief_oscillation(flickering):
+def test_flicker_raises_no_false_alarms(flickering):
     fars = np.array([pj.false_alarm(found, method="analytic").value for found in flickering])
     assert_share_at_most(fars < 0.05, 0.05)
     assert_share_at_most(fars < 0.001, 0.001)
-    assert_share_at_most([bool(found.transients) for found in flickering], 0.02)
+
+
+@pytest.mark.long
+@pytest.mark.fails_if("detect/transients/__init__.py", "power = joint.brief_power()", "power = 1e9")
+def test_a_loud_stretch_of_flicker_is_no_oscillation():
+    """Such stretches are rare, so this needs more bursts than the tests above."""
+    bursts = (pj.simulate(pj.Source(light_curve=flickering_curve(seed)), n=5e5, bin_width=1e-3) for seed in range(16))
+    searches = [pj.search(burst, **WIDE_BAND) for burst in bursts]
+    assert_share_at_most([bool(found.transients) for found in searches], 0.02)
+    assert_share_at_most([pj.false_alarm(found, method="analytic").value < 0.05 for found in searches], 0.05)
 
 
 def test_whitening_brings_flicker_down_to_the_counting_noise(flickering):

@@ -42,11 +42,13 @@ def test_value_and_gradient_equal_a_direct_sum_with_quadrature(small, f3, alpha)
         assert gradient[name] == pytest.approx((ahead - behind) / 2e-6, rel=2e-3, abs=0.01), name
 
 
+@pytest.mark.pipeline
 def test_a_spin_law_can_stand_for_the_three_parameters(small):
     by_law = small(spin=pj.ExponentialSpin(18.0, 45.0, 0.6), M=0.2, phase=1.0)
     assert by_law == pytest.approx(small(omega1=18.0, omega2=45.0, f3=0.6, M=0.2, phase=1.0), abs=1e-8)
 
 
+@pytest.mark.pipeline
 @pytest.mark.parametrize("replaced", [False, True])
 def test_the_numpyro_model_is_prior_times_likelihood(small, replaced):
     rate = small.rate[0]

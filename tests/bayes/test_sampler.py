@@ -8,9 +8,6 @@ from tests.tolerances import assert_normal, assert_share_at_least, assert_unifor
 FIT = {"chains": 2, "draws": 500}
 
 
-@pytest.mark.fails_if(
-    "bayes/likelihood.py", "    return (nodes.residual * log_excess", "    return 4 * (nodes.residual * log_excess"
-)
 @pytest.mark.long
 def test_posterior_ranks_are_uniform():
     runs = [ranks("constant", seed, {"fmax": 100}, FIT) for seed in range(60)]

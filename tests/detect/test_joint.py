@@ -8,6 +8,7 @@ import pnsjax as pj
 from inference.curves import flickering_curve, made_up_curves
 from pnsjax.detect import plan_of
 from pnsjax.detect.growth import matched_wave
+from pnsjax.detect.guards import _noise_level
 from tests.tolerances import CHANCE, assert_share_at_most, track_error
 
 pytestmark = pytest.mark.pipeline
@@ -86,6 +87,7 @@ def test_a_wave_that_a_curved_trend_partly_absorbs_does_not_raise_the_floor(magn
     )
     # The burst is so brief that only one in ten of these 128 frequencies is independent.
     assert with_wave > 5 and without < 1 + 4 * np.sqrt(10 / 128)
+    assert _noise_level(plan_of(found), found.best) == (1, 1)
     # Had the part that the trend absorbs been taken out again, it would be left on the wave's own track.
     scan = plan_of(found).scans[0]
     assert scan.direct_sums(values - explained, found.best.theta[None], 1).power.sum() < 1e-6

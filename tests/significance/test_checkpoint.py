@@ -32,6 +32,7 @@ def test_nulls_do_not_depend_on_block_size_or_interruption(burst, tmp_path):
     assert file.read_text() == "my notes"
 
 
+@pytest.mark.long
 def test_a_killed_campaign_resumes_to_the_same_result(tmp_path):
     file = tmp_path / "campaign.npz"
     code = f"import pnsjax as pj; pj.inject(pj.Source(M=0.1), n=5000, trials=10**7, checkpoint={str(file)!r}, **{BAND})"

@@ -50,10 +50,12 @@ def test_the_far_is_uniform_with_weights_and_a_background():
 @pytest.mark.long
 @pytest.mark.fails_if("noise/counting.py", "float(level * (1 + 6 * error**2))", "float(0.8 * level)")
 def test_the_far_is_calibrated_for_over_dispersed_counts():
+    """The power law is forced, or the flicker would make up for a dispersion that was measured too low."""
+
     def make(seed):
         return pj.simulate(pj.Source(), n=5e5, background=1.5e6, bin_width=0.002, dispersion=2.4, seed=seed)
 
-    assert_uniform(null_fars(make, {"spin": "constant", "fmax": 250}))
+    assert_uniform(null_fars(make, {"spin": "constant", "fmax": 250, "trend": "powerlaw"}))
 
 
 @pytest.mark.pipeline

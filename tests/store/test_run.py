@@ -74,18 +74,18 @@ def test_a_released_run_keeps_its_values(folder):
     if run.fit:
         assert run.fit.idata["posterior"]["M"].shape == (run.settings["chains"], run.settings["draws"])
         assert np.median(run.fit.draws["M"]) == pytest.approx(written["posterior"]["M"]["median"])
-    if run.bayes_far and not isinstance(run.search.options.spin, pj.SpinFamily):
-        # Worked out again from the saved nulls' peaks, partly in float32. A replaced prior or a law is not saved.
-        again = pj.bayes_false_alarm(run.far)
-        assert run.fit.priors or again.null_log_bayes == pytest.approx(run.bayes_far.null_log_bayes, abs=1e-5)
 
 
 @pytest.mark.long
 @every_run
-def test_a_released_run_draws_its_pictures(folder):
+def test_a_released_run_draws_its_pictures_and_ranks_its_nulls_again(folder):
     run = pj.load(folder)
     assert sum(ax.has_data() for ax in run.plot().axes) >= (6 if run.fit else 4)
     assert report.html_report(run).count("<img") >= (8 if run.fit else 6)
+    if run.bayes_far and not isinstance(run.search.options.spin, pj.SpinFamily):
+        # Worked out again from the saved nulls' peaks, partly in float32. A replaced prior or a law is not saved.
+        again = pj.bayes_false_alarm(run.far)
+        assert run.fit.priors or again.null_log_bayes == pytest.approx(run.bayes_far.null_log_bayes, abs=1e-5)
 
 
 @every_run
