@@ -128,13 +128,9 @@ def fit(
 
 
 def _favoured(evidence: list[Evidence], found: Search) -> Evidence:
-    """The kind with the most evidence. Each pays its handicap, unless it has overcome that in the search already."""
-
-    def standing(one: Evidence) -> float:
-        kind = one.model.kind
-        return one.log_bayes_factor - (0.0 if kind.name == found.best.spin else kind.handicap)
-
-    return max(evidence, key=standing)
+    """The kind with the most evidence, once any that is freer than the search's has paid its handicap."""
+    searched = KINDS.get(found.best.spin, TrackKind).freedom
+    return max(evidence, key=lambda one: one.log_bayes_factor - one.model.kind.handicap(searched))
 
 
 def _tracks(

@@ -1,7 +1,6 @@
 """The ranked list of distinct peaks."""
 
 import dataclasses
-import itertools
 import math
 from dataclasses import dataclass
 from fractions import Fraction
@@ -26,7 +25,7 @@ _SIMPLE_RATIOS = [Fraction(p, q) for p in range(1, 13) for q in range(1, 13) if 
 _LISTED = 10
 _EXPLAINED = 0.25  # share of a peak's power, so half its amplitude, from which leakage explains it
 _HARMONIC_OVERLAP = 0.3  # of two tracks, once one is scaled by a simple ratio, from which they are harmonics
-_SAME_TRACK = 0.7  # overlap; a free track near the threshold takes some 15% of its power from the noise beside a law
+_SAME_TRACK = 0.7  # overlap; near the threshold, a freer track takes some 15% of its power from the noise
 _NOTED_LEAK = 1.0  # in power; as much as the noise gives
 
 
@@ -38,8 +37,8 @@ class Candidate:
 
     power: in the whitened series, summed over `harmonics`, and over clocks that are not aligned.
     rarity: minus the log of the number of noise peaks that its scan expects above it, allowing for what is
-        not known about the noise. It ranks candidates. A law that is reported in the place of a free track has
-        that track's, as they are one peak.
+        not known about the noise. It ranks candidates. A kind that is reported in the place of a freer one has
+        that one's, as they are one peak.
     relation: says so if the candidate is a harmonic or subharmonic of a stronger one, or is raised by its leakage.
     parameters: those of its own kind of track: (ω1,) for a constant spin, and (ω1, ω2, f3) for a spindown.
     track: its frequency over the stretch in which it is seen.
@@ -154,15 +153,14 @@ def _simplest(plan: Plan, peak: Candidate, scanned: list[Candidate]) -> Candidat
     They are compared in the whitened series, since the discount for unknown noise would shrink their difference.
     The simpler one takes over the peak's rarity, because the FAR ranks the highest rarity among those of the nulls.
     """
-    handicap = plan.scan_of(peak.spin, peak.harmonics).kind.handicap
-    if not handicap:
-        return peak
-    least = -float(tail_of(plan, peak).log_peaks(peak.power)) - handicap
-    for rival in itertools.takewhile(lambda rival: rival.rarity > least, scanned):
-        is_simpler = plan.scan_of(rival.spin, rival.harmonics).kind.handicap < handicap
-        if is_simpler and overlap(plan, own_law(rival), own_law(peak)) > _SAME_TRACK:
-            return dataclasses.replace(rival, rarity=peak.rarity)
-    return peak
+    kind = plan.scan_of(peak.spin, peak.harmonics).kind
+    chosen, highest = peak, -float(tail_of(plan, peak).log_peaks(peak.power))
+    for rival in scanned:
+        handicap = kind.handicap(plan.scan_of(rival.spin, rival.harmonics).kind.freedom)
+        beats = handicap > 0 and rival.rarity + handicap > highest
+        if beats and overlap(plan, own_law(rival), own_law(peak)) > _SAME_TRACK:
+            chosen, highest = rival, rival.rarity + handicap
+    return dataclasses.replace(chosen, rarity=peak.rarity)
 
 
 def distinct_peaks(plan: Plan, peaks: list[Candidate], most: int | None = None) -> list[Candidate]:

@@ -26,6 +26,9 @@ if TYPE_CHECKING:
 
 PAPER_DURATION = 2.9  # s; the paper's numbers of bins and frequencies are for this span
 _FEWEST_BINS = 1024
+# A freer kind holds the simpler one's tracks too, so the two tie on the simpler star. Chance then gives the freer one
+# odds of a few, and seldom as high as these.
+_DECISIVE_ODDS = 20
 _BINS_PER_HARMONIC_CYCLE = 2.5  # a little above Nyquist's 2, for the highest harmonic
 
 
@@ -60,7 +63,7 @@ class TrackKind(ABC):
     bins_per_cycle: ClassVar[float] = 6  # smearing then costs at most 9% of the power, at the very top of the range
     most_bins: ClassVar[int | None] = None  # a limit of its own, beside that of every search
     analytic_slack: ClassVar[float] = 2.0  # the factor by which simulations have shown the analytic FAR too high
-    handicap: ClassVar[float] = 0.0  # ln of the odds by which it must beat a simpler kind, to be the one reported
+    freedom: ClassVar[int] = 1  # 0 for a steady spin, 1 for a law that changes, and 2 for a track that follows no law
 
     @abstractmethod
     def law(self, *parameters: Reals) -> SpinLaw:
@@ -104,6 +107,10 @@ class TrackKind(ABC):
     def reported(self) -> tuple[Parameter, ...]:
         """The parameters that a fit quotes: its own, or else those of `as_exponential`."""
         return self.parameters
+
+    def handicap(self, freedom: int) -> float:
+        """ln of the odds by which it must beat a kind with this freedom, to be the one that is reported."""
+        return max(self.freedom - freedom, 0) * math.log(_DECISIVE_ODDS)
 
     def covers(self, ranges: Ranges) -> str:
         """The tracks that an upper limit holds for, in words."""

@@ -116,7 +116,7 @@ class Search(Result):
         tail = scan.tail_at(np.array(best.parameters)) if scan.kind.name == best.spin else scan.tail
         needed = tail.power_at(-plan.rarity_at(check_fraction("far", far)))
         equivalent = tail_of(plan, best).power_at(-best.rarity)
-        if scan.kind.name == best.spin and equivalent > best.power > 0:  # as for a law with a free track's rarity
+        if scan.kind.name == best.spin and equivalent > best.power > 0:  # as with a freer kind's rarity
             return needed * best.power / equivalent
         if math.isinf(self.noise_dof):
             return needed

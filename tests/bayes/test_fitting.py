@@ -98,10 +98,11 @@ def test_the_papers_law_is_reported_when_it_fits(result):
         ("spindown", {"spindown": 50, "free": 53.1}, "free"),
         ("free", {"spindown": -2, "free": 0}, "free"),
         ("free", {"spindown": 50.1, "free": 50}, "spindown"),
-        ("constant", {"constant": 50, "spindown": 50.1}, "spindown"),
+        ("constant", {"constant": 50, "spindown": 52.9}, "constant"),
+        ("spindown", {"constant": 50, "spindown": 50.1}, "spindown"),
         ("constant", {"constant": 50, "spindown": 60, "free": 60.1}, "spindown"),
     ],
 )
-def test_a_free_track_needs_odds_of_20_unless_the_search_reported_it(searched, log_bayes, reported):
+def test_a_freer_kind_needs_odds_of_20_unless_the_search_reported_it(searched, log_bayes, reported):
     evidence = [Stub(model=Stub(kind=KINDS[name]), log_bayes_factor=value) for name, value in log_bayes.items()]
     assert _favoured(evidence, Stub(best=Stub(spin=searched))).model.kind.name == reported

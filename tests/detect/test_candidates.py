@@ -1,15 +1,16 @@
 """A peak is reported as the simplest kind of track that explains it."""
 
+import numpy as np
 import pytest
 
 import pnsjax as pj
 from inference.tracks import Wandering
-from pnsjax.detect import KINDS
+from pnsjax.detect import all_peaks, plan_of
 
 pytestmark = pytest.mark.pipeline
 
 
-@pytest.mark.fails_if("detect/free/__init__.py", "handicap = math.log(20)", "handicap = 0.0")
+@pytest.mark.fails_if("detect/kind.py", "_DECISIVE_ODDS = 20", "_DECISIVE_ODDS = 1")
 def test_a_law_that_ties_with_a_free_track_is_reported_and_keeps_its_far(magnetar, monkeypatch):
     """On these two bursts the free track is the rarer, by about 1."""
     bursts = [pj.simulate(magnetar.replace(M=0.25), n=5000, seed=seed) for seed in (1, 5)]
@@ -21,9 +22,18 @@ def test_a_law_that_ties_with_a_free_track_is_reported_and_keeps_its_far(magneta
     known = pj.search(bursts[1], fmax=100, trend="powerlaw")
     assert known.best.spin == "spindown"
     assert known.threshold(pj.false_alarm(known, method="analytic").value) == pytest.approx(known.best.power)
-    monkeypatch.setattr(type(KINDS["free"]), "handicap", 0.0)
+    monkeypatch.setattr("pnsjax.detect.kind._DECISIVE_ODDS", 1)
     rarest = pj.search(bursts[0], fmax=100).best
     assert (rarest.spin, rarest.rarity) == ("free", pytest.approx(searches[0].best.rarity))
+
+
+def test_a_spindown_that_hardly_shows_is_reported_as_steady():
+    """The counts have no noise, and the drift is just enough for the spindown to be the rarer."""
+    edges, source = np.linspace(0.1, 3, 2901), pj.Source(spin=pj.ExponentialSpin(10.0, 15.0, 0.045), M=0.07)
+    burst = pj.Burst.from_counts(edges, 50_000 * source.shares(edges), dispersion=1)
+    found = pj.search(burst, spin="both", fmax=100, trend="powerlaw")
+    rarest = all_peaks(plan_of(found))[0]
+    assert (rarest.spin, found.best.spin, found.best.rarity) == ("spindown", "constant", pytest.approx(rarest.rarity))
 
 
 def test_a_star_that_wobbles_about_a_law_stays_a_free_track():

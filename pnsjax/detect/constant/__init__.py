@@ -23,6 +23,7 @@ class Constant(TrackKind):
     keywords = ("fmin", "fmax")
     range_name = "the constant band"
     steady = True
+    freedom = 0
     auto_harmonics = (1, 3, 6)
     analytic_slack = 1.25
 

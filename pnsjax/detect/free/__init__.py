@@ -4,7 +4,6 @@
 kernel, and 32 in the fit.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -35,9 +34,7 @@ class Free(TrackKind):
     auto_harmonics = (1,)
     bins_per_cycle = BINS_PER_CYCLE
     analytic_slack = 3.0
-    # Its prior holds the smooth laws too, so on a star that follows one the two tie. Chance then gives the free
-    # track odds of a few, and seldom of 20.
-    handicap = math.log(20)
+    freedom = 2
 
     def law(self, *parameters: Reals) -> SmoothSpin:
         start, stop, *series = parameters
