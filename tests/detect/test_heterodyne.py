@@ -28,6 +28,7 @@ def test_the_power_of_an_offset_track_over_a_stretch_is_that_of_direct_sums(slow
     assert heard.power(offset, segment_variance(scan.covariance, SEGMENTS), seen) == pytest.approx(exact, rel=1e-9)
 
 
+@pytest.mark.pipeline
 def test_with_the_trend_restored_the_slopes_are_those_of_the_exact_power(slow):
     scan, _, _, heard = slow
     variance, seen, steps = segment_variance(scan.covariance, SEGMENTS), np.ones((1, SEGMENTS)), 1e-5 * np.eye(SEGMENTS)
