@@ -1,7 +1,6 @@
 """Whether an exposure that is ignored could pass for a signal. Only then is a file refused for one that is unclear."""
 
 import numpy as np
-from scipy import fft
 
 _MOST_CELLS = 2**20  # in time; that resolves the whole band of a 100 s record
 _HARMLESS_POWER = 1.0  # as much as counting noise gives every frequency
@@ -19,5 +18,5 @@ def could_fake_a_wave(times: np.ndarray, counts: np.ndarray, share: np.ndarray) 
         return False
     excess = counts * (share * counts.sum() / expected - 1)
     cells = np.histogram(times, min(2 * times.size, _MOST_CELLS), weights=excess)[0]
-    power = np.abs(fft.rfft(cells)) ** 2 / counts.sum()
+    power = np.abs(np.fft.rfft(cells)) ** 2 / counts.sum()
     return bool(power.max() > _HARMLESS_POWER + _CHANCE * np.median(power))
