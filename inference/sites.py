@@ -6,10 +6,10 @@ from scipy import optimize, special
 
 import pnsjax as pj
 from inference.curves import flickering_curve
+from inference.scorecard.bursts import ICECUBE
 from inference.study import Study, seed_of
 
 NIGHT, CENTRE = "2031-05-01T03:00:00Z", (266.4, -29.0)  # the Galactic centre [°]
-ICE = {"background": 1.5e6, "bin_width": 2e-3, "dispersion": 2.4}
 M_RANGE = (0.06, 0.12)
 WIDTH = 0.19  # in ln M, of the rise of the detection probability: 1/√(2·power) at the threshold
 
@@ -45,7 +45,10 @@ def pair_found(M: float) -> list[bool]:
 
 def water_and_ice(source: pj.Source, seed: int) -> pj.Burst:
     """A supernova at 10 kpc."""
-    both = {"hyper-k": pj.simulate(source, n=25_000, seed=seed), "ice": pj.simulate(source, n=3e5, seed=seed, **ICE)}
+    both = {
+        "hyper-k": pj.simulate(source, n=25_000, seed=seed),
+        "ice": pj.simulate(source, n=3e5, seed=seed, **ICECUBE),
+    }
     return pj.Burst.combine(both).with_offsets([0, 0], errors=[0, 1e-4])
 
 

@@ -73,7 +73,8 @@ class Trial:
             return pj.Burst.combine(pair, offsets=[0, 0] if record == "aligned" else None)
         burst = pj.simulate(source, n=events, seed=self.seed)
         if record == "dead time":
-            return pj.Burst.from_times(_behind(DEAD_SHARE * (source.stop - source.start) / events, burst.times))
+            dead_time = DEAD_SHARE * (source.stop - source.start) / events
+            return pj.Burst.from_times(behind_dead_time(burst.times, dead_time))
         return pj.Burst.from_times(burst.times) if record == "whole" else burst
 
 
@@ -82,7 +83,8 @@ def _flicker_of(curve: pj.TabulatedCurve) -> np.ndarray:
     return curve(curve.times) * np.maximum(curve.times, 0.05) ** ALPHA
 
 
-def _behind(dead_time: float, times: np.ndarray) -> np.ndarray:
+def behind_dead_time(times: np.ndarray, dead_time: float) -> np.ndarray:
+    """The times that a detector records, if lost events do not prolong its dead time."""
     kept = [times[0]]
     for time in times[1:]:
         if time >= kept[-1] + dead_time:

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from pnsjax.base.files import atomic_file
+
 FORMAT = 1
 
 
@@ -29,10 +31,9 @@ class Card:
     rows: dict[str, Scores] = field(default_factory=dict)
 
     def save(self, path: Path) -> None:
-        scratch = path.with_suffix(".partial")
         text = json.dumps({"format": FORMAT, **asdict(self)}, ensure_ascii=False, separators=(",", ":"))
-        scratch.write_text(text + "\n", encoding="utf-8")
-        scratch.replace(path)
+        with atomic_file(path) as scratch:
+            scratch.write_text(text + "\n", encoding="utf-8")
 
     @classmethod
     def load(cls, path: Path) -> "Card":

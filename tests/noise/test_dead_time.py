@@ -2,18 +2,11 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from inference.scorecard.bursts import behind_dead_time
 from pnsjax.noise.dead_time import measure_dead_time
 from tests.tolerances import assert_recovered, assert_share_at_most
 
 FAST = {"spin": "constant", "fmax": 500, "method": "analytic", "fit": False}
-
-
-def recorded(times, dead_time):
-    kept = [times[0]]
-    for time in times[1:]:
-        if time >= kept[-1] + dead_time:
-            kept.append(time)
-    return np.array(kept)
 
 
 def steady(seed, n=800, stop=2):
@@ -24,7 +17,10 @@ def steady(seed, n=800, stop=2):
 @pytest.mark.fails_if("data/detector.py", "tau, t0) if self.dead_time else 0)", "tau, t0) if False else 0)")
 def test_behind_a_dead_time_the_spectrum_is_flat_again():
     """Half of the events are lost, which leaves a quarter of the noise at low frequencies, and 1.5 times at 320 Hz."""
-    runs = [pj.analyze(pj.Burst.from_times(recorded(steady(k), 2.5e-3), dead_time=2.5e-3), **FAST) for k in range(30)]
+    runs = [
+        pj.analyze(pj.Burst.from_times(behind_dead_time(steady(k), 2.5e-3), dead_time=2.5e-3), **FAST)
+        for k in range(30)
+    ]
     assert_share_at_most([run.far.value < 0.05 for run in runs], 0.05)
     assert_share_at_most([bool(run.failed_checks) for run in runs], 0.05)
     for low, high in ((20, 100), (280, 360)):
@@ -34,7 +30,7 @@ def test_behind_a_dead_time_the_spectrum_is_flat_again():
 
 
 def test_the_gaps_show_a_dead_time_and_only_a_real_one():
-    (detector,) = pj.Burst.from_times(recorded(steady(0), 2.5e-3)).detectors
+    (detector,) = pj.Burst.from_times(behind_dead_time(steady(0), 2.5e-3)).detectors
     assert measure_dead_time(detector) == pytest.approx(2.5e-3, rel=0.03)
     plain = [pj.Burst.from_times(steady(seed, n)).detectors[0] for seed in range(100) for n in (40, 400)]
     assert_share_at_most([measure_dead_time(own) > 0 for own in plain], 1e-3)
@@ -43,13 +39,13 @@ def test_the_gaps_show_a_dead_time_and_only_a_real_one():
 @pytest.mark.pipeline
 def test_a_heavy_dead_time_that_was_not_given_fails_a_check_unless_the_peak_is_strong():
     bursts = [pj.simulate(pj.Source(M=0.2), n=4000, seed=seed) for seed in range(8)]
-    runs = [pj.analyze(pj.Burst.from_times(recorded(burst.times, 5e-4)), **FAST) for burst in bursts]
+    runs = [pj.analyze(pj.Burst.from_times(behind_dead_time(burst.times, 5e-4)), **FAST) for burst in bursts]
     marginal = [run for run in runs if 1e-6 < run.far.value < 0.02]
     assert marginal
     assert all(["give dead_time" in check for check in run.failed_checks] == [True] for run in marginal)
     assert all(pj.analyze(run.burst.with_noise(dead_time=5e-4), **FAST).detected for run in marginal)
     times = pj.simulate(pj.Source(M=0.5), n=4000).times
-    assert pj.analyze(pj.Burst.from_times(recorded(times, 5e-4)), **FAST).detected
+    assert pj.analyze(pj.Burst.from_times(behind_dead_time(times, 5e-4)), **FAST).detected
 
 
 @pytest.mark.pipeline
@@ -61,7 +57,7 @@ def test_a_dead_time_that_varies_fails_a_check():
 
 @pytest.mark.pipeline
 def test_the_fit_gives_the_stars_own_slope_and_modulation():
-    times = recorded(pj.simulate(pj.Source(M=0.3), n=20_000).times, 1e-4)
+    times = behind_dead_time(pj.simulate(pj.Source(M=0.3), n=20_000).times, 1e-4)
     assert times.size < 12_000
     burst = pj.Burst.from_times(times, start=0.1, stop=3, dead_time=1e-4)
     fit = pj.fit(pj.search(burst, spin="constant", fmax=100), chains=2, draws=300)
