@@ -13,7 +13,7 @@ from pnsjax.base.jit import jitted
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.bayes import likelihood_error
 from pnsjax.data.simulator import simulate
-from pnsjax.detect import MANY_PEAKS, FlexibleScan, Search, plan_of, search
+from pnsjax.detect import MANY_PEAKS, Search, plan_of, search
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ConstantSpin, ExponentialSpin
@@ -77,20 +77,16 @@ def _power_errors(found: Search) -> dict[str, tuple[float, float]]:
         for scan, power, theta in zip(plan.scans, peaks.power, peaks.theta, strict=True):
             sums = (scan.direct_sums(scan.merged(x), t, 1) for x, t in zip(series, theta, strict=True))
             exact = [own.power.sum((1, 2)) for own in sums]
-            # A flexible scan's power is summed over segments, within which its phase is a little off.
-            allowed = 1e-1 if isinstance(scan, FlexibleScan) else 1e-3
             error = np.abs((power - exact) * (power > 0)).max() / np.max(exact)
-            errors[f"{label}, {scan.kind.name}"] = (float(error), allowed)
+            errors[f"{label}, {scan.kind.name}"] = (float(error), scan.kernel_error)
     # Many peaks are weighed on the device, and a few on the host.
     for scan, (power, *_), (theta, *_) in zip(plan.scans, nulls.power, nulls.theta, strict=True):
         rows = np.arange(MANY_PEAKS) % len(power)
-        if isinstance(scan, FlexibleScan):
-            error = scan.rarity(power[rows], theta[rows]) - scan.rarity(power, theta)[rows]
-            errors[f"ranking, {scan.kind.name}"] = (float(np.abs(error).max()), 1e-3)
-        else:  # rounding can move the knots of the integral over f3, which is itself good to a few percent
-            widths = scan.peak_width(2 * np.maximum(power, 1))
-            many, few = (scan.log_volumes(theta[own], widths[own], scan.ranges) for own in (rows, slice(None)))
-            errors[f"quick ln B, {scan.kind.name}"] = (float(np.abs(many - few[rows]).max()), 1e-1)
+        error = scan.rarity(power[rows], theta[rows]) - scan.rarity(power, theta)[rows]
+        errors[f"ranking, {scan.kind.name}"] = (float(np.abs(error).max()), 1e-3)
+        # Rounding can move the knots of the integral over f3, which is itself good to a few percent.
+        error = scan.log_peak_mass(power[rows], theta[rows]) - scan.log_peak_mass(power, theta)[rows]
+        errors[f"quick ln B, {scan.kind.name}"] = (float(np.abs(error).max()), 1e-1)
     return errors
 
 

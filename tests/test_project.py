@@ -29,7 +29,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FIT_INTERFACE = {
     *("Search", "Candidate", "TWO_SPOTS", "all_peaks", "plan_of", "score_plan_of", "Plan", "Peaks"),
     *("KINDS", "TrackKind", "Parameter", "Scan", "TemplateSums", "TransportMap", "equivalent_power", "is_same_star"),
-    *("FlexibleScan", "PAPER_KINDS", "family_scan", "is_steady", "own_law"),
+    *("BoxMap", "PAPER_KINDS", "family_scan", "is_steady", "own_law"),
 }
 
 

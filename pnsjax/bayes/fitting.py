@@ -144,9 +144,9 @@ def _tracks(
     model, theta = favoured.model, samples.parameters.theta.reshape(-1, samples.parameters.theta.shape[-1])
     kind, duration = model.kind, model.plan.trend.duration
     own = DrawnTracks.of(kind.laws(theta), duration)
-    for other in (other for other in evidence if other.model.flexible and other.modes and not model.flexible):
+    for other in (other for other in evidence if other.model.kind.freedom > kind.freedom > 0 and other.modes):
         free, mode = other.model.kind, other.modes[0]
-        if not kind.steady and is_same_star(model.plan, model.search.best, free.law(*mode.peak.theta)):
+        if is_same_star(model.plan, model.search.best, free.law(*mode.peak.theta)):
             return own.replaced(free.laws(mode.parameters(mode.resample(len(theta), rng)).theta))
     return None if kind.name in KINDS and kind.reported == kind.parameters else own
 

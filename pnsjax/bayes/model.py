@@ -14,7 +14,6 @@ from pnsjax.bayes.pulse import Pulse
 from pnsjax.data.detector import offset_errors
 from pnsjax.detect import (
     Candidate,
-    FlexibleScan,
     Plan,
     Scan,
     Search,
@@ -34,7 +33,6 @@ from pnsjax.model.family import SpinFamily
 PEAK_REACH = 0.5
 _DISTINCT = 2.0
 _SUMMED_HARMONICS = 4  # higher ones add too little to steer the fit; the exact likelihood has them all
-_MOST_FLEXIBLE_PEAKS = 3  # each has to be polished again on the host
 
 
 @dataclass(frozen=True)
@@ -67,11 +65,7 @@ class SignalModel:
     @property
     def on_grid(self) -> bool:
         """Whether an even grid can cover all of its tracks, as it can for one parameter."""
-        return len(self.kind.parameters) == 1 and not self.flexible
-
-    @property
-    def flexible(self) -> bool:
-        return isinstance(self.scan, FlexibleScan)
+        return len(self.priors.track) == 1
 
     @property
     def summed_harmonics(self) -> int:
@@ -126,27 +120,24 @@ class SignalModel:
 
     def peak_at(self, theta: np.ndarray, width: float) -> StartingPeak:
         """At the track within the prior's ranges that is nearest to `theta`."""
-        theta = theta if self.flexible else np.clip(theta, *np.transpose(self.priors.ranges))
+        theta = self.priors.clipped(theta)
         return StartingPeak(theta, self.scan.transport(theta, width, self.priors.ranges))
 
     @cached_property
     def starting_peaks(self) -> tuple[StartingPeak, ...]:
         """The search's distinct peaks. With a pulse of several harmonics, the best may be any one of them."""
-        # Each with its curvature 1/σ², which is twice the power for one harmonic.
-        starts = [(np.array(peak.parameters), 2 * peak.power * peak.harmonics) for peak in self.searched_peaks]
-        if isinstance(self.scan, FlexibleScan):
-            tops = [(theta[None], curvature) for theta, curvature in starts if curvature > 0][:_MOST_FLEXIBLE_PEAKS]
-            best = self.search.best
-            if best.spin != self.kind.name and not self.given_peak:  # its chains may have missed what a law found
-                tops.append((self.scan.nearest(own_law(best)), 2 * best.power * best.harmonics))
-            starts = [(self.scan.polished(self.values, theta), curvature) for theta, curvature in tops if len(theta)]
-        else:
-            top, curvature = starts[0]
-            starts[1:1] = [
-                (self.kind.subharmonic(top, h), curvature * h**2) for h in range(2, self.summed_harmonics + 1)
-            ]
+        scan, best = self.scan, self.search.best
+        # Each start is some tracks to polish, and their peak's curvature 1/σ²: twice the power, for one harmonic.
+        starts = [(np.array([peak.parameters]), 2 * peak.power * peak.harmonics) for peak in self.searched_peaks]
+        starts = [start for start in starts if start[1] > 0][: scan.most_fitted_peaks] or starts[:1]
+        top, curvature = starts[0]
+        orders = range(2, self.summed_harmonics + 1)
+        starts[1:1] = [(self.kind.subharmonic(top[0], order)[None], curvature * order**2) for order in orders]
+        if best.spin != self.kind.name and not self.given_peak:
+            starts.append((scan.nearest(own_law(best)), 2 * best.power * best.harmonics))
         peaks: list[StartingPeak] = []
-        for theta, curvature in starts:
+        for tracks, curvature in (start for start in starts if len(start[0])):
+            theta = scan.polished(self.values, tracks)
             # A map wider than its peak is safe both as a proposal and as coordinates.
             peak = self.peak_at(theta, 1.3 / np.sqrt(max(curvature, 10)))
             if peak.mismatch(theta) < _DISTINCT and all(peak.apart(other) for other in peaks):

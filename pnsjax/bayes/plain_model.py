@@ -11,7 +11,7 @@ from pnsjax.base.choices import TrackName
 from pnsjax.base.errors import InputError
 from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.priors import ALPHA_WIDTH, SHAPE_WIDTH, Priors
-from pnsjax.detect import FlexibleScan, plan_of
+from pnsjax.detect import plan_of
 
 
 def numpyro_model(likelihood: Likelihood, *, spin: TrackName | None = None, priors: Priors | None = None) -> None:
@@ -22,7 +22,7 @@ def numpyro_model(likelihood: Likelihood, *, spin: TrackName | None = None, prio
     cuts priors to the range searched, and frees a curved trend's higher terms.
     """
     found, priors, pulse = likelihood.search, priors or Priors(), likelihood.pulse
-    scans = {scan.kind.name: scan for scan in reversed(plan_of(found).scans) if not isinstance(scan, FlexibleScan)}
+    scans = {scan.kind.name: scan for scan in reversed(plan_of(found).scans) if scan.prior_box}
     lawful = [*(peak.spin for peak in found.candidates if peak.spin in scans), *scans, found.best.spin]
     name = spin or lawful[0]
     if name not in scans:

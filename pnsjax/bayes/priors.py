@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, Ranges, pytree
+from pnsjax.base.arrays import Array, Ranges, namespace, pytree
 from pnsjax.base.errors import InputError
-from pnsjax.detect import FlexibleScan, Parameter, Scan
+from pnsjax.detect import Parameter, Scan
 from pnsjax.model.marginal import KNOTS, Marginal, described, is_distribution, tabulated
 
 ALPHA_WIDTH = 10.0  # far wider than any light curve's slope
@@ -45,7 +45,7 @@ class Priors:
         return parameter.prior and getattr(self, parameter.prior)
 
     def tabulate(self, scan: Scan, m_range: tuple[float, float]) -> "Marginals":
-        """The priors of one kind of track, on a scan's ranges. A flexible scan keeps its tracks' prior to itself."""
+        """The priors of one kind of track, on a scan's ranges. A kind with its own prior has no marginals here."""
         if self.alpha is None:
             knots = ALPHA_WIDTH * np.sinh(np.linspace(-4, 4, KNOTS)) / 2
             alpha = Marginal.normalised(knots, -0.5 * (knots / ALPHA_WIDTH) ** 2)
@@ -67,7 +67,7 @@ class Priors:
         return [scan for scan in scans if scan.kind.name not in possible or self.overlaps(scan)]
 
     def _track(self, scan: Scan) -> tuple[Marginal, ...]:
-        ranges = () if isinstance(scan, FlexibleScan) else zip(scan.kind.parameters, scan.ranges, strict=True)
+        ranges = zip(scan.kind.parameters, scan.prior_box, strict=False)
         return tuple(tabulated(own.prior or own.name, self.of(own), *ends) for own, ends in ranges)
 
     def describe(self) -> dict[str, str]:
@@ -87,9 +87,13 @@ class Marginals:
         """Where the track's prior is not zero."""
         return tuple(marginal.ends for marginal in self.track)
 
-    def log_track(self, theta: Float[Array, "*tracks parameters"]) -> Any:
-        return sum(marginal(theta[..., k]) for k, marginal in enumerate(self.track))
+    def log_track_ratio(self, theta: Float[Array, "*tracks parameters"]) -> Any:
+        """ln of the track's prior over π, which is the prior that a transport map on these `ranges` assumes."""
+        total = 0.0
+        for k, marginal in enumerate(self.track):
+            total += marginal(theta[..., k]) + namespace(marginal.knots).log(marginal.knots[-1] - marginal.knots[0])
+        return total
 
-    def holds(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
-        lows, highs = np.transpose(self.ranges)
-        return np.all((theta >= lows) & (theta <= highs), -1)
+    def clipped(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks parameters"]:
+        """The nearest tracks within the `ranges`."""
+        return np.clip(theta, *np.transpose(self.ranges)) if self.track else theta

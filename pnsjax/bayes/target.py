@@ -97,7 +97,7 @@ class Target:
             M=self.M.anchor + m_offset,
         ).with_alpha(self.lead, self.alpha_shift + alpha_offset)
 
-        log_prior = self.priors.log_track(parameters.theta) - log_transport + self.transport.log_normal(v.theta)
+        log_prior = self.priors.log_track_ratio(parameters.theta) - log_transport + self.transport.log_normal(v.theta)
         log_prior += self.priors.M(parameters.M) + log_m_slope
         log_prior += self.priors.alpha(self.alpha.anchor + alpha_offset) + log_alpha_slope
         log_prior -= ((v.shape / SHAPE_WIDTH) ** 2 + _LOG_TURN + 2 * math.log(SHAPE_WIDTH)).sum(-1) / 2

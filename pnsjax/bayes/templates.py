@@ -5,7 +5,8 @@ transport map q_j. They are weighted as one mixture, so that nothing is counted 
 
     weight(θ) = 1 / [N + n·Σ_j q_j(θ)/π(θ)].
 
-A flexible scan's peaks are far too narrow for draws to find. Each is one template, with the prior's mass under it.
+A free track or a family has its own prior, in which a peak is far too narrow for draws to find. Each of its peaks is
+one template, with the prior's mass under it.
 """
 
 import math
@@ -19,7 +20,7 @@ from scipy.stats import qmc
 
 from pnsjax.base.arrays import power_of_two
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
-from pnsjax.detect import FlexibleScan, TemplateSums
+from pnsjax.detect import BoxMap, TemplateSums
 
 _ROUNDS = 4
 _HEAVY = 0.008  # share of the evidence from which one template gets a map of its own
@@ -48,8 +49,8 @@ def at_track(model: SignalModel, theta: Float[np.ndarray, " parameters"]) -> Tem
 
 def cover_prior(model: SignalModel, rng: np.random.Generator) -> tuple[Templates, Sequence[StartingPeak]]:
     """The templates, and the peaks among them."""
-    if isinstance(model.scan, FlexibleScan):
-        return _by_peaks(model, model.scan, rng), model.starting_peaks
+    if not model.priors.track:
+        return _by_peaks(model, rng), model.starting_peaks
     if not model.on_grid:
         return _by_sampling(model, rng)
     prior = model.priors.track[0]
@@ -57,7 +58,8 @@ def cover_prior(model: SignalModel, rng: np.random.Generator) -> tuple[Templates
     return Templates(theta, np.diff(prior.cdf(edges)), sums, np.zeros(len(theta), bool)), model.starting_peaks
 
 
-def _by_peaks(model: SignalModel, scan: FlexibleScan, rng: np.random.Generator) -> Templates:
+def _by_peaks(model: SignalModel, rng: np.random.Generator) -> Templates:
+    scan = model.scan
     theta, count = scan.prior_tracks(rng)
     for peak in model.starting_peaks:
         theta = theta[peak.mismatch(theta) > PEAK_REACH] if len(theta) else theta
@@ -82,7 +84,7 @@ def _by_sampling(model: SignalModel, rng: np.random.Generator) -> tuple[Template
         if fresh:
             levels = qmc.Sobol(dimensions, seed=rng).random(_PEAK_DRAWS).clip(1e-9, 1 - 1e-9)
             added = np.concatenate([peak.transport.at_quantiles(levels) + peak.transport.anchor for peak in fresh])
-            added = np.clip(added, *np.transpose(priors.ranges))
+            added = priors.clipped(added)
             added_sums, added_frequency = evaluate(added)
             mixture = np.r_[mixture, prior_draws + _density(model, peaks, added, added_frequency)]
             theta, frequency = np.r_[theta, added], np.r_[frequency, added_frequency]
@@ -100,9 +102,10 @@ def _density(model: SignalModel, peaks: list[StartingPeak], theta: np.ndarray, f
     """n·Σ q_j/π at each template. A map has no weight far from its peak's mean frequency."""
     total = np.zeros(len(theta))
     for transport in (peak.transport for peak in peaks):
+        assert isinstance(transport, BoxMap)
         reach = 0.003 * transport.mean_frequency + (0.5 + 5 * transport.width) / model.scan.metric.spread
         near = np.abs(frequency - transport.mean_frequency) < reach
-        log_ratio = transport.log_density(transport.relative(theta[near])) - model.priors.log_track(theta[near])
+        log_ratio = transport.log_ratio(transport.relative(theta[near])) - model.priors.log_track_ratio(theta[near])
         total[near] += _PEAK_DRAWS * np.exp(np.minimum(log_ratio, 600))
     return total
 

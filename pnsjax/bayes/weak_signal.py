@@ -129,7 +129,7 @@ class WeakSignalEvidence:
 
     def around(self, peak: StartingPeak) -> Bool[np.ndarray, " templates"]:
         """Which templates belong to a peak. Their mean frequency rules most of them out quickly."""
-        if self.model.flexible:  # it has few
+        if not self.model.priors.track:  # there are few, and their stretches differ
             return peak.mismatch(self.templates.theta) < _OWNED
         near = np.abs(self._mean_frequency - peak.transport.mean_frequency) * self.model.scan.metric.spread < 1
         near[near] = peak.mismatch(self.templates.theta[near]) < _OWNED

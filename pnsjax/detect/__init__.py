@@ -20,18 +20,18 @@ from pnsjax.detect.result import (
     saved_options,
     score_plan_of,
 )
-from pnsjax.detect.scan import MANY_PEAKS, FlexibleScan, Scan, TemplateProposal
+from pnsjax.detect.scan import MANY_PEAKS, Scan, TemplateProposal
 from pnsjax.detect.searching import estimate_cost, search
 from pnsjax.detect.track import Track
 from pnsjax.detect.transients import Transient
-from pnsjax.detect.transport import TransportMap
+from pnsjax.detect.transport import BoxMap, TransportMap
 
 __all__ = [
+    "BoxMap",
     "Candidate",
     "Cost",
     "Discount",
     "ExpectedBurst",
-    "FlexibleScan",
     "KINDS",
     "Options",
     "MANY_PEAKS",

@@ -21,7 +21,7 @@ from pnsjax.detect.candidates import (
 from pnsjax.detect.comparison import SIGNIFICANT, Comparison, balanced
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.plan import Plan, make_plan
-from pnsjax.detect.scan import STRONG, FlexibleScan
+from pnsjax.detect.scan import STRONG
 from pnsjax.detect.span import Span
 from pnsjax.detect.transients import LISTED_FAR, Brief, Transient, brief_oscillations, distinct, overlaps
 from pnsjax.detect.waves import polished, wave_rows, with_harmonics
@@ -216,7 +216,7 @@ def _is_new(plan: Plan, peak: Candidate, comparisons: list[Comparison]) -> bool:
 
 
 def _is_flexible(plan: Plan, peak: Candidate) -> bool:
-    return isinstance(plan.scan_of(peak.spin, peak.harmonics), FlexibleScan)
+    return not plan.scan_of(peak.spin, peak.harmonics).prior_box
 
 
 def _is_slow(peak: Candidate) -> bool:
@@ -240,5 +240,5 @@ def _regrown(plan: Plan, peak: Candidate, alone: list[ClockNoise], plainer: list
     scan = plan.scan_of(peak.spin, peak.harmonics)
     joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)).with_flicker() for own in plainer]
     theta = np.array(peak.parameters)
-    theta, joint = (theta, joint) if isinstance(scan, FlexibleScan) else polished(scan, theta, joint)
+    theta, joint = (theta, joint) if not scan.prior_box else polished(scan, theta, joint)
     return balanced(plan, candidate_at(scan, theta, peak.power), alone, [own.grown() for own in joint])

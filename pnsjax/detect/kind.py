@@ -17,7 +17,7 @@ from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.options import Options
 from pnsjax.detect.track import nearest_exponential
-from pnsjax.detect.transport import TransportMap
+from pnsjax.detect.transport import BoxMap
 from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import NoiseModel
 
@@ -59,6 +59,7 @@ class TrackKind(ABC):
     range_name: ClassVar[str]  # what those set, in a message
     steady: ClassVar[bool] = False  # whether the frequency never changes
     traceable: ClassVar[bool] = True  # whether JAX can trace its transport map and its `drift`
+    importance_sampled: ClassVar[bool] = True  # or else a FAR beyond the reach of nulls comes from its formula
     auto_harmonics: ClassVar[tuple[int, ...]] = (1, 2, 4)
     bins_per_cycle: ClassVar[float] = 6  # smearing then costs at most 9% of the power, at the very top of the range
     most_bins: ClassVar[int | None] = None  # a limit of its own, beside that of every search
@@ -77,7 +78,7 @@ class TrackKind(ABC):
     def scan(self, ranges: Ranges, harmonics: int, factor: int, noise: NoiseModel) -> "Scan":
         """The search of those ranges."""
 
-    def transport(self, metric: Metric, ranges: Box, peak: Array, width: Scalar) -> TransportMap:
+    def transport(self, metric: Metric, ranges: Box, peak: Array, width: Scalar) -> BoxMap:
         """The sampling coordinates around a peak of this `width` in phase distance [rad], unless its scan has them.
 
         It is built on the host for a fit, and on the device for the peaks of nulls.
@@ -142,7 +143,7 @@ class TrackKind(ABC):
 
     def subharmonic(self, theta: Float[np.ndarray, " parameters"], order: int) -> Float[np.ndarray, " parameters"]:
         """The track of which `theta` is the harmonic of this order."""
-        return theta / [order if parameter.unit == "rad/s" else 1 for parameter in self.parameters]
+        return theta / [order if parameter.unit == "rad/s" else 1 for parameter in self.parameters[: theta.size]]
 
     def initial_band(self, ranges: Ranges) -> tuple[float, float]:
         """The lowest and highest initial frequency in the ranges [rad/s]."""

@@ -22,7 +22,7 @@ from pnsjax.detect.kernel import Kernel, RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
-from pnsjax.detect.scan import STRONG, FlexibleScan, Scan
+from pnsjax.detect.scan import STRONG, Scan
 from pnsjax.noise import DEGREES, Draw, NoiseModel, Trend, build_noise_model, gather, with_dead_time
 
 _MOST_PADDED_BINS = 2**17  # beyond this, the padding would cost more than compiling does
@@ -80,11 +80,14 @@ class Plan:
             return found
         series, rarities = self.noise.whiten(deviation), self.rarities(found)[0]
         power, theta, top = [own[0] for own in found.power], [own[0] for own in found.theta], int(rarities.argmax())
-        lawful = rarities[top] > STRONG and not isinstance(self.scans[top], FlexibleScan)
-        law = self.scans[top].kind.law(*theta[top][power[top].argmax()]) if lawful else None
+        rarest = self.scans[top].kind
+        law = rarest.law(*theta[top][power[top].argmax()]) if rarities[top] > STRONG else None
         for k, scan in enumerate(self.scans):
-            if isinstance(scan, FlexibleScan):
-                power[k], theta[k] = scan.with_followed(scan.merged(series), power[k], theta[k], law)
+            values = scan.merged(series)
+            better = scan.followed(values, power[k], theta[k], law if scan.kind.freedom > rarest.freedom else None)
+            if better is not None:
+                power[k] = np.r_[scan.direct_sums(values, better[None], scan.harmonics).power.sum(), power[k]]
+                theta[k] = np.vstack([better, padded(theta[k], better.size, 1)])
         return Peaks(tuple(own[None] for own in power), tuple(own[None] for own in theta), found.alpha)
 
     def drawn_search(self, draw: Draw) -> Callable[[np.ndarray], Peaks]:

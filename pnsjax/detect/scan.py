@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy import special
 
-from pnsjax.base.arrays import Array, Ranges, Reals, merge_bins, on_device, padded, single
+from pnsjax.base.arrays import Array, Ranges, Reals, merge_bins, on_device, single
 from pnsjax.base.devices import batch_size, in_batches, map_trials
 from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN
@@ -30,9 +30,9 @@ _FEWEST_GRID_TRACKS = 128
 # The rarity from which a peak is `followed`. Those of nulls are not, and one null in a million has such a peak.
 STRONG = 14.0
 TRIALS_AT_ONCE = 256  # that are ranked; a free track's peak takes 70 kB
-MANY_PEAKS = 512  # the host takes the volumes of fewer in less time than a program for them would compile
+MANY_PEAKS = 512  # the host takes the masses of fewer in less time than a program for them would compile
 
-# Draws a random template θ, and gives the log of its density.
+# Draws a random template θ, and gives the log of its density over the prior's, ln(q/π).
 TemplateProposal = Callable[[np.random.Generator], tuple[np.ndarray, float]]
 
 
@@ -65,6 +65,8 @@ class Scan(ABC):
     noise: NoiseModel
 
     seconds_per_bin: ClassVar[float] = 6e-7  # of one trial on one core, beside its `flop`: to heterodyne by each peak
+    kernel_error: ClassVar[float] = 1e-3  # the most by which its kernel's powers differ from float64's, relatively
+    most_fitted_peaks: ClassVar[int | None] = None  # from which a fit starts, if each one is costly to polish
 
     # What a kind must supply.
 
@@ -90,6 +92,50 @@ class Scan(ABC):
     def peaks(self, power: np.ndarray, places: Any) -> tuple[np.ndarray, np.ndarray]:
         """The kernel's results as powers (trials, peaks) and θ."""
         return power, self.parameters(np.asarray(places, float))
+
+    def followed(
+        self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, law: SpinLaw | None
+    ) -> np.ndarray | None:
+        """A better top than the kernel found among the data's peaks, if it pays to seek one on the host.
+
+        `law` is the track of a strong peak that a scan with less freedom has found.
+        """
+        return None
+
+    def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
+        """The highest top that these tracks lead to, in the parameters that the fit takes."""
+        return starts[0]
+
+    def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
+        """Its tracks that follow this one, for a scan that may have missed them. A lattice misses none."""
+        return np.zeros((0, len(self.kind.parameters)))
+
+    @property
+    def prior_box(self) -> Ranges:
+        """The range of each parameter, if the prior is uniform over them; or none, if the kind has its own prior."""
+        return self.ranges
+
+    def prior_tracks(self, rng: np.random.Generator) -> tuple[Float[np.ndarray, "tracks parameters"], int]:
+        """For a kind with its own prior: tracks from it, and how many were drawn to find these within the search."""
+        raise NotImplementedError
+
+    def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> TransportMap:
+        """The sampling coordinates around a peak, on the scan's ranges or on narrower ones."""
+        return self.kind.transport(self.metric, ranges or self.ranges, peak, width)
+
+    def log_peak_mass(
+        self,
+        power: Float[np.ndarray, " peaks"],
+        theta: Float[np.ndarray, "peaks parameters"],
+        ranges: Ranges | None = None,
+    ) -> np.ndarray:
+        """ln ∫π(θ)·exp(-d²/2σ²)·dθ, the prior's mass under each peak. That of many peaks is taken on the device."""
+        widths, ranges = self.peak_width(np.maximum(2 * power - 1, 1)), ranges or self.ranges
+        if len(theta) < MANY_PEAKS:
+            peaks = zip(theta, widths, strict=True)
+            return np.array([self.kind.transport(self.metric, ranges, *peak).log_mass for peak in peaks])
+        function = partial(peak_masses, *on_device((self.metric, np.array(ranges, float))), kind=self.kind)
+        return in_batches(function, (single(theta), single(widths)), batch_size(len(theta), MANY_PEAKS))
 
     @property
     def favoured(self) -> "Scan | None":
@@ -130,7 +176,7 @@ class Scan(ABC):
     def template_proposal(self, power: float) -> TemplateProposal:
         """For importance sampling: templates about as dense as the noise peaks of this power. Uniform by default."""
         lows, highs = np.transpose(self.ranges)
-        return lambda rng: (np.asarray(rng.uniform(lows, highs)), -math.log(np.prod(highs - lows)))
+        return lambda rng: (np.asarray(rng.uniform(lows, highs)), 0.0)
 
     def sums_along(
         self, values: np.ndarray, low: float, high: float, harmonics: int
@@ -223,19 +269,6 @@ class Scan(ABC):
         bessel = special.i0e(length) if m == 1 else special.ive(m - 1, length)  # the first is ten times faster
         return special.gammaln(m) + (m - 1) * np.log(2 / length) + np.log(bessel) + length
 
-    def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> TransportMap:
-        """The sampling coordinates around a peak, on the scan's ranges or on narrower ones."""
-        return self.kind.transport(self.metric, ranges or self.ranges, peak, width)
-
-    def log_volumes(
-        self, peaks: Float[np.ndarray, "peaks parameters"], widths: Float[np.ndarray, " peaks"], ranges: Ranges
-    ) -> Float[np.ndarray, " peaks"]:
-        """The `log_volume` of each peak's transport map. Those of many, as of nulls, are taken on the device."""
-        if len(peaks) < MANY_PEAKS:
-            return np.array([self.transport(*own, ranges).log_volume for own in zip(peaks, widths, strict=True)])
-        function = partial(peak_volumes, *on_device((self.metric, np.array(ranges, float))), kind=self.kind)
-        return in_batches(function, (single(peaks), single(widths)), batch_size(len(peaks), MANY_PEAKS))
-
     @cached_property
     def leak(self) -> Leak:
         corner = self.slowest_corner
@@ -260,54 +293,5 @@ class Scan(ABC):
 
 
 @jitted
-def peak_volumes(metric: Metric, ranges: Array, peaks: tuple[Array, Array], *, kind: TrackKind) -> jax.Array:
-    return map_trials(lambda peak: kind.transport(metric, ranges, *peak).log_volume, peaks)
-
-
-class FlexibleScan(Scan):
-    """One whose tracks are too many, or too oddly laid out, for a lattice of templates. It has `score` only.
-
-    Its Bayes factor is taken peak by peak, and its part of a far tail comes from the formula.
-    """
-
-    @abstractmethod
-    def prior_tracks(self, rng: np.random.Generator) -> tuple[Float[np.ndarray, "tracks parameters"], int]:
-        """Tracks from the prior, and how many were drawn to find these within the search."""
-
-    @abstractmethod
-    def log_peak_mass(
-        self, power: Float[np.ndarray, " peaks"], theta: Float[np.ndarray, "peaks parameters"]
-    ) -> np.ndarray:
-        """ln ∫π(θ)·exp(-d²/2σ²)·dθ: the prior's mass under each peak."""
-
-    @abstractmethod
-    def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
-        """Tracks that follow another closely, where that is seen; none if they would lie outside the search."""
-
-    @abstractmethod
-    def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
-        """The highest top that these lead to, in float64, and in the parameters that the fit takes."""
-
-    def followed(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
-        """The same for a strong peak, on which more may be spent."""
-        return self.polished(values, starts)
-
-    def with_followed(
-        self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, law: SpinLaw | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """One trial's peaks, and first its best one followed: its own if that is strong, or a strong `law`'s."""
-        rarity = self.rarity(power, theta)
-        starts = [theta[[rarity.argmax()]]] * bool(rarity.max() > STRONG) + ([self.nearest(law)] if law else [])
-        if not sum(map(len, starts)):
-            return power, theta
-        return self.with_top(values, power, theta, self.followed(values, np.vstack(starts)))
-
-    def with_top(
-        self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, top: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        exact = self.direct_sums(values, top[None], self.harmonics).power.sum()
-        return np.r_[exact, power], np.vstack([top, padded(theta, top.size, 1)])
-
-    @cached_property
-    def leak(self) -> Leak:
-        return Leak(0.0, np.zeros(0))
+def peak_masses(metric: Metric, ranges: Array, peaks: tuple[Array, Array], *, kind: TrackKind) -> jax.Array:
+    return map_trials(lambda peak: kind.transport(metric, ranges, *peak).log_mass, peaks)

@@ -9,6 +9,9 @@ close to that Gaussian. For any posterior p,
 and the bracket is nearly constant. So one map serves as the sampler's coordinates, as the proposal for the evidence,
 and as the weight of an importance draw.
 
+Every map gives its density relative to the prior π of the tracks that it covers, as ln(q/π). For a law with plain
+ranges, π is uniform over them.
+
 Its "points" are θ with the first parameter counted from the peak's, so that float32 can hold them.
 """
 
@@ -30,15 +33,10 @@ class TransportMap(ABC):
     anchor: Float[Array, " parameters"]  # what is added to a point to give θ
     width: Scalar  # σ [rad]
     mean_frequency: Scalar  # the peak's [rad/s]
-    log_volume: Scalar  # ln ∫exp(-d²/2σ²)·dθ over the ranges
 
     @abstractmethod
     def place(self, normal: Float[Array, "*tracks normals"]) -> tuple[Float[Array, "*tracks parameters"], Array]:
-        """Draws of `unit_cdf` -> points, and ln q at each."""
-
-    def log_density(self, points: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:
-        """ln q, at any points within the ranges. The map of a `FlexibleScan` needs neither this nor `log_volume`."""
-        raise NotImplementedError
+        """The points that standard normals are taken to, and ln(q/π) at each."""
 
     @abstractmethod
     def mismatch(self, points: Float[Array, "*tracks parameters"]) -> Array:
@@ -64,7 +62,25 @@ class TransportMap(ABC):
 
 
 @pytree
-class LineMap(TransportMap):
+class BoxMap(TransportMap):
+    """A map on to plain ranges. Its density is known at any point, and not only at those that it has placed."""
+
+    log_prior: Scalar  # ln π, which is minus the log of the ranges' volume
+    log_mass: Scalar  # ln ∫π·exp(-d²/2σ²)·dθ, the prior's mass under the peak
+
+    @abstractmethod
+    def log_ratio(self, points: Float[np.ndarray, "*tracks parameters"]) -> np.ndarray:
+        """ln(q/π), at any points within the ranges."""
+
+
+def log_uniform(ranges: Box) -> Scalar:
+    """The log of the uniform density over these ranges."""
+    xp = namespace(ranges)
+    return -xp.log(xp.diff(xp.asarray(ranges))).sum()
+
+
+@pytree
+class LineMap(BoxMap):
     """For one parameter: with the phase θ·h(t), d = Δθ·std(h), and q is one truncated normal."""
 
     spread: Scalar  # std(h)
@@ -78,8 +94,9 @@ class LineMap(TransportMap):
         xp = namespace(peak)
         spread, ends = weighted_spread(unit_phase, metric.weight), xp.asarray(ranges[0]) - peak[0]
         scale = width / spread
-        log_volume = Truncated(0.0, scale, *ends).log_mass() + xp.log(scale * math.sqrt(TURN))
-        return cls(metric, peak, width, peak[0] * metric.slope(unit_phase), log_volume, spread, ends)
+        log_prior = log_uniform(ranges)
+        log_mass = log_prior + Truncated(0.0, scale, *ends).log_mass() + xp.log(scale * math.sqrt(TURN))
+        return cls(metric, peak, width, peak[0] * metric.slope(unit_phase), log_prior, log_mass, spread, ends)
 
     @property
     def _normal(self) -> Truncated:
@@ -87,10 +104,10 @@ class LineMap(TransportMap):
 
     def place(self, normal: Float[Array, "*tracks 1"]) -> tuple[Float[Array, "*tracks 1"], Array]:
         offset, log_density = self._normal.place(normal[..., 0])
-        return offset[..., None], log_density
+        return offset[..., None], log_density - self.log_prior
 
-    def log_density(self, points: Float[np.ndarray, "*tracks 1"]) -> np.ndarray:
-        return self._normal.log_density(points[..., 0])
+    def log_ratio(self, points: Float[np.ndarray, "*tracks 1"]) -> np.ndarray:
+        return self._normal.log_density(points[..., 0]) - self.log_prior
 
     def mismatch(self, points: Float[Array, "*tracks 1"]) -> Array:
         return (points[..., 0] * self.spread) ** 2

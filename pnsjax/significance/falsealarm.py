@@ -16,7 +16,7 @@ from pnsjax.base.choices import Method
 from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect import FlexibleScan, Peaks, Search, plan_of
+from pnsjax.detect import Peaks, Search, plan_of
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.importance import importance_far
 from pnsjax.significance.stopping import BEYOND_NULLS, MOST_NULLS, nulls_needed
@@ -163,7 +163,7 @@ def _sampled(
     found: Search, draws: int | None, seed: int, saved: Checkpoint | None, memory_mb: float | None
 ) -> FalseAlarm:
     plan = plan_of(found)
-    if all(isinstance(scan, FlexibleScan) for scan in plan.scans):
+    if not any(scan.kind.importance_sampled for scan in plan.scans):
         note = f"there is no importance sampling of spin {found.options.spin!r}, so the FAR is the analytic one"
         return _instead(found, seed, note)
     log_far, error, effective, draws = importance_far(found, found.best.rarity, draws, seed, memory_mb, saved)

@@ -16,8 +16,8 @@ nearly equal: for n the von Mises-Fisher law ∝ exp(λ·n·s), and for θ the t
 found. Each scan has its own draws, and counts those in which it beats the other scans of its kind.
 
 The kinds are combined as if they were independent, FAR = 1 - Π(1 - p), so each is drawn on its own bins and searched
-alone. They share few tracks, and counting those twice errs on the safe side. A `FlexibleScan` has no draws: its p is
-that of its formula, exp(-rarity).
+alone. They share few tracks, and counting those twice errs on the safe side. A free track or a family has no draws:
+its p is that of its formula, exp(-rarity).
 """
 
 import math
@@ -33,7 +33,6 @@ from scipy import optimize, special
 from pnsjax.base.arrays import single, squared
 from pnsjax.base.devices import in_threads
 from pnsjax.detect import (
-    FlexibleScan,
     Peaks,
     Plan,
     Scan,
@@ -126,7 +125,7 @@ class Tilt:
         return _Drawn(self, single(deviation), values, aim.theta, log_weight - aim.log_density, rng)
 
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
-        """ln r(θ | x), and -inf for a peak that belongs to this scan's other tilt."""
+        """ln r(θ | x) over the prior, and -inf for a peak that belongs to this scan's other tilt."""
         scan = self.scan
         if self.plan.scans[self.index].is_favoured(peak) != self.favoured:
             return -math.inf
@@ -138,17 +137,17 @@ class Tilt:
             return 0.0
         width = scan.peak_width(max(self.strength * math.sqrt(2 * power), 1))
         if peak.size == 1:  # a Gaussian a little narrower than the peak bounds the weights
-            transport = scan.transport(peak, 0.9 * width)
-            return float(transport.log_density(transport.relative(drawn.theta)))
+            transport = scan.kind.transport(scan.metric, scan.ranges, peak, 0.9 * width)
+            return float(transport.log_ratio(transport.relative(drawn.theta)))
         # In more dimensions a peak against a wall is no Gaussian, so the posterior itself is normalised by sampling.
         # Counting θ among the samples keeps the estimate unbiased.
-        transport = scan.transport(peak, width)
+        transport = scan.kind.transport(scan.metric, scan.ranges, peak, width)
         rivals = transport.at_quantiles(drawn.rng.uniform(1e-9, 1, (_RIVALS, peak.size)))
         points = np.vstack([transport.relative(drawn.theta), rivals])
         turns = single(scan.turns(points + np.asarray(transport.anchor)) % 1)
         powers = template_power(drawn.values, scan.covariance, turns, scan.harmonics)
         heights = scan.log_phase_mean(self.strength * np.sqrt(2 * powers))
-        return float(heights[0] - special.logsumexp(heights - transport.log_density(points), b=1 / len(points)))
+        return float(heights[0] - special.logsumexp(heights - transport.log_ratio(points), b=1 / len(points)))
 
 
 class _Drawn(NamedTuple):
@@ -161,7 +160,7 @@ class _Drawn(NamedTuple):
 
 
 class _Aim:
-    """One draw's template θ, with its log density; its `direction` n; and the `tilt_direction` g."""
+    """One draw's template θ, with its ln(q/π); its `direction` n; and the `tilt_direction` g."""
 
     def __init__(self, tilt: Tilt, theta: np.ndarray, log_density: float, rng: np.random.Generator) -> None:
         scan = self.scan = tilt.scan
@@ -244,7 +243,7 @@ def importance_far(
 ) -> Estimate:
     """The chance that a null has a peak of this rarity, from so many draws or as many as it needs."""
     scans = plan_of(found).scans
-    kinds = dict.fromkeys(scan.kind for scan in scans if not isinstance(scan, FlexibleScan))
+    kinds = dict.fromkeys(scan.kind for scan in scans if scan.kind.importance_sampled)
     samplers = [_KindSampler(plan_of_kind(found, kind), rarity) for kind in kinds]
     count = len(samplers)
 
@@ -267,7 +266,7 @@ def importance_far(
     strata = [[weights[k::count][j :: len(own.tilts)] for j in range(len(own.tilts))] for k, own in enumerate(samplers)]
     totals = np.array([sum(stratum.mean() for stratum in own) for own in strata])
     error = math.sqrt(sum(stratum.var(ddof=1) / stratum.size for own in strata for stratum in own))
-    logs = [*(top + np.log(totals[totals > 0])), *(-rarity for scan in scans if isinstance(scan, FlexibleScan))]
+    logs = [*(top + np.log(totals[totals > 0])), *(-rarity for scan in scans if scan.kind not in kinds)]
     return Estimate(_log_any(np.minimum(logs, 0)), error / totals.sum(), effective_draws(log_weights), log_weights.size)
 
 

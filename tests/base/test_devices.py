@@ -25,7 +25,7 @@ from pnsjax.detect import dense
 from pnsjax.detect.free.prior import summed_roughness
 from pnsjax.detect.kernel import RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.result import plan_of
-from pnsjax.detect.scan import peak_volumes
+from pnsjax.detect.scan import peak_masses
 from pnsjax.detect.spindown.scan import centred_sums
 
 BAND = {"spin": "constant", "fmax": 100}
@@ -49,7 +49,7 @@ KERNELS = [
     "stages",
     "family",
     "ranking",
-    "volumes",
+    "masses",
     "dense grid",
     "evidence",
     "likelihood",
@@ -77,7 +77,7 @@ def kernels(burst):
         "stages": (lambda stage, *rest: stage.extend(stage, *rest, 3), stage, values[None], theta[None]),
         "family": (scan_deviations, family.kernel, single(family.deviation[None])),
         "ranking": (summed_roughness, turns[:, :13] + 1),
-        "volumes": (partial(peak_volumes, kind=model.kind), *box, (theta, np.full(4, 0.2, np.float32))),
+        "masses": (partial(peak_masses, kind=model.kind), *box, (theta, np.full(4, 0.2, np.float32))),
         "dense grid": (dense._grid_slice, values, patches.covariance, turns, turns),
         "evidence": (partial(centred_sums, harmonics=2), patches.geometry, patches.covariance, values, theta),
         "likelihood": (mode._log_likelihoods, shared[0], on_device(target.unpack(start + steps * units))),
@@ -113,7 +113,7 @@ def frequencies(own):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["nulls", "stages", "family", "volumes", "evidence", "likelihood"])
+@pytest.mark.parametrize("name", ["nulls", "stages", "family", "masses", "evidence", "likelihood"])
 def test_the_accelerators_path_gives_the_same_numbers(kernels, name, accelerator):
     function, *arguments = kernels[name]
     one_by_one = function(*arguments)

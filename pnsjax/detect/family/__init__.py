@@ -29,6 +29,7 @@ class FamilyKind(TrackKind):
     keywords = ()
     range_name = "a family's ranges"
     traceable = False
+    importance_sampled = False
     auto_harmonics = (1, 2)
     bins_per_cycle = 5  # the top frequency is reached only in a corner
     analytic_slack = 30.0  # for a family of four parameters, whose bank finds only some of its noise peaks

@@ -19,7 +19,7 @@ from pnsjax.detect.family.kernel import BLOCK, FamilyKernel
 from pnsjax.detect.family.transport import FamilyMap
 from pnsjax.detect.heterodyne import Heterodyned, heterodyne, segment_variance
 from pnsjax.detect.metric import harmonic_scale
-from pnsjax.detect.scan import FlexibleScan
+from pnsjax.detect.scan import STRONG, Scan
 from pnsjax.model.family import SavedFamily, SpinFamily
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import envelope
@@ -35,8 +35,12 @@ _INSIDE = 4.0  # in x; farther out a parameter hardly moves with it
 
 
 @dataclass(frozen=True)
-class FamilyScan(FlexibleScan):
+class FamilyScan(Scan):
     family: SpinFamily
+
+    kernel_error = 0.1  # it sums over segments, within which the phase is a little off
+    most_fitted_peaks = 3
+    prior_box = ()
 
     def kernel(self) -> FamilyKernel:
         bank = self._bank
@@ -78,6 +82,13 @@ class FamilyScan(FlexibleScan):
         x, power = self._surface.climbed(x, heard, reference, variance, 1, 3)
         return power.reshape(trials, -1), self.family.from_normals(x).reshape(trials, -1, x.shape[1])
 
+    def followed(
+        self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, law: SpinLaw | None
+    ) -> np.ndarray | None:
+        """The few steps that suffice at the threshold leave a strong peak short of its top."""
+        rarity = self.rarity(power, theta)
+        return self.polished(values, theta[[rarity.argmax()]]) if rarity.max() > STRONG else None
+
     def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
         """With the prior, which keeps it off the very edge of a range, where x would run to infinity."""
         x, series = (
@@ -115,9 +126,7 @@ class FamilyScan(FlexibleScan):
         sums = np.mean([np.poly(-np.sqrt(np.maximum(own, 0)))[1:] for own in squares], 0)
         return tuple(padded(sums, 4).tolist())
 
-    def log_peak_mass(
-        self, power: Float[np.ndarray, " peaks"], theta: Float[np.ndarray, "peaks parameters"]
-    ) -> np.ndarray:
+    def log_peak_mass(self, power: np.ndarray, theta: np.ndarray, ranges: Ranges | None = None) -> np.ndarray:
         x = self.family.to_normals(theta)
         curvature = 2 * harmonic_scale(self.harmonics) ** 2 * power[:, None, None] * self._surface.metric(x)
         values, vectors = np.linalg.eigh(curvature)

@@ -24,12 +24,12 @@ from pnsjax.model.family import SpinFamily
 _MOST_STEPS = 25
 _SOLVED = 1e-3  # in u
 _LONGEST_STEP = 1.0  # in x
-_NOWHERE = 1e30  # ln q, for a u that no x has
+_NOWHERE = 1e30  # ln(q/π), for a u that no x has
 
 
 @dataclass(frozen=True, eq=False)
 class FamilyMap(TransportMap):
-    """On the host only. `place` gives ln(q/π), as the prior is its own."""
+    """It runs on the host only, as the law may be plain NumPy."""
 
     surface: Surface
     normals: Float[np.ndarray, " parameters"]  # x of the peak
@@ -43,7 +43,7 @@ class FamilyMap(TransportMap):
         phase, root = surface.phase(x), np.sqrt(surface.weights)[:, None] / width
         basis = np.linalg.qr(np.vstack([root * surface.slopes(x[None], phase[None])[0].T, np.eye(x.size)])).Q
         of_phase, of_normals = root * basis[: -x.size], basis[-x.size :]
-        return cls(metric, peak, width, float(metric.slope(phase)), math.nan, surface, x, phase, of_phase, of_normals)
+        return cls(metric, peak, width, float(metric.slope(phase)), surface, x, phase, of_phase, of_normals)
 
     def place(self, normal: Any) -> tuple[np.ndarray, np.ndarray]:
         u, surface = np.reshape(normal, (-1, self.normals.size)), self.surface

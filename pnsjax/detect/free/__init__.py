@@ -31,6 +31,7 @@ class Free(TrackKind):
     )
     keywords = ("fmin", "fmax")
     range_name = "the band of a free track"
+    importance_sampled = False
     auto_harmonics = (1,)
     bins_per_cycle = BINS_PER_CYCLE
     analytic_slack = 3.0

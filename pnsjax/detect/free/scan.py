@@ -17,7 +17,7 @@ from pnsjax.detect.free.frames import SEARCH_TERMS, Framing, framings
 from pnsjax.detect.free.kernel import CLIMBED, FreeKernel
 from pnsjax.detect.free.tail import FreeTail
 from pnsjax.detect.free.transport import FreeMap
-from pnsjax.detect.scan import STRONG, TRIALS_AT_ONCE, FlexibleScan
+from pnsjax.detect.scan import STRONG, TRIALS_AT_ONCE, Scan
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import seen_stretch
 
@@ -30,7 +30,11 @@ _COVERED_DRAWS = 96  # in each band of a limit
 _FLOP_PER_CHIRPLET = 120  # its transform, and two passes of dynamic programming
 
 
-class FreeScan(FlexibleScan):
+class FreeScan(Scan):
+    kernel_error = 0.1  # it sums over segments, within which the phase is a little off
+    most_fitted_peaks = 3
+    prior_box = ()
+
     def kernel(self) -> FreeKernel:
         return self._kernel
 
@@ -69,20 +73,19 @@ class FreeScan(FlexibleScan):
         c = modes.of(np.asarray(law.phase(modes.times)))
         return np.c_[modes.start, modes.stop, c @ modes.to_series[0].T][self.holds(c[:, 0] / modes.spread)]
 
-    def with_followed(
+    def followed(
         self, values: np.ndarray, power: np.ndarray, theta: np.ndarray, law: SpinLaw | None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A faint peak in one of the shortest stretches is followed too, but only to see whether it is brief."""
+    ) -> np.ndarray | None:
+        """A strong peak is followed to its ends. So is a faint and short one, but only to see whether it is brief."""
         rarity = self.rarity(power, theta)
-        best = theta[[rarity.argmax()]]
-        if not law and _HINT < rarity.max() <= STRONG and np.ptp(best[0, :2]) < _DOUBTFUL:
-            top = self.followed(values, best)
-            if np.ptp(top[:2]) < limits.SHORTEST_LASTING <= np.ptp(best[0, :2]):
-                return self.with_top(values, power, theta, top)
-        return super().with_followed(values, power, theta, law)
-
-    def followed(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
-        return Follower(self, values, FIT_TERMS).followed(self._top(values, starts)).theta
+        best, follower = theta[[rarity.argmax()]], Follower(self, values, FIT_TERMS)
+        starts = np.vstack([best if rarity.max() > STRONG else best[:0], self.nearest(law) if law else best[:0]])
+        if len(starts):
+            return follower.followed(self._top(values, starts)).theta
+        if rarity.max() > _HINT and limits.SHORTEST_LASTING <= np.ptp(best[0, :2]) < _DOUBTFUL:
+            top = follower.followed(self._top(values, best)).theta
+            return top if np.ptp(top[:2]) < limits.SHORTEST_LASTING else None
+        return None
 
     def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
         return self._top(values, starts).theta
@@ -113,9 +116,7 @@ class FreeScan(FlexibleScan):
         steady = np.array([0, self.noise.trend.duration, np.mean(self.ranges[0])])
         return self.tail_at(padded(steady, 2 + SEARCH_TERMS))
 
-    def log_peak_mass(
-        self, power: Float[np.ndarray, " peaks"], theta: Float[np.ndarray, "peaks parameters"]
-    ) -> np.ndarray:
+    def log_peak_mass(self, power: np.ndarray, theta: np.ndarray, ranges: Ranges | None = None) -> np.ndarray:
         blocks = np.array_split(np.arange(len(theta)), 1 + len(theta) // TRIALS_AT_ONCE)
         return np.concatenate([self.tail_at(theta[own]).log_mass(np.maximum(power[own], 1)) for own in blocks])
 

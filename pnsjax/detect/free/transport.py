@@ -29,8 +29,6 @@ _LOG_ROOT_TURN = 0.5 * math.log(2 * math.pi)
 
 @pytree
 class FreeMap(TransportMap):
-    """`place` gives ln(q/π), as the prior is its own."""
-
     coordinates: Float[Array, " terms"]  # c*
     from_series: Float[Array, "terms terms"]
     to_series: Float[Array, "terms terms"]
@@ -54,7 +52,6 @@ class FreeMap(TransportMap):
             anchor=peak,
             width=width,
             mean_frequency=c[0] / modes.spread[0],
-            log_volume=math.nan,
             coordinates=c,
             from_series=modes.from_series[0],
             to_series=modes.to_series[0],

@@ -106,11 +106,12 @@ class ExponentialScan(Scan):
         peaks = 1 + np.linalg.norm(along, axis=-1) + np.linalg.norm(across, axis=-1) + wedge(along, across)
         mass = peaks * np.diff(f3)
         mass /= mass.sum()
+        volume = np.prod(np.diff(self.ranges))
 
         def propose(rng: np.random.Generator) -> tuple[np.ndarray, float]:
             i, j = np.unravel_index(rng.choice(mass.size, p=mass.ravel()), mass.shape)
             lows, highs = np.array([[low, omega2[i], f3[j]], [high, omega2[i + 1], f3[j + 1]]])
-            return np.asarray(rng.uniform(lows, highs)), math.log(mass[i, j] / np.prod(highs - lows))
+            return np.asarray(rng.uniform(lows, highs)), math.log(mass[i, j] * volume / np.prod(highs - lows))
 
         return propose
 

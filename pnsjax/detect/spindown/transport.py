@@ -21,7 +21,7 @@ from pnsjax.base.arrays import Array, Box, Scalar, namespace, pytree, static
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.spindown.geometry import unit_phase
-from pnsjax.detect.transport import TransportMap
+from pnsjax.detect.transport import BoxMap, log_uniform
 from pnsjax.detect.truncated import Truncated, unit_cdf
 
 _KNOTS = 192  # of the density of f3
@@ -37,7 +37,7 @@ def split_decay(metric: Metric, f3: Array, rising: bool) -> tuple[Array, Array]:
 
 
 @pytree
-class SpindownMap(TransportMap):
+class SpindownMap(BoxMap):
     omega1: Float[Array, " 2"]  # the range, from the peak's ω1
     omega2: Float[Array, " 2"]
     shift: Scalar  # ω̄* - ω1*
@@ -56,7 +56,8 @@ class SpindownMap(TransportMap):
             anchor=peak * (np.arange(3) == 0),
             width=width,
             mean_frequency=peak[0] + peak[1] * slope,
-            log_volume=0.0,
+            log_prior=log_uniform(ranges),
+            log_mass=0.0,
             omega1=box[0] - peak[0],
             omega2=box[1],
             shift=peak[1] * slope,
@@ -73,8 +74,9 @@ class SpindownMap(TransportMap):
         log_pdf = log_pdf - top + depth - 3 * xp.log1p(depth / 3)  # from there on it falls as depth^-3
         cdf = _running_sum(_areas(knots, log_pdf))
         log_area = xp.log(cdf[-1])
+        log_mass = untabulated.log_prior + top + log_area
         return dataclasses.replace(
-            untabulated, knots=knots, log_pdf=log_pdf - log_area, cdf=cdf / cdf[-1], log_volume=top + log_area
+            untabulated, knots=knots, log_pdf=log_pdf - log_area, cdf=cdf / cdf[-1], log_mass=log_mass
         )
 
     def place(self, normal: Float[Array, "*tracks 3"]) -> tuple[Float[Array, "*tracks 3"], Array]:
@@ -89,14 +91,15 @@ class SpindownMap(TransportMap):
         mean, log_mean = self._mean_frequency(slope).place(normal[..., 0])
         omega2, log_omega2 = Truncated(centre, width, *self._omega2_range(slope, mean)).place(normal[..., 1])
         points = xp.stack([mean + self.shift - slope * omega2, omega2, f3], -1)
-        return points, self.log_pdf[k] + step * rise + log_mean + log_omega2
+        return points, self.log_pdf[k] + step * rise + log_mean + log_omega2 - self.log_prior
 
-    def log_density(self, points: Float[np.ndarray, "*tracks 3"]) -> np.ndarray:
+    def log_ratio(self, points: Float[np.ndarray, "*tracks 3"]) -> np.ndarray:
         omega2, f3 = points[..., 1], points[..., 2]
         slope, centre, width, _ = self._given(f3)
         mean = points[..., 0] + slope * omega2 - self.shift
         log_omega2 = Truncated(centre, width, *self._omega2_range(slope, mean)).log_density(omega2)
-        return np.interp(f3, self.knots, self.log_pdf) + self._mean_frequency(slope).log_density(mean) + log_omega2
+        log_mean = self._mean_frequency(slope).log_density(mean)
+        return np.interp(f3, self.knots, self.log_pdf) + log_mean + log_omega2 - self.log_prior
 
     def mismatch(self, points: Float[Array, "*tracks 3"]) -> Array:
         slope, chirp = split_decay(self.metric, points[..., 2], self.rising)

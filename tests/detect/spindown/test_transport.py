@@ -30,9 +30,10 @@ def test_a_transport_map_stays_in_its_ranges_with_the_density_it_states(omega1, 
         rising,
     )
     normal = np.array([0.31, -0.83, 1.17])
-    point, log_density = transport.place(normal)
+    point, log_ratio = transport.place(normal)
     low, high = np.transpose(ranges)
     assert np.all((point + [omega1, 0, 0] >= low - 1e-6) & (point + [omega1, 0, 0] <= high + 1e-6))
-    assert transport.log_density(point) == pytest.approx(log_density, abs=1e-3)
+    assert transport.log_ratio(point) == pytest.approx(log_ratio, abs=1e-3)
     jacobian = (transport.place(normal + 1e-6 * np.eye(3))[0] - transport.place(normal - 1e-6 * np.eye(3))[0]) / 2e-6
+    log_density = log_ratio - np.log(high - low).sum()  # the prior is uniform
     assert unit_log_pdf(normal).sum() - np.linalg.slogdet(jacobian)[1] == pytest.approx(log_density, abs=0.01)
