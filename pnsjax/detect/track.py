@@ -79,7 +79,8 @@ def nearest_exponential(laws: SpinLaw, duration: float) -> Float[np.ndarray, "tr
     explained = (centred @ shapes(_DECAYS).T) ** 2 / np.sum(shapes(_DECAYS) ** 2, 1)
     best = explained.argmax(1).clip(1, _DECAYS.size - 2)
     before, top, after = (explained[np.arange(best.size), best + k] for k in (-1, 0, 1))
-    vertex = best + ((after - before) / np.maximum(4 * top - 2 * before - 2 * after, 1e-300)).clip(-1, 1)
+    # The top of the parabola through those three, or else the neighbour towards which they rise.
+    vertex = best + (after - before) / np.maximum(4 * top - 2 * before - 2 * after, np.abs(after - before) + 1e-300)
     most = _MOST_FOLDS * length / np.maximum(start, 1e-300 + 1e-9 * length)
     decay = np.interp(vertex, np.arange(_DECAYS.size), _DECAYS).clip(-most, most)
     decay = np.where(np.abs(decay) < 1e-3, 1e-3, decay)

@@ -15,6 +15,13 @@ def test_the_nearest_exponential_law_to_one_is_itself(omega1, omega2, f3):
     assert found.omega(tau) == pytest.approx(laws.omega(tau)[0], abs=2e-3 * abs(omega2))
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_track_that_no_exponential_follows_gives_no_warning():
+    """Its best decay is the last of the grid, where the parabola has no top."""
+    laws = pj.ExponentialSpin(*np.array([100.0, 1e6, 60.0]).reshape(3, 1, 1))
+    assert np.isfinite(nearest_exponential(laws, 2.9)).all()
+
+
 def test_a_table_is_as_fine_as_its_law_needs():
     tau, rough = np.linspace(0, 2.9, 999), Wandering(300.0, wobble=0.05, period=0.1)
     smooth, fine = Track.of(pj.ConstantSpin(900.0), 5.0, 2.9), Track.of(rough, 5.0, 2.9)
