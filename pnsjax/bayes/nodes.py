@@ -12,7 +12,8 @@ So a sum over any number of events j is
     Σ_j f(t_j, φ(t_j)) = Σ_lm c_lm·[Σ_j P_l(t_j)·exp(imφ(t_j))] = Σ_ab W_ab·f(t_a, φ_b).
 
 The moments in the bracket are taken once, and give the weights W. Nothing is binned, and from then on the cost
-depends neither on the number of events nor on the frequency.
+depends neither on the number of events nor on the frequency. A rate that dips to nearly nothing cannot be folded,
+because its logarithm is not smooth.
 
 Where the star flickers, events and the integral alike get the weight 1/S(t, f(t)) of the noise level along the track.
 The score's variance then equals the curvature again, so the posterior has the width that the flicker demands.
@@ -38,12 +39,15 @@ from pnsjax.data.detector import Detector
 from pnsjax.detect import Plan
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import Stretch, envelope, unwarped
-from pnsjax.noise import Flicker, Trend, with_dead_time
+from pnsjax.noise import Flicker, Trend, gather, with_dead_time
 
 _PANELS = 12
 _FEWEST_PHASES = 24  # enough for a wave at the threshold of any burst, so that all share a compiled program
 _MOST_PHASES = 192  # beyond this the events themselves are cheaper
 _FOLDING_ERROR = 2e-4  # allowed in ln L, from the harmonics that are left out
+_MOST_DIRECT_EVENTS = 2**16  # a fit of more would take many minutes, so they are binned if they cannot be folded
+_BINS_PER_CYCLE = 32  # of the highest harmonic, which then keeps 99.7% of its power
+_FEWEST_BINS = 2**13  # which follow the trend's steps too
 _CHUNK = 2**15  # events at a time, which keeps their harmonics in the cache
 
 
@@ -194,6 +198,17 @@ class DetectorWindow:
         if not self.detector.binned:
             counts, expected = np.r_[counts, 0 * at], np.r_[0 * tau, expected]
             tau, exposure = np.r_[tau, at], np.zeros(tau.size + at.size)
+        return self._single_phases(reference, harmonics, Observed(tau, counts, exposure), expected)
+
+    def _finely_binned(self, reference: SpinLaw, harmonics: int, count: int) -> Nodes:
+        """Direct nodes for the events' counts in even bins. Their likelihood is exact too, and tells nearly as much."""
+        bins = gather(Burst((self.detector,)), self.trend.start, np.linspace(0, self.trend.duration, count + 1))
+        observed = Observed(bins.tau[0], bins.counts[0], bins.exposure[0])
+        expected = observed.exposure * self.rate(observed.tau, observed.exposure)
+        return self._single_phases(reference, harmonics, observed, expected)
+
+    def _single_phases(self, reference: SpinLaw, harmonics: int, observed: Observed, expected: np.ndarray) -> Nodes:
+        tau, counts, exposure = observed
         counts, expected = (column * self.weight(reference, tau) for column in (counts, expected))
         # Padded to a whole number of eighths of a power of two, so that similar bursts share a compiled program.
         size = power_of_two(tau.size / 8) * 8
@@ -214,6 +229,9 @@ class DetectorWindow:
         orders = math.ceil(max(needed * min(harmonics, 3), 2 * harmonics))
         phases = _FEWEST_PHASES * power_of_two((2 * orders + 1) / _FEWEST_PHASES)
         if phases > _MOST_PHASES or np.ptp(exposure) > 0.01 * exposure.max():
+            bins = power_of_two(max(_BINS_PER_CYCLE * harmonics * fastest * self.trend.duration / TURN, _FEWEST_BINS))
+            if not self.detector.binned and tau.size > max(bins, _MOST_DIRECT_EVENTS):
+                return self._finely_binned(reference, harmonics, bins)
             return self.direct(reference, harmonics, fastest)
         at, expected = self.integration(fastest * harmonics)
         expected = expected * self.weight(reference, at)
