@@ -27,9 +27,9 @@ SOURCE = {path.relative_to(ROOT / "pnsjax"): ast.parse(path.read_text()) for pat
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # All that the fit may know of the search. Think twice before you add to it.
 FIT_INTERFACE = {
-    *("Search", "Candidate", "TWO_SPOTS", "all_peaks", "plan_of", "score_plan_of", "Plan", "Peaks"),
+    *("Search", "Peak", "TWO_SPOTS", "peak_of", "plan_of", "score_plan_of", "Plan", "Peaks"),
     *("KINDS", "TrackKind", "Parameter", "Scan", "TemplateSums", "TransportMap", "equivalent_power", "is_same_star"),
-    *("BoxMap", "PAPER_KINDS", "family_scan", "is_steady", "own_law"),
+    *("BoxMap", "PAPER_KINDS", "family_scan", "is_steady", "law_of"),
 }
 
 

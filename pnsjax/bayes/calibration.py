@@ -41,12 +41,9 @@ def quick_log_bayes(result: Search | Injections, *, priors: Priors | None = None
     if isinstance(result, Injections):
         return _quick(*trials_of(result), priors or Priors())
     plan = plan_of(result)
-    powers, thetas = [], []
-    for scan, (power,), (theta,) in zip(plan.scans, plan.peaks.power, plan.peaks.theta, strict=True):
-        kept = np.argsort(-scan.rarity(power, theta), kind="stable")[:KEPT_PEAKS]  # as a null keeps them
-        powers.append(equivalent_power(result, scan, power[kept], theta[kept])[None])
-        thetas.append(theta[None, kept])
-    return _quick(plan, Peaks(tuple(powers), tuple(thetas), plan.peaks.alpha), priors or Priors())
+    scans = zip(plan.scans, plan.peaks.power, plan.peaks.theta, strict=True)
+    powers = (equivalent_power(result, scan, power[0], theta[0])[None] for scan, power, theta in scans)
+    return _quick(plan, dataclasses.replace(plan.peaks, power=tuple(powers)), priors or Priors())
 
 
 def _quick(plan: Plan, peaks: Peaks, priors: Priors) -> np.ndarray:
@@ -79,12 +76,18 @@ def _one_scan(scan: Scan, priors: Marginals, power: np.ndarray, theta: np.ndarra
     totals = np.full(len(power), special.logsumexp(_log_likelihood_ratio(scan, priors, below) + log_noise))
     heights = np.linspace(math.sqrt(cut), math.sqrt(max(power.max(), cut) + 1), 200) ** 2
     log_ratio = _log_likelihood_ratio(scan, priors, heights)
+    if not priors.track:  # under a kind's own prior, the best peak alone; its others are mostly that one again
+        best = np.arange(len(power)), scan.rarity(power, theta).argmax(1)
+        log_peak = np.interp(power[best], heights, log_ratio) + scan.log_peak_mass(power[best], theta[best])
+        return np.where(power[best] > cut, np.logaddexp(totals, log_peak), totals)
+    order = np.argsort(-power, 1, kind="stable")[:, :KEPT_PEAKS]
+    power, theta = np.take_along_axis(power, order, 1), np.take_along_axis(theta, order[..., None], 1)
     counted = _distinct(scan, theta, (power > cut) & np.all(priors.clipped(theta) == theta, -1))
     z, peaks, logs = power[counted], theta[counted], np.full(power.shape, -np.inf)
     if z.size:
         log_mass = scan.log_peak_mass(z, peaks, priors.ranges) + priors.log_track_ratio(peaks)
         # Only the part of each peak above the cut; the mean has the rest.
-        above = np.log(special.gammainc(len(scan.ranges) / 2, z - cut) + 1e-300)
+        above = np.log(special.gammainc(peaks.shape[1] / 2, z - cut) + 1e-300)
         logs[counted] = np.interp(z, heights, log_ratio) + log_mass + above
     return special.logsumexp(np.c_[totals, logs], 1)
 

@@ -22,7 +22,7 @@ from pnsjax.bayes.predictive import predictive_checks
 from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.bayes.time_bins import time_bins
-from pnsjax.detect import KINDS, PAPER_KINDS, Search, TrackKind, is_same_star
+from pnsjax.detect import KINDS, PAPER_KINDS, Search, TrackKind, is_same_star, law_of
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.profiles import Profile
 
@@ -146,7 +146,7 @@ def _tracks(
     own = DrawnTracks.of(kind.laws(theta), duration)
     for other in (other for other in evidence if other.model.kind.freedom > kind.freedom > 0 and other.modes):
         free, mode = other.model.kind, other.modes[0]
-        if is_same_star(model.plan, model.search.best, free.law(*mode.peak.theta)):
+        if is_same_star(model.plan, law_of(model.search.best), free.law(*mode.peak.theta)):
             return own.replaced(free.laws(mode.parameters(mode.resample(len(theta), rng)).theta))
     return None if kind.name in KINDS and kind.reported == kind.parameters else own
 
@@ -163,7 +163,7 @@ def _candidate_share(model: SignalModel, samples: Samples) -> float:
     """From about 200 of the draws."""
     theta = samples.parameters.theta.reshape(-1, len(model.kind.parameters))
     laws = (model.kind.law(*row) for row in theta[:: max(len(theta) // 200, 1)])
-    return float(np.mean([is_same_star(model.plan, model.search.best, law) for law in laws]))
+    return float(np.mean([is_same_star(model.plan, law_of(model.search.best), law) for law in laws]))
 
 
 def _mean_evidence(evidence: list[Evidence]) -> LogBayesFactor:

@@ -109,7 +109,7 @@ def _by_loudest(weak: WeakSignalEvidence, edges: np.ndarray) -> np.ndarray:
         # Random templates miss the tops of peaks, which the search has found down to its faintest.
         tops = [peak.power for peak in model.searched_peaks]
         loudest = np.full(_BANDS, min(tops))
-        np.maximum.at(loudest, band_of(np.array([peak.parameters for peak in model.searched_peaks])), tops)
+        np.maximum.at(loudest, band_of(np.array([peak.theta for peak in model.searched_peaks])), tops)
         typical = [np.median(information[bands == k]) if k in bands else information.min() for k in range(_BANDS)]
         power, information, bands = np.r_[power, loudest], np.r_[information, typical], np.r_[bands, :_BANDS]
     power = 1.03 * power  # for peaks that fall between two samples

@@ -13,17 +13,17 @@ from pnsjax.bayes.priors import Marginals, Priors
 from pnsjax.bayes.pulse import Pulse
 from pnsjax.data.detector import offset_errors
 from pnsjax.detect import (
-    Candidate,
+    Peak,
     Plan,
     Scan,
     Search,
     TrackKind,
     TransportMap,
-    all_peaks,
     equivalent_power,
     family_scan,
     is_same_star,
-    own_law,
+    law_of,
+    peak_of,
     plan_of,
     score_plan_of,
 )
@@ -56,7 +56,7 @@ class SignalModel:
     windows: tuple[DetectorWindow, ...]
     pulse: Pulse
     priors: Marginals
-    given_peak: Candidate | None = None  # for a kind that was not searched
+    given_peak: Peak | None = None  # for a kind that was not searched
 
     @property
     def kind(self) -> TrackKind:
@@ -93,10 +93,14 @@ class SignalModel:
         return self.scan.merged(self.plan.values)
 
     @cached_property
-    def searched_peaks(self) -> list[Candidate]:
+    def searched_peaks(self) -> list[Peak]:
         if self.given_peak:
             return [self.given_peak]
-        return [peak for peak in (*all_peaks(self.plan), self.search.best) if peak.spin == self.kind.name]
+        return [peak for peak in (*self.plan.ranked_peaks, self._best_peak) if peak.scan.kind.name == self.kind.name]
+
+    @cached_property
+    def _best_peak(self) -> Peak:
+        return peak_of(plan_of(self.search), self.search.best)
 
     @property
     def log_discount(self) -> float:
@@ -104,19 +108,12 @@ class SignalModel:
 
         Kinds that see the same star lose the same, so that the data's own fit decides between them.
         """
-        loudest, best = max(self.searched_peaks, key=lambda peak: peak.rarity), self.search.best
-        power, theta = np.array([loudest.power]), np.array([loudest.parameters])
         if self.search.options.power_law_only:
             return 0.0
-        if self.given_peak or is_same_star(self.plan, best, own_law(loudest)):
-            scan, power, theta = (
-                plan_of(self.search).scan_of(best.spin, best.harmonics),
-                np.array([best.power]),
-                np.array([best.parameters]),
-            )
-        else:
-            scan = self.plan.scan_of(loudest.spin, loudest.harmonics)
-        return float((power - equivalent_power(self.search, scan, power, theta))[0])
+        peak = max(self.searched_peaks, key=lambda peak: peak.rarity)
+        if self.given_peak or is_same_star(self.plan, law_of(self.search.best), peak.law):
+            peak = self._best_peak
+        return peak.power - float(equivalent_power(self.search, peak.scan, np.array([peak.power]), peak.theta[None])[0])
 
     def peak_at(self, theta: np.ndarray, width: float) -> StartingPeak:
         """At the track within the prior's ranges that is nearest to `theta`."""
@@ -128,13 +125,13 @@ class SignalModel:
         """The search's distinct peaks. With a pulse of several harmonics, the best may be any one of them."""
         scan, best = self.scan, self.search.best
         # Each start is some tracks to polish, and their peak's curvature 1/σ²: twice the power, for one harmonic.
-        starts = [(np.array([peak.parameters]), 2 * peak.power * peak.harmonics) for peak in self.searched_peaks]
+        starts = [(peak.theta[None], 2 * peak.power * peak.scan.harmonics) for peak in self.searched_peaks]
         starts = [start for start in starts if start[1] > 0][: scan.most_fitted_peaks] or starts[:1]
         top, curvature = starts[0]
         orders = range(2, self.summed_harmonics + 1)
         starts[1:1] = [(self.kind.subharmonic(top[0], order)[None], curvature * order**2) for order in orders]
         if best.spin != self.kind.name and not self.given_peak:
-            starts.append((scan.nearest(own_law(best)), 2 * best.power * best.harmonics))
+            starts.append((scan.nearest(law_of(best)), 2 * best.power * best.harmonics))
         peaks: list[StartingPeak] = []
         for tracks, curvature in (start for start in starts if len(start[0])):
             theta = scan.polished(self.values, tracks)
@@ -167,9 +164,9 @@ def build_models(
     Or those of one `spin`. The models of `found` itself come first.
     """
     if isinstance(spin, SpinFamily) and spin is not found.options.spin:
-        plan, scan, peak = family_scan(found, spin)
+        plan, peak = family_scan(found, spin)
         windows = DetectorWindow.all_of(found.searched, plan)
-        return [SignalModel(found, plan, scan, windows, pulse, priors.tabulate(scan, pulse.m_range), peak)]
+        return [SignalModel(found, plan, peak.scan, windows, pulse, priors.tabulate(peak.scan, pulse.m_range), peak)]
     plans = {own: score_plan_of(own) for own in (found, *found.others)}
     kinds = list(dict.fromkeys(scan.kind.name for plan in plans.values() for scan in plan.scans))
     if not (spin is None or spin == found.options.spin):

@@ -1,13 +1,15 @@
 """Which tracks stand out. A `Plan` is all that later steps need of a search."""
 
-from pnsjax.detect.candidates import Candidate, all_peaks, is_same_star, own_law, tail_of
+from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.expected import ExpectedBurst
 from pnsjax.detect.growth import power_growth
 from pnsjax.detect.kind import Parameter, TrackKind
-from pnsjax.detect.kinds import KINDS, PAPER_KINDS, checked_options, is_steady
+from pnsjax.detect.kinds import KINDS, PAPER_KINDS, checked_options, is_steady, kinds_of
 from pnsjax.detect.options import Options, Part, SearchKeywords
+from pnsjax.detect.overlap import is_same_star
+from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Peaks, Plan
 from pnsjax.detect.power import TemplateSums, template_power, template_sums, wave_of
 from pnsjax.detect.result import (
@@ -38,6 +40,7 @@ __all__ = [
     "PAPER_KINDS",
     "Parameter",
     "Part",
+    "Peak",
     "Peaks",
     "Plan",
     "Scan",
@@ -50,21 +53,21 @@ __all__ = [
     "TrackKind",
     "Transient",
     "TransportMap",
-    "all_peaks",
     "checked_options",
     "equivalent_power",
     "estimate_cost",
     "family_scan",
     "is_same_star",
     "is_steady",
-    "own_law",
+    "kinds_of",
+    "law_of",
+    "peak_of",
     "plan_of",
     "plan_of_kind",
     "power_growth",
     "saved_options",
     "score_plan_of",
     "search",
-    "tail_of",
     "template_power",
     "template_sums",
     "wave_of",

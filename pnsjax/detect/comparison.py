@@ -1,16 +1,13 @@
-"""A peak judged inside the noise model.
+"""A peak tested inside the noise model.
 
-A rotation can pass for flicker or for a row of bumps, and they for a rotation. So each peak that might be the best is
-put into the noise model, which is then fitted again, and the peak is judged by
+A rotation can pass for flicker or for a row of bumps, and they for a rotation. So a peak's wave is put into the noise
+model, which is fitted again, and the peak is ranked by its equivalent power,
 
-    equivalent power = ln Z(noise model with its wave) - ln Z(noise model alone),
+    z_eq = ln Z(noise model with the wave) - ln Z(noise model alone),
 
-where Z is the evidence, with the trend and the flicker integrated out. Where the counts fix the noise well, this is the
-peak's power. Where flicker or a bump would explain the peak nearly as well, it is less. Without rotation it is
-distributed as a power on known noise is, so nulls need only counting noise. `inference.scorecard` checks that.
-
-A brief oscillation is a third explanation. A peak that passes through one, and is the likelier false alarm of the two,
-counts only for the power that it has elsewhere.
+where Z is the evidence. Where the counts fix the noise well, this is the peak's power. Where flicker or a bump would
+explain the peak nearly as well, it is less. Without rotation it is distributed as a power in known noise is, so the
+nulls need only counting noise. `docs/method.md` derives each step below, and `inference.scorecard` checks the whole.
 """
 
 import dataclasses
@@ -18,129 +15,170 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from pnsjax.base import limits
-from pnsjax.detect.candidates import (
-    Candidate,
-    own_law,
-    tail_of,
-)
+from pnsjax.base.arrays import Reals
+from pnsjax.detect.climb import climbed_track
+from pnsjax.detect.discount import Discount
+from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Plan
-from pnsjax.detect.scan import Scan
-from pnsjax.detect.transients import Brief, overlaps
-from pnsjax.detect.waves import power_outside, rival, total_evidence, wave_powers
+from pnsjax.detect.shared_flicker import as_if_independent
 from pnsjax.model.stretches import Stretch
-from pnsjax.noise import ClockNoise
+from pnsjax.noise import KnownNoise, NoiseFit, Standardised, Wave, harmonic_rows, power_as_scanned, stepwise
 
-SIGNIFICANT = 0.2  # the analytic FAR from which a candidate is kept out of the noise model that is reported
+_HIDDEN_STEP_POWER = 12.0  # a step with more than this repays its Occam factor, and is fitted
+_IGNORED = 1e8  # a factor on the noise of a stretch that is to count for nothing
+_CONSISTENT = 3.0  # standard deviations, by which a wave's amplitude may differ between two parts of the counts
+_SLOW_CYCLES = 12  # that bring half of a wave's information; the trend's terms cannot mimic a faster wave
+_MOST_CLIMBS = 4
+_CONVERGED = 1.0  # in ln Z
 
 
-class Powers(NamedTuple):
-    scanned: float  # in the plan's whitened series
-    best: float  # with the best weights
-    equivalent: float
+def known_power(joint: Sequence[NoiseFit]) -> float:
+    """The power of the wave in each clock's fit, summed, if the noise that was fitted beside it were known."""
+    return sum(float(KnownNoise(fit).power(fit.wave.searched_rows)) for fit in joint if fit.wave)
+
+
+def tested_power(null: Sequence[NoiseFit], joint: Sequence[NoiseFit], without: Sequence[Stretch] = ()) -> float:
+    """The equivalent power of the wave in each clock's joint fit, on the noise model's own bins.
+
+    It is the gain in ln Z. But the null could keep the joint fit's noise, and lose only the wave's known power. A larger
+    gain comes from the wave's further rows, which the nulls are not given, so it counts for no more than that power.
+    Where hidden steps or the stretches `without` leave the wave less power, that is discounted in the same way.
+    """
+    gain = sum(fit.log_evidence for fit in joint) - sum(fit.log_evidence for fit in null)
+    power = 0.0
+    for alone, fit in zip(null, joint, strict=True):
+        assert fit.wave
+        louder = 1.0 if alone.is_power_law or fit.is_power_law else _with_hidden_steps(fit.wave)
+        for stretch in without:
+            louder = louder + _IGNORED * (stretch.envelope(fit.data.tau) > 0)
+        power += float(KnownNoise(fit, louder).power(fit.wave.searched_rows))
+    return float(Discount.between(known_power(joint), gain)(power))
+
+
+def _with_hidden_steps(wave: Wave) -> Reals:
+    """The factor by which steps that are too small to be fitted raise the noise under a wave, at each time.
+
+    A trend that is no power law may have such steps. Let κ be the share of the wave's information that lies in one
+    cycle. The chance of a step in that cycle goes as κ, and so does the share of the step's power that the wave takes
+    up. So the factor is 1 + (the power of a hidden step)·κ².
+    """
+    return 1 + _HIDDEN_STEP_POWER * wave.share_in_a_cycle**2
+
+
+@dataclass(frozen=True)
+class NullModel:
+    """The counts without rotation: each clock's noise model, and the plan that it whitens."""
+
+    fits: list[NoiseFit]
+    plan: Plan
+    counts: list[Standardised]  # in units of the counting noise without rotation
+
+    @property
+    def is_ideal(self) -> bool:
+        return all(fit.is_ideal for fit in self.fits)
+
+    def given(self, joint: list[NoiseFit]) -> "NullModel":
+        """The null on the data of a joint fit, whose counting noise has the wave in it.
+
+        It may also start from that fit's terms. Terms are chosen greedily, and luck in that must not favour the wave.
+        """
+        fits = []
+        for null, fit in zip(self.fits, joint, strict=True):
+            borrowed = stepwise.grown(stepwise.simplified(stepwise.refitted(fit, None)))
+            fits.append(stepwise.better(stepwise.refitted(null, None, fit.data), borrowed))
+        return dataclasses.replace(self, fits=fits)
+
+    def unresolved_power(self, peak: Peak) -> float:
+        """The part of a peak's power that lies in what the noise model's bins leave out.
+
+        The likelihood is that of the counts in those bins, times that of the events' places within them. Neither the
+        trend nor the flicker changes the second factor, so the scan's power in it needs no test. The same goes for
+        stretches too faint for the noise model to weigh fully. But a wave has one amplitude in both parts, so the part
+        that is left out can add no more than its share of the information allows.
+        """
+        resolved, share = 0.0, 1.0
+        for clock, data in enumerate(self.counts):
+            wave = _wave(data, peak)
+            resolved += power_as_scanned(data, self.plan.trend, clock, wave.searched_rows)
+            share = min(share, wave.resolved_share + 1e-9)
+        most = (math.sqrt(resolved) + _CONSISTENT * math.sqrt(abs(1 - share))) ** 2 / share
+        return min(self.plan.measured(peak).power, most) - resolved
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The noise models of each clock, without and with the wave of one of a plan's peaks."""
+    """A peak, and each clock's noise model without and with its wave."""
 
-    plan: Plan
-    peak: Candidate
-    alone: list[ClockNoise]
-    joint: list[ClockNoise]
-    briefs: tuple[Brief, ...] = ()
-
-    @property
-    def scan(self) -> Scan:
-        return self.plan.scan_of(self.peak.spin, self.peak.harmonics)
-
-    @property
-    def evidence(self) -> float:
-        """ln Z with the wave."""
-        return total_evidence(self.joint, self.peak.harmonics)
+    peak: Peak
+    null: list[NoiseFit]
+    joint: list[NoiseFit]
+    unresolved_power: float
 
     @cached_property
-    def powers(self) -> Powers:
-        """The last two are measured on the noise model's coarser bins.
+    def equivalent_power(self) -> float:
+        """z_eq."""
+        return self.power_without(())
 
-        They are carried over to the first by a ratio or by a difference, whichever gives less.
-        """
-        plan, scan = self.plan, self.scan
-        theta = np.array([self.peak.parameters])
-        power = float(scan.direct_sums(scan.merged(plan.values), theta, scan.harmonics).power.sum())
-        found = sum(own.power_under(scan.harmonics, plan.trend, clock) for clock, own in enumerate(self.joint))
-        resolved = min(own.resolved(scan.harmonics) for own in self.joint) + 1e-6
-        most = (1 + 3 * math.sqrt(abs(1 - resolved))) / resolved  # the rest of the wave has noise of its own
-
-        def carried(value: float) -> float:
-            ratio = min((power + 1) / (found + 1), most)
-            return max(min(ratio * (value + 1) - 1, power + value - found), 0.0)
-
-        best, equivalent = wave_powers(self.alone, self.joint, own_law(self.peak), scan.harmonics)
-        return Powers(power, carried(best), carried(equivalent))
-
-    def _rarity_among_all(self, power: float) -> float:
-        """Minus the log of the number of noise peaks that all the scans expect above this power on its track."""
-        return -float(tail_of(self.plan, self.peak).log_peaks(power)) - math.log(len(self.plan.scans))
-
-    @cached_property
-    def as_brief(self) -> Brief | None:
-        """The peak itself, if it is a free track that has been followed, and turns out to be brief."""
-        law = own_law(self.peak)
-        if not isinstance(law, Stretch) or law.stop - law.start >= min(
-            limits.SHORTEST_LASTING, self.plan.trend.duration - 1e-9
-        ):
-            return None
-        lead = max(self.joint, key=lambda own: own.data.events)
-        return Brief(
-            law,
-            float(np.hypot(*lead.amplitudes[:2])),
-            self._rarity_among_all(min(self.powers.equivalent, lead.brief_power())),
-        )
-
-    @cached_property
-    def rivals(self) -> list[Brief]:
-        """The brief oscillations that it passes through, and that are less likely to be false alarms."""
-        law, orders = own_law(self.peak), range(1, self.peak.harmonics + 1)
-        crossed = [own for own in self.briefs if any(overlaps(own.law, law, order) for order in orders)]
-        return [own for own in crossed if own.rarity > self._rarity_among_all(self.powers.equivalent)]
-
-    @cached_property
-    def lasting_power(self) -> float:
-        """The equivalent power that no brief oscillation explains."""
-        if self.as_brief or not self.rivals:
-            return 0.0 if self.as_brief else self.powers.equivalent
-        outside = power_outside(self.joint, own_law(self.peak), self.peak.harmonics, [own.law for own in self.rivals])
-        return min(self.powers.equivalent, outside)
-
-    @cached_property
-    def rarity(self) -> float:
-        return -float(tail_of(self.plan, self.peak).log_peaks(self.lasting_power))
+    def power_without(self, stretches: Sequence[Stretch]) -> float:
+        """The equivalent power that it has outside some stretches of the window."""
+        resolved = tested_power(self.null, self.joint, stretches)
+        return as_if_independent(max(resolved + self.unresolved_power, 0.0), self.joint)
 
     @property
-    def judged(self) -> Candidate:
-        return dataclasses.replace(self.peak, power=self.powers.scanned, rarity=self.rarity, relation=None)
-
-    @property
-    def is_significant(self) -> bool:
-        return bool(self.plan.analytic_far(self.rarity) < SIGNIFICANT)
-
-    @property
-    def is_promising(self) -> bool:
-        """Whether the wave is significant, or is all that the counts have beside a power law."""
-        lasting = not (self.as_brief or self.rivals)
-        return self.is_significant or lasting and all(model.ideal for model in self.joint)
-
-    def with_joint(self, joint: list[ClockNoise]) -> "Comparison":
-        return balanced(self.plan, self.peak, self.alone, joint).beside(self.briefs)
-
-    def beside(self, briefs: Sequence[Brief]) -> "Comparison":
-        return self if tuple(briefs) == self.briefs else dataclasses.replace(self, briefs=tuple(briefs))
+    def lead(self) -> NoiseFit:
+        """The fit of the clock that tells most."""
+        return _lead(self.joint)
 
 
-def balanced(plan: Plan, peak: Candidate, alone: list[ClockNoise], joint: list[ClockNoise]) -> Comparison:
-    return Comparison(plan, peak, [rival(a, j) for a, j in zip(alone, joint, strict=True)], joint)
+def fitted_beside(peak: Peak, starts: list[NoiseFit]) -> tuple[Peak, list[NoiseFit]]:
+    """Each clock's noise model with a peak's wave in it, and the peak at its top in that noise.
+
+    A scan holds the trend's features and the flicker fixed, and these may have taken part of a slow wave. The scan then
+    finds that wave off its true track. So for a slow wave the terms and the track are improved in turn.
+    """
+    joint = [stepwise.refitted(fit, _wave(fit.data, peak)) for fit in starts]
+    wave = _lead(joint).wave
+    if wave and wave.bright_cycles > _SLOW_CYCLES:
+        return peak, joint
+    joint = [stepwise.simplified(fit) for fit in joint]
+    for _ in range(0 if all(fit.is_ideal for fit in starts) else _MOST_CLIMBS):
+        moved = _climbed(peak, joint)
+        refits = [stepwise.refitted(fit, _wave(fit.data, moved)) for fit in joint]
+        gain = sum(new.log_evidence - old.log_evidence for new, old in zip(refits, joint, strict=True))
+        if gain > 0:
+            peak, joint = moved, refits
+        if gain < _CONVERGED:
+            break
+    return peak, joint
+
+
+def fitted_given(peak: Peak, joint: list[NoiseFit]) -> tuple[Peak, list[NoiseFit]]:
+    """The same for a wave that is clearly there. It multiplies the rate, and so the counting noise and the flicker too.
+
+    The terms that were chosen without the wave may all be its doing, so the choice is also made afresh.
+    """
+    starts = []
+    for fit in joint:
+        data = fit.data.about(fit.rate * np.maximum(1 + fit.modulation, 0))
+        starts.append(stepwise.refitted(fit, _wave(data, peak), data))
+    peak, joint = fitted_beside(peak, starts)
+    return peak, [stepwise.better(fit, stepwise.best_fit(fit.data, fit.wave)) for fit in joint]
+
+
+def _climbed(peak: Peak, joint: list[NoiseFit]) -> Peak:
+    noises, harmonics = [KnownNoise(fit) for fit in joint], peak.scan.harmonics
+    theta = climbed_track(
+        peak, lambda laws: np.sum([noise.power(harmonic_rows(noise.fit.data, laws, harmonics)) for noise in noises], 0)
+    )
+    return dataclasses.replace(peak, theta=theta)
+
+
+def _wave(data: Standardised, peak: Peak) -> Wave:
+    return Wave(data, peak.law, peak.scan.harmonics)
+
+
+def _lead(fits: list[NoiseFit]) -> NoiseFit:
+    return max(fits, key=lambda fit: fit.data.events)

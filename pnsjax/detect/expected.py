@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnsjax.data.burst import Burst
+from pnsjax.detect.comparison import known_power, tested_power
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.span import Span, span_limits
-from pnsjax.detect.waves import rival, wave_powers, wave_rows, with_harmonics
 from pnsjax.model.spin import ConstantSpin, SpinLaw
-from pnsjax.noise import ClockNoise, DetectorNoise
+from pnsjax.noise import DetectorNoise, Wave, stepwise
 
 # Gives the star's events that are expected between edges.
 Counts = Callable[[np.ndarray], np.ndarray]
@@ -35,15 +35,16 @@ class ExpectedBurst:
             return make_plan(self.pilot, span.power_law(), self.options)
         fastest = max(scan.harmonics * scan.kind.band(scan.ranges, span.stop - span.start)[1] for scan in scans)
         span = span.resolving(ConstantSpin(fastest), 1)
-        return make_plan(self.pilot, span.trend([ClockNoise.estimate(span.standardised[0])]), self.options)
+        return make_plan(self.pilot, span.trend([stepwise.best_fit(span.standardised[0])]), self.options)
 
     def discount(self, counts: Counts, law: SpinLaw) -> Discount:
         """What a search would take off the power of a star that rotates on this track."""
         if self.options.power_law_only:
             return Discount()
         data = self._span(counts).resolving(law, 1).standardised[0]
-        joint = with_harmonics(ClockNoise.estimate(data, wave_rows(data, law, 1)), law, 1)
-        power, equivalent = wave_powers([rival(ClockNoise.estimate(data), joint)], [joint], law, 1)
+        joint = stepwise.best_fit(data, Wave(data, law, 1))
+        joint = joint if joint.is_ideal else stepwise.with_wave_shaped(joint)
+        power, equivalent = known_power([joint]), tested_power([stepwise.best_fit(data)], [joint])
         # The errors of the two evidences would rule a wave so faint that no search could find it anyway.
         return Discount.between(power, equivalent) if power > 3 else Discount()
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from pnsjax.base.arrays import squared
 from pnsjax.base.phasors import TURN
-from pnsjax.detect.candidates import Candidate, own_law
+from pnsjax.detect.candidates import Candidate, law_of
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.power import template_sums, wave_of
 from pnsjax.model.stretches import envelope
@@ -25,7 +25,7 @@ class Growth:
 def matched_wave(plan: Plan, candidate: Candidate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The series on the candidate's bins, the relative wave that fits it best, and that wave's part of the series."""
     scan = plan.scan_of(candidate.spin, candidate.harmonics)
-    values, law, covariance = scan.merged(plan.values) - scan.bias, own_law(candidate), scan.covariance
+    values, law, covariance = scan.merged(plan.values) - scan.bias, law_of(candidate), scan.covariance
     turns, seen = np.asarray(law.phase(scan.tau))[None] / TURN, envelope(law, scan.tau) * np.ones((1, scan.tau.size))
     sums, variance, pseudo = template_sums(values, covariance, turns, scan.harmonics, seen).at(0)
     wave = seen * wave_of(turns[0], 2 * (variance * sums - pseudo * sums.conj()) / (variance**2 - squared(pseudo)))

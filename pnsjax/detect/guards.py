@@ -11,17 +11,17 @@ from pnsjax.base.phasors import TURN
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect.candidates import Candidate, own_law, tail_of
+from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.growth import matched_wave
-from pnsjax.detect.joint import power_law_misfit
 from pnsjax.detect.kinds import is_steady
+from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.span import Span
 from pnsjax.model.stretches import envelope
-from pnsjax.noise import lacking_gaps
+from pnsjax.noise import Wave, lacking_gaps, stepwise
 
-_NEIGHBOURS = (128, 512, 2048, 8192, math.inf)  # numbers of frequencies around the candidate
-_CLIP = 7.0  # times the mean power; above it lie lines, not noise
+_NEIGHBOURS = (128, 512, 2048, 8192, None)  # numbers of frequencies around the candidate
+_CLIP = 7.0  # times the mean power that the median implies; above it lie lines, not noise
 _SURVIVING_FAR = 1e-6  # a peak that is as rare on the worst noise level stands, whatever raised the level
 _QUIET_STAR = 500.0  # Hz
 _MISFIT = 6.0  # in ln evidence; a true power law loses by this much under once in 400
@@ -33,7 +33,7 @@ def record_checks(given: Burst, span: Span, plan: Plan, best: Candidate) -> tupl
     """Warnings, and failed checks, for the burst as it was `given`."""
     warnings, failures = _level_checks(span.burst, plan, best)
     # No real star follows a spin law exactly, and what a strong signal leaves over cannot have faked it.
-    if span.options.power_law_only and (misfit := power_law_misfit(span, best)) > _MISFIT + 0.01 * best.power:
+    if span.options.power_law_only and (misfit := _power_law_misfit(span, best)) > _MISFIT + 0.01 * best.power:
         failures.append(
             f"the trend (power law) does not fit: a curved or flickering one is better by {misfit:.0f} in ln evidence; "
             "try trend 'auto' with statistic 'score'"
@@ -52,9 +52,19 @@ def record_checks(given: Burst, span: Span, plan: Plan, best: Candidate) -> tupl
     return warnings, failures
 
 
+def _power_law_misfit(span: Span, best: Candidate) -> float:
+    """How much better, in ln Z, the automatic noise model fits than a power law does, with the best wave in both."""
+    misfit = 0.0
+    for data in span.standardised:
+        fit = stepwise.best_fit(data, Wave(data, law_of(best), best.harmonics))
+        fit = fit if fit.is_ideal else stepwise.with_wave_shaped(fit)
+        misfit += fit.log_evidence - stepwise.power_law(data, fit.wave).log_evidence
+    return misfit
+
+
 def _missed_counts(plan: Plan, detector: int, best: Candidate) -> str | None:
     """The worst of a few stretches, if it is farther from the trend than the noise and the wave can take it."""
-    noise = plan.noise
+    noise, peak = plan.noise, peak_of(plan, best)
     factor = math.gcd(noise.grid.size, max(noise.grid.size // 1024, 1))
     star, expected, deviation = (
         merge_bins(rows[detector], factor) for rows in (noise.star, noise.expected, plan.deviation)
@@ -64,10 +74,11 @@ def _missed_counts(plan: Plan, detector: int, best: Candidate) -> str | None:
     stretches = 1.0 * (np.minimum(place * _STRETCHES, _STRETCHES - 1).astype(int) == np.arange(_STRETCHES)[:, None])
     dispersion = plan.trend.noise[detector].dispersion
     variance = dispersion * (stretches @ expected + dispersion) * noise.variance_ratios(detector, stretches)
-    seen = envelope(own_law(best), tau) * np.ones_like(tau)
+    seen = envelope(law_of(best), tau) * np.ones_like(tau)
     share = merge_bins(noise.time_weights, factor) @ seen + 1e-12
-    amplitude = 2 * math.sqrt(best.power / share / np.sum(noise.signal.sum(1) ** 2))
-    wave = 2 * amplitude * np.abs(stretches @ (seen * star * np.exp(1j * own_law(best).phase(tau))))
+    power = Peak.measured(peak.scan, noise.whiten(plan.deviation), peak.theta).power  # with the flicker left in
+    amplitude = 2 * math.sqrt(power / share / np.sum(noise.signal.sum(1) ** 2))
+    wave = 2 * amplitude * np.abs(stretches @ (seen * star * np.exp(1j * law_of(best).phase(tau))))
     harmless = math.sqrt(dispersion * expected.sum())  # a smaller miss gives no template a power of 1
     excess = np.abs(stretches @ deviation) / (
         harmless + _MISSED_SHARE * stretches @ star + wave + _MISSED_SIGMA * np.sqrt(variance)
@@ -101,7 +112,7 @@ def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -
 
 def _far_at_level(plan: Plan, best: Candidate, level: float) -> float:
     """If the noise were louder by this factor. The FAR rests on the equivalent power, so that is what falls."""
-    tail = tail_of(plan, best)
+    tail = peak_of(plan, best).tail
     return float(plan.analytic_far(-tail.log_peaks(tail.power_at(-best.rarity) / level)))
 
 
@@ -136,21 +147,21 @@ def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str],
 
 
 def _noise_level(plan: Plan, best: Candidate) -> tuple[float, float]:
-    """The noise level, at its highest around the candidate and over all frequencies; 1 unless it clearly is not."""
+    """The noise level, at its highest around the candidate, and far from its skirts; 1 unless it clearly is not."""
     scan = plan.scan_of(best.spin, best.harmonics)
     values, _, explained = matched_wave(plan, best)
     power = squared(fft.rfft(values - explained))[:, 4:].mean(0)
-    place = own_law(best).omega(scan.metric.mean_time) * scan.grid.width * scan.grid.size / TURN - 4
+    place = law_of(best).omega(scan.metric.mean_time) * scan.grid.width * scan.grid.size / TURN - 4
     # Neighbouring frequencies are not independent where the weight is uneven in time.
     redundancy = scan.grid.size * np.sum(scan.weights**2) / len(values)
-    levels = []
-    for count in (int(min(count, power.size)) for count in _NEIGHBOURS):
-        first = int(np.clip(place - count / 2, 0, power.size - count))
-        near = power[first : first + count]
-        level = float(near[near <= _CLIP * near.mean()].mean())
-        error = math.sqrt(redundancy / count + 2 / plan.noise.effective_counts)
-        levels.append(level if abs(math.log(level + 1e-300)) > max(4 * error, 0.05) else 1.0)
-    return max(levels), levels[-1]
+
+    def level_of(powers: np.ndarray) -> float:
+        level = float(powers[powers <= _CLIP * np.median(powers) / math.log(2)].mean())
+        error = math.sqrt(redundancy / powers.size + 2 / plan.noise.effective_counts)
+        return level if abs(math.log(level + 1e-300)) > max(4 * error, 0.05) else 1.0
+
+    nearest_first = power[np.argsort(np.abs(np.arange(power.size) - place), kind="stable")]
+    return max(level_of(nearest_first[:count]) for count in _NEIGHBOURS), level_of(nearest_first[power.size // 2 :])
 
 
 def _unexplained_repeats(detector: Detector) -> int:
@@ -179,7 +190,7 @@ def _is_comb(detector: Detector, plan: Plan, best: Candidate, suspect: bool) -> 
     if detector.binned:
         return False
     tau = detector.times_or_edges[:: 1 + detector.n_events // 10**6] - plan.trend.start
-    turn = np.exp(1j * own_law(best).phase(tau[(tau >= 0) & (tau <= plan.trend.duration)]))
+    turn = np.exp(1j * law_of(best).phase(tau[(tau >= 0) & (tau <= plan.trend.duration)]))
     first, second, third = (abs(np.sum(turn**order)) ** 2 for order in (1, 2, 3))
     at_one_phase = first > max(0.8 * turn.size, 16) ** 2  # of fewer than 20 events, noise alone can align that many
     return bool(second + third > 0.5 * first and (at_one_phase or suspect and is_steady(best.spin)))

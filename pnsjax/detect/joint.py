@@ -1,244 +1,139 @@
-"""The noise model and the best candidate, found together: which peaks are judged (`comparison`), and in what noise."""
+"""The noise model and the best peak, found together.
+
+1. Fit the noise without rotation, and scan the series that it whitens.
+2. Test the highest peaks inside the noise model (`comparison`).
+3. That noise model may have taken a wave for flicker or for bumps. So scan about plainer trends too, and test those peaks.
+4. If the best peak is significant, fit the noise given its wave, and scan once more in that noise.
+"""
 
 import dataclasses
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from pnsjax.base.phasors import TURN
-from pnsjax.detect.candidates import (
-    Candidate,
-    all_peaks,
-    candidate_at,
-    distinct_peaks,
-    is_same_star,
-    overlap,
-    own_law,
-    tail_of,
-)
-from pnsjax.detect.comparison import SIGNIFICANT, Comparison, balanced
-from pnsjax.detect.discount import Discount
+from pnsjax.detect.comparison import Comparison, NullModel, fitted_beside, fitted_given, known_power
+from pnsjax.detect.lasting import Ranking
+from pnsjax.detect.overlap import distinct_peaks, overlap
+from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.scan import STRONG
 from pnsjax.detect.span import Span
-from pnsjax.detect.transients import LISTED_FAR, Brief, Transient, brief_oscillations, distinct, overlaps
-from pnsjax.detect.waves import polished, wave_rows, with_harmonics
-from pnsjax.noise import ClockNoise
+from pnsjax.detect.transients import Brief, brief_oscillations, briefs_beside
+from pnsjax.noise import NoiseFit, Trend, stepwise
 
-_CONTENDERS = 4  # peaks that are judged; a lower one seldom gains enough to win
-_ROUNDS = 3  # each finds the peak in cleaner noise, which then cleans the noise further
-_WORTH_A_ROUND = 3.0  # in ln Z
-_SLOW = 30  # cycles; a faster wave is not what the trend's terms were added for
+_SIGNIFICANT = 0.2  # the analytic FAR from which a wave is kept out of the noise model that is reported
+_HIGHEST_PEAKS = 2  # that are tested, beside the best of each scan; a lower one seldom gains enough to win
+_FIRST_FEATURES = (2, 0)  # how many of a trend's features each plainer one keeps
 _SAME_PEAK = 0.9  # overlap of two tracks
 
 
 class Outcome(NamedTuple):
-    plan: Plan
-    judged: list[Candidate]  # with the rarity of their equivalent power, the best first
-    discount: Discount
-    transients: tuple[Transient, ...] = ()
+    plan: Plan  # in the noise that is reported
+    equivalent_powers: dict[Peak, float]  # of the peaks that were tested, as peaks of that plan
+    briefs: list[Brief]
 
 
-def settle(span: Span) -> Outcome:
-    """For the automatic trend.
+def search_jointly(span: Span) -> Outcome:
+    """The outcome of the steps above, which are those of trend "auto".
 
     Stars seldom flicker above a few hundred hertz, and measuring the noise takes time in proportion to its band. So
     that band is widened only when a significant peak lies beyond it.
     """
     while True:
-        ranked, briefs = _ranked(span)
-        best = ranked[0]
-        finer = span.resolving(own_law(best.peak), best.peak.harmonics) if best.is_significant else span
+        plan, ranking = _tested_peaks(span)
+        best = ranking.best
+        significant = _is_significant(plan, ranking.rarity(best))
+        finer = span.resolving(best.peak.law, best.peak.scan.harmonics) if significant else span
         if finer is span:
             break
         span = finer
-    discount = Discount.between(best.powers.best, best.powers.equivalent)
-    transients = (own.reported(span.start, span.stop - span.start) for own in _beside_the_wave(span, best, briefs))
-    return Outcome(best.plan, [own.judged for own in ranked], discount, tuple(transients))
+    powers = {plan.measured(tested.peak): ranking.lasting_power(tested) for tested in ranking.comparisons}
+    beside_a_rotation = significant and not span.is_brief
+    return Outcome(plan, powers, briefs_beside(best.lead, span.age) if beside_a_rotation else ranking.briefs)
 
 
-def _beside_the_wave(span: Span, best: Comparison, briefs: list[Brief]) -> list[Brief]:
-    """A rotation's pieces look like brief oscillations, and can crowd one out. So they are sought again without it.
+def _tested_peaks(span: Span) -> tuple[Plan, Ranking]:
+    """The plan that is reported, and the peaks that were tested."""
+    fits = [stepwise.best_fit(data) for data in span.standardised]
+    null = NullModel(fits, _plan_in(span, fits), span.standardised)
+    ranking = Ranking(_first_comparisons(span, null), brief_oscillations(fits, span.age), null.plan)
+    if null.is_ideal or not _belongs_in_the_model(ranking):
+        return null.plan, ranking
 
-    A wave that is taken out wrongly leaves up to twice its amplitude along its track.
-    """
-    if not best.is_significant or span.is_brief:
-        return briefs
-    law, lead = own_law(best.peak), max(best.joint, key=lambda own: own.data.events)
-    remains = list(enumerate(2 * np.hypot(*lead.amplitudes.reshape(-1, 2).T), 1))
-    again = brief_oscillations([lead.subtracted()], span.start - span.origin)
-    apart = (own for own in again if not any(own.amplitude < most and overlaps(own.law, law, h) for h, most in remains))
-    return distinct(list(apart))
-
-
-def _ranked(span: Span) -> tuple[list[Comparison], list[Brief]]:
-    alone = [ClockNoise.estimate(data) for data in span.standardised]
-    briefs = brief_oscillations(alone, span.start - span.origin)
-    plan = make_plan(span.burst, span.trend(alone), span.options)
-    comparisons = _contenders(span, plan, alone, [] if span.is_brief else briefs)
-    briefs = _with_brief_peaks(briefs, comparisons)
-    comparisons = [own.beside([] if span.is_brief else briefs) for own in comparisons]
-    if not all(own.ideal for own in alone) and _best(comparisons).is_promising:
-        later = _about_the_wave(span, comparisons)
-        briefs = _with_brief_peaks(briefs, later)
-        # If the wave did not last, the noise is best known without it.
-        comparisons = later if _best(later).is_promising else _on_equal_terms([*comparisons, later[0]])[:-1]
-    return sorted(comparisons, key=lambda own: -own.rarity), briefs
+    peak, joint = fitted_given(ranking.best.peak, ranking.best.joint)
+    null = null.given(joint)
+    given = _compared(null, peak, joint)
+    plan = _plan_in(span, given.joint)
+    rescanned = _compared(null, *fitted_beside(plan.ranked_peaks[0], given.joint))
+    ranking = dataclasses.replace(ranking, comparisons=[rescanned, given])
+    return plan if _belongs_in_the_model(ranking) else null.plan, ranking
 
 
-def _with_brief_peaks(briefs: list[Brief], comparisons: list[Comparison]) -> list[Brief]:
-    peaks = filter(None, (own.as_brief for own in comparisons))
-    return distinct([*briefs, *(own for own in peaks if own.far <= LISTED_FAR)])
+def _first_comparisons(span: Span, null: NullModel) -> list[Comparison]:
+    """Steps 2 and 3."""
+    plan, comparisons = null.plan, list[Comparison]()
 
+    def test(peaks: list[Peak], even_repeats: bool = False) -> None:
+        for peak in peaks:
+            if even_repeats or not any(_repeats(plan, peak, earlier.peak) for earlier in comparisons):
+                comparisons.append(_compared(null, *fitted_beside(peak, null.fits)))
 
-def _contenders(span: Span, plan: Plan, alone: list[ClockNoise], briefs: Sequence[Brief]) -> list[Comparison]:
-    """The highest peaks about the noise model, and the highest about each plainer one."""
-    comparisons: list[Comparison] = []
-    ideal = all(own.ideal for own in alone)
-    for peak in distinct_peaks(plan, all_peaks(plan), _CONTENDERS):
-        # On an ideal star a peak can only lose, so a lower one than the best so far need not be judged.
-        if ideal and any(own.rarity > peak.rarity for own in comparisons):
+    test(list(distinct_peaks(plan, plan.ranked_peaks, _HIGHEST_PEAKS)))
+    if null.is_ideal:  # a test then changes little, and nothing can have hidden a wave
+        return comparisons
+    test([next(peak for peak in plan.ranked_peaks if peak.scan is scan) for scan in plan.scans])
+    for order, trend in enumerate(_plainer_trends(span, null)):
+        clear = [tested for tested in comparisons if tested.peak.rarity_at(tested.equivalent_power) > STRONG]
+        if any(all(fit.is_ideal for fit in tested.joint) for tested in clear):  # that wave leaves nothing to explain
             break
-        comparisons.append(_compare(plan, peak, alone, alone).beside(briefs))
-    for index, plainer in enumerate([] if ideal else _plainer_models(alone)):
-        # A free track is followed about every plainer trend only once it is clear that something is there.
-        clear = _best(comparisons).rarity > STRONG
-        found = plan.peaks_about(span.trend(plainer), clear or index == 0)
-        for top in _tops(plan, all_peaks(plan, found), clear or index == 0):
-            if _is_new(plan, top, comparisons) or clear and _is_flexible(plan, top):
-                slow = _is_slow(top) or clear and _begins_slowly(top)
-                regrown = [_regrown(plan, top, alone, plainer)] if slow else []
-                best = max([_compare(plan, top, alone, alone), *regrown], key=lambda own: own.evidence)
-                comparisons.append(best.beside(briefs))
-    return _completed(comparisons)
-
-
-def _tops(plan: Plan, peaks: list[Candidate], any_track: bool) -> list[Candidate]:
-    """The best peak that follows a law, and with `any_track` the best of all.
-
-    About too plain a trend, the best free track is mostly on the feature that was left out, and would hide a slow wave.
-    """
-    lawful = next((peak for peak in peaks if not _is_flexible(plan, peak)), peaks[0])
-    return [lawful, peaks[0]] if any_track and peaks[0] is not lawful else [lawful]
-
-
-def _plainer_models(alone: list[ClockNoise]) -> Iterator[list[ClockNoise]]:
-    """The flicker, the later features or the curvature may be a wave's doing, so they are left out in turn."""
-    if any(own.flicker for own in alone):
-        yield alone
-    most = max(len(own.features) for own in alone)
-    for count in sorted({0, *(count for count in (1, 2, 3, 5) if count < most)}, reverse=True):
-        yield [own.truncated(count) for own in alone]
-    yield [ClockNoise.power_law(own.data) for own in alone]
-
-
-def _about_the_wave(span: Span, comparisons: list[Comparison]) -> list[Comparison]:
-    """Search again in noise that is fitted beside the best wave. That finds a truer peak, and so cleaner noise."""
-    reached = -math.inf
-    for _ in range(_ROUNDS):
-        rarest, best = _best(comparisons), _closest(comparisons)
-        if best.evidence < reached + _WORTH_A_ROUND or not rarest.is_promising:
-            break
-        kept = [] if rarest is best else [rarest]
-        best = best.with_joint([own.or_better(ClockNoise.estimate(own.data, own.wave)) for own in best.joint])
-        plan, reached = make_plan(span.burst, span.trend(best.joint), span.options), best.evidence
-        peaks = distinct_peaks(plan, all_peaks(plan), 2)
-        comparisons = [_compare(plan, peak, best.alone, best.joint).beside(best.briefs) for peak in peaks]
-        for own in (best, *kept):
-            if _is_new(plan, own.peak, comparisons):  # or else this search has polished it
-                comparisons.append(dataclasses.replace(own, plan=plan))
-        comparisons = _completed(comparisons)
-        if all(own.ideal for own in best.joint):
-            break
+        # About too plain a trend the best free track is mostly what was left out, and following it takes time. So after
+        # the first trend only laws are tried, unless a wave is clearly there and its best track is what is sought.
+        is_clear = bool(clear)
+        peaks = plan.peaks_about(trend, followed=is_clear or order == 0)
+        best_law = min(peaks, key=_is_free)
+        test([best_law, peaks[0]] if (is_clear or order == 0) and peaks[0] is not best_law else [best_law], is_clear)
     return comparisons
 
 
-def _closest(comparisons: list[Comparison]) -> Comparison:
-    """The best peak, or a free track that follows the same star more closely.
-
-    What a law misses of a strong signal would pass for flicker, and the fit would then trust that law.
-    """
-    best = _best(comparisons)
-    free = (own for own in comparisons if _is_flexible(own.plan, own.peak) and not own.as_brief)
-    closer = [own for own in free if own.evidence > best.evidence + _WORTH_A_ROUND]
-    same = [own for own in closer if is_same_star(best.plan, best.peak, own_law(own.peak))]
-    return max([best, *same], key=lambda own: own.evidence)
-
-
-def _completed(comparisons: list[Comparison]) -> list[Comparison]:
-    return _on_equal_terms([_with_harmonics(own) for own in comparisons])
+def _plainer_trends(span: Span, null: NullModel) -> Iterator[Trend]:
+    """Ever plainer noise: its loud tiles, all of its flicker, its features or its curvature may be a wave's doing."""
+    fits, trend = null.fits, null.plan.trend
+    if trend.flicker:
+        yield dataclasses.replace(trend, flicker=tuple(fit.usual_flicker for fit in fits))
+        yield dataclasses.replace(trend, flicker=())
+    most = max(len(fit.features) for fit in fits)
+    for count in (count for count in _FIRST_FEATURES if count < most):
+        yield span.trend([stepwise.truncated(fit, count) for fit in fits])
+    if not most and trend.degree > 1:
+        yield span.power_law()
 
 
-def _with_harmonics(own: Comparison) -> Comparison:
-    """A wave that stands out of its own noise is given its harmonics, which may be all that looks like flicker."""
-    if own.powers.best <= tail_of(own.plan, own.peak).power_at(-own.plan.rarity_at(SIGNIFICANT)):
-        return own
-    joint = [with_harmonics(model, own_law(own.peak), own.peak.harmonics) for model in own.joint]
-    return own if all(a is b for a, b in zip(joint, own.joint, strict=True)) else own.with_joint(joint)
+def _compared(null: NullModel, peak: Peak, joint: list[NoiseFit]) -> Comparison:
+    """A wave that stands out of its own noise is first given its shape, which may be all that looks like flicker."""
+    if not null.is_ideal and _is_significant(null.plan, peak.rarity_at(known_power(joint))):
+        joint = [stepwise.with_wave_shaped(fit) for fit in joint]
+    return Comparison(peak, null.fits, joint, null.unresolved_power(peak))
 
 
-def _best(comparisons: list[Comparison]) -> Comparison:
-    return max(comparisons, key=lambda own: own.rarity)
+def _belongs_in_the_model(ranking: Ranking) -> bool:
+    """Whether the best wave is significant, or is all that the counts have beside a power law."""
+    best = ranking.best
+    explains_all = all(fit.is_ideal for fit in best.joint) and ranking.lasting_power(best) == best.equivalent_power
+    return explains_all or _is_significant(ranking.plan, ranking.rarity(best))
 
 
-def _on_equal_terms(comparisons: list[Comparison]) -> list[Comparison]:
-    """Each against the best model without rotation that any has found, whose terms it may then use too."""
-    columns = zip(*(own.alone for own in comparisons), strict=True)
-    best = [max(column, key=lambda own: own.log_evidence) for column in columns]
-
-    def rebased(own: Comparison) -> Comparison:
-        if all(b is a for b, a in zip(best, own.alone, strict=True)):
-            return own
-        triples = zip(best, own.alone, own.joint, strict=True)
-        joint = [j if b is a else j.or_better(b.with_wave(j.wave)) for b, a, j in triples]
-        return dataclasses.replace(own, alone=best, joint=joint)
-
-    return [rebased(own) for own in comparisons]
+def _repeats(plan: Plan, peak: Peak, earlier: Peak) -> bool:
+    """Whether two peaks are one. A free track is new beside a law, because a strong signal can tell them apart."""
+    same_sort = peak.scan.harmonics == earlier.scan.harmonics and _is_free(peak) == _is_free(earlier)
+    return same_sort and overlap(plan, peak.law, earlier.law) > _SAME_PEAK
 
 
-def power_law_misfit(span: Span, best: Candidate) -> float:
-    """How much better, in ln Z, the automatic noise model fits than a power law does, with the best wave in both."""
-    misfit = 0.0
-    for data in span.standardised:
-        free = ClockNoise.estimate(data, wave_rows(data, own_law(best), best.harmonics))
-        free = with_harmonics(free, own_law(best), best.harmonics)
-        misfit += free.log_evidence - ClockNoise.power_law(data, free.wave).log_evidence
-    return misfit
+def _is_free(peak: Peak) -> bool:
+    return peak.scan.kind.freedom > 1
 
 
-def _is_new(plan: Plan, peak: Candidate, comparisons: list[Comparison]) -> bool:
-    """A free track is new beside a law, however alike they are: a strong signal can tell them apart."""
-    sort = (peak.harmonics, _is_flexible(plan, peak))
-    others = (own.peak for own in comparisons if (own.peak.harmonics, _is_flexible(plan, own.peak)) == sort)
-    return all(overlap(plan, own_law(peak), own_law(other)) < _SAME_PEAK for other in others)
+def _is_significant(plan: Plan, rarity: float) -> bool:
+    return bool(plan.analytic_far(rarity) < _SIGNIFICANT)
 
 
-def _is_flexible(plan: Plan, peak: Candidate) -> bool:
-    return not plan.scan_of(peak.spin, peak.harmonics).prior_box
-
-
-def _is_slow(peak: Candidate) -> bool:
-    return bool(np.ptp(peak.track.phase) < _SLOW * TURN)
-
-
-def _begins_slowly(peak: Candidate) -> bool:
-    """The first cycles of a star that spins up can pass for steps, however many follow."""
-    return bool(peak.frequency_hz * peak.track.duration < _SLOW)
-
-
-def _compare(plan: Plan, peak: Candidate, alone: list[ClockNoise], starts: list[ClockNoise]) -> Comparison:
-    joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)) for own in starts]
-    if _is_slow(peak):
-        joint = [own.simplified() for own in joint]
-    return balanced(plan, peak, alone, joint)
-
-
-def _regrown(plan: Plan, peak: Candidate, alone: list[ClockNoise], plainer: list[ClockNoise]) -> Comparison:
-    """With the wave in the model before the flicker and the features that it leaves a need for."""
-    scan = plan.scan_of(peak.spin, peak.harmonics)
-    joint = [own.with_wave(wave_rows(own.data, own_law(peak), peak.harmonics)).with_flicker() for own in plainer]
-    theta = np.array(peak.parameters)
-    theta, joint = (theta, joint) if not scan.prior_box else polished(scan, theta, joint)
-    return balanced(plan, candidate_at(scan, theta, peak.power), alone, [own.grown() for own in joint])
+def _plan_in(span: Span, fits: list[NoiseFit]) -> Plan:
+    return make_plan(span.burst, span.trend(fits), span.options)

@@ -6,7 +6,7 @@ them. So each scan takes an equal share of the false alarms, and the FAR pays fo
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -22,6 +22,7 @@ from pnsjax.detect.kernel import Kernel, RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
+from pnsjax.detect.peak import Peak
 from pnsjax.detect.scan import STRONG, Scan
 from pnsjax.noise import DEGREES, Draw, NoiseModel, Trend, build_noise_model, gather, with_dead_time
 
@@ -68,11 +69,29 @@ class Plan:
         """The data's peaks, as one trial."""
         return self._peaks_of(self.noise.flattened(self.deviation), True)
 
-    def peaks_about(self, trend: Trend, followed: bool) -> Peaks:
-        """Those of the data's deviation from another trend, with no regard to flicker."""
+    @cached_property
+    def ranked_peaks(self) -> list[Peak]:
+        """The data's peaks, the rarest first. Many are the same peak, or its side lobes."""
+        return self._ranked(self.peaks)
+
+    def peaks_about(self, trend: Trend, followed: bool) -> list[Peak]:
+        """The ranked peaks of the data's deviation from another trend, whitened by that trend's flicker."""
         noise, tau = self.noise, np.minimum(self.noise.grid.tau, self.trend.duration)
         ratio = np.stack([trend.rate(d, tau) / self.trend.rate(d, tau) for d in range(len(noise.clocks))])
-        return self._peaks_of(self.deviation + noise.star * (1 - ratio), followed)
+        deviation = replace(noise, trend=trend).flattened(self.deviation + noise.star * (1 - ratio))
+        return self._ranked(self._peaks_of(deviation, followed))
+
+    def _ranked(self, found: Peaks) -> list[Peak]:
+        peaks = [
+            Peak(scan, theta, float(power))
+            for scan, (powers,), (thetas,) in zip(self.scans, found.power, found.theta, strict=True)
+            for power, theta in zip(powers, thetas, strict=True)
+        ]
+        return sorted(peaks, key=lambda peak: -peak.rarity)
+
+    def measured(self, peak: Peak) -> Peak:
+        """A track that was found in another series, as a peak of this plan's."""
+        return Peak.measured(self.scan_of(peak.scan.kind.name, peak.scan.harmonics), self.values, peak.theta)
 
     def _peaks_of(self, deviation: np.ndarray, followed: bool) -> Peaks:
         found = self._decode(scan_deviations(self.kernel, single(deviation[None])))
@@ -83,10 +102,10 @@ class Plan:
         rarest = self.scans[top].kind
         law = rarest.law(*theta[top][power[top].argmax()]) if rarities[top] > STRONG else None
         for k, scan in enumerate(self.scans):
-            values = scan.merged(series)
-            better = scan.followed(values, power[k], theta[k], law if scan.kind.freedom > rarest.freedom else None)
+            lead = law if scan.kind.freedom > rarest.freedom else None
+            better = scan.followed(scan.merged(series), power[k], theta[k], lead)
             if better is not None:
-                power[k] = np.r_[scan.direct_sums(values, better[None], scan.harmonics).power.sum(), power[k]]
+                power[k] = np.r_[Peak.measured(scan, series, better).power, power[k]]
                 theta[k] = np.vstack([better, padded(theta[k], better.size, 1)])
         return Peaks(tuple(own[None] for own in power), tuple(own[None] for own in theta), found.alpha)
 

@@ -13,7 +13,7 @@ from pnsjax.base.errors import check_fraction
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect import dense
-from pnsjax.detect.candidates import Candidate, candidate_at, own_law, tail_of
+from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.family.scan import FamilyScan
@@ -21,6 +21,7 @@ from pnsjax.detect.kind import TrackKind
 from pnsjax.detect.kinds import kinds_of, ranges_of
 from pnsjax.detect.options import Options, Part
 from pnsjax.detect.parts import describe
+from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.scan import Scan
 from pnsjax.detect.transients import Transient
@@ -45,6 +46,8 @@ class Search(Result):
     transients: brief oscillations with a FAR of 2% or less, in the order of time. They are sought with trend "auto".
     others: where a coarse detector or an uncertain offset divides the band, the searches of its other parts. This
         one holds the best candidate of all. Its trend, and a fit's `rate` and `phase`, are for the `searched` burst.
+    possible_flicker: the plainest other oscillation, if one stands out of the usual noise but could be an outburst of
+        flicker. Its FAR, which allows for that, is above 2%.
     """
 
     burst: Burst
@@ -60,6 +63,7 @@ class Search(Result):
     noise_dof: float = math.inf
     transients: tuple[Transient, ...] = ()
     others: "tuple[Search, ...]" = ()
+    possible_flicker: tuple[Transient, ...] = ()
 
     @cached_property
     def searched(self) -> Burst:
@@ -115,12 +119,9 @@ class Search(Result):
         scan = plan.scan_of(spin or best.spin, harmonics or best.harmonics)
         tail = scan.tail_at(np.array(best.parameters)) if scan.kind.name == best.spin else scan.tail
         needed = tail.power_at(-plan.rarity_at(check_fraction("far", far)))
-        equivalent = tail_of(plan, best).power_at(-best.rarity)
+        equivalent = peak_of(plan, best).tail.power_at(-best.rarity)
         if scan.kind.name == best.spin and equivalent > best.power > 0:  # as with a freer kind's rarity
             return needed * best.power / equivalent
-        if math.isinf(self.noise_dof):
-            return needed
-        # `noise_dof` is for the power with the best weights, which a scan's power falls short of under flicker.
         return Discount.between(best.power, equivalent).inverse(needed)
 
     def title(self) -> str:
@@ -143,7 +144,9 @@ class Search(Result):
         return [("searched", f"{describe(own.options.part, self.burst)}: {own.best}") for own in self.parts]
 
     def transient_rows(self) -> Rows:
-        return [("brief oscillation", str(own)) for own in self.transients]
+        rows = [("brief oscillation", str(transient)) for transient in self.transients]
+        doubt = "it stands out of the usual noise, but may be an outburst of flicker"
+        return rows + [("possible oscillation", f"{transient}; {doubt}") for transient in self.possible_flicker]
 
     def _noise_summary(self) -> str:
         levels = self._levels()
@@ -172,6 +175,7 @@ class Search(Result):
                 "best": self.best.to_dict(),
                 "candidates": [candidate.to_dict() for candidate in self.candidates],
                 "transients": [own.to_dict() for own in self.transients],
+                "possible_flicker": [transient.to_dict() for transient in self.possible_flicker],
                 "trend": trend | noise,
                 "noise": {
                     "flicker": [{"frequency_hz": f, "level": level} for f, level in self._levels().items()],
@@ -195,8 +199,8 @@ def equivalent_power(found: Search, scan: Scan, power: np.ndarray, theta: np.nda
     return np.minimum(Discount(found.noise_dof)(power), ceilings)
 
 
-def family_scan(found: Search, family: SpinFamily) -> tuple[Plan, Scan, Candidate]:
-    """A plan for a family in a search's window and noise, its scan, and its best peak.
+def family_scan(found: Search, family: SpinFamily) -> tuple[Plan, Peak]:
+    """A plan for a family in a search's window and noise, and its best peak.
 
     That is sought from the members that follow the best candidate, which serves for any family. The candidate may have
     strayed where it is faint, so the family's own bank is tried too.
@@ -204,10 +208,8 @@ def family_scan(found: Search, family: SpinFamily) -> tuple[Plan, Scan, Candidat
     options = Options(spin=family, start=found.options.start, stop=found.options.stop)
     plan = make_plan(found.searched, found.trend, options)
     scan = plan.scans[0]
-    assert isinstance(scan, FamilyScan)
-    values = scan.merged(plan.values)
-    theta = scan.polished(values, np.vstack([scan.nearest(own_law(found.best)), plan.peaks.theta[0][0]]))
-    return plan, scan, candidate_at(scan, theta, float(scan.direct_sums(values, theta[None], 1).power.sum()))
+    starts = np.vstack([scan.nearest(law_of(found.best)), plan.peaks.theta[0][0]])
+    return plan, Peak.measured(scan, plan.values, scan.polished(scan.merged(plan.values), starts))
 
 
 def saved_options(found: Search) -> Options:

@@ -14,10 +14,9 @@ from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect.candidates import ranked_candidates
 from pnsjax.detect.cost import Cost, cost_of, timed_cost_of
-from pnsjax.detect.discount import Discount
 from pnsjax.detect.guards import record_checks
 from pnsjax.detect.joining import joined
-from pnsjax.detect.joint import Outcome, settle
+from pnsjax.detect.joint import Outcome, search_jointly
 from pnsjax.detect.kinds import checked_options, scans_of
 from pnsjax.detect.layout import band_asked, lay_out, nyquist, scans_in_part
 from pnsjax.detect.options import Options, SearchKeywords
@@ -74,16 +73,16 @@ def search(
 def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
     burst = span.options.part.of(whole)
     if span.options.power_law_only:
-        plan, judged, discount, transients = Outcome(make_plan(burst, span.power_law(), span.options), [], Discount())
+        plan, tested, briefs = Outcome(make_plan(burst, span.power_law(), span.options), {}, [])
     else:
-        plan, judged, discount, transients = settle(span)
-    candidates = ranked_candidates(plan, judged, discount)
+        plan, tested, briefs = search_jointly(span)
+    candidates, discount = ranked_candidates(plan, tested)
     notes, failures = record_checks(burst, span, plan, candidates[0])
     seen = candidates[0].track.duration
     if plan.analytic_far(candidates[0].rarity) < _HINT and seen < limits.SHORTEST_LASTING:
         what = "the window" if span.is_brief else "the best peak"
-        brief = f"{what} lasts only {seen:.3g} s, too short to show a lasting rotation"
-        (notes if span.is_brief and span.options.forced_window else failures).append(brief)
+        too_brief = f"{what} lasts only {seen:.3g} s, too short to show a lasting rotation"
+        (notes if span.is_brief and span.options.forced_window else failures).append(too_brief)
     warnings += [*_resolution_warnings(burst, span.options, plan), *notes, *failures]
     found = Search(
         burst=whole,
@@ -97,7 +96,8 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
         warnings=tuple(warnings),
         failed_checks=tuple(failures),
         noise_dof=discount.dof,
-        transients=transients,
+        transients=tuple(brief.reported(plan.trend) for brief in briefs if brief.is_significant),
+        possible_flicker=tuple(brief.reported(plan.trend) for brief in briefs if not brief.is_significant),
     )
     return with_plan(found, plan)
 

@@ -17,8 +17,8 @@ from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import (
     DEGREES,
     AnalysisBins,
-    ClockNoise,
     DetectorNoise,
+    NoiseFit,
     Standardised,
     Trend,
     even_bins,
@@ -52,6 +52,11 @@ class Span:
     def is_brief(self) -> bool:
         """Whether it is too short to show that an oscillation lasts."""
         return self.stop - self.start < limits.SHORTEST_LASTING
+
+    @property
+    def age(self) -> float:
+        """How long after the trend's origin the window begins [s]."""
+        return self.start - self.origin
 
     @cached_property
     def bins(self) -> AnalysisBins:
@@ -88,7 +93,7 @@ class Span:
     def power_law(self) -> Trend:
         return fit_trend(self.bins, self.noise, self.origin, 1).trend
 
-    def trend(self, models: list[ClockNoise]) -> Trend:
+    def trend(self, models: list[NoiseFit]) -> Trend:
         """Each detector's own polynomial, with the steps, the bumps and the flicker of its clock's model."""
         clocks = self.burst.clocks
         degrees = np.array([models[clock].degree for clock in clocks])
@@ -111,7 +116,7 @@ class Span:
 
         A polynomial that is held only at their middles could soar between them.
         """
-        lead, reach = self.start - self.origin, bins.edges[1] / _LOG_STEP
+        lead, reach = self.age, bins.edges[1] / _LOG_STEP
         if lead >= reach or all(detector.binned for detector in self.burst.detectors):
             return bins
         early = lead * np.expm1(np.arange(0, np.log(reach / lead), _LOG_STEP))

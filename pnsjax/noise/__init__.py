@@ -1,12 +1,14 @@
 """What the counts do without rotation. A `NoiseModel` whitens a series and draws a null."""
 
+from pnsjax.noise import stepwise
 from pnsjax.noise.bins import AnalysisBins, gather, survey
-from pnsjax.noise.clock import ClockNoise
 from pnsjax.noise.counting import DetectorNoise, binned_jump_size, measure_noise
 from pnsjax.noise.dead_time import lacking_gaps, with_dead_time
 from pnsjax.noise.features import Feature
+from pnsjax.noise.fit import NoiseFit
 from pnsjax.noise.flicker import Flicker
 from pnsjax.noise.grid import Grid
+from pnsjax.noise.loudness import brief_power, evened_score
 from pnsjax.noise.model import NoiseModel, build_noise_model
 from pnsjax.noise.nulls import Draw
 from pnsjax.noise.poisson import quantile_deviation
@@ -14,10 +16,11 @@ from pnsjax.noise.scatter import even_bins, standardise
 from pnsjax.noise.series import Covariance, Filter
 from pnsjax.noise.standardised import Standardised
 from pnsjax.noise.trend import DEGREES, Trend, fit_origin, fit_trend
+from pnsjax.noise.wave import Wave, harmonic_rows
+from pnsjax.noise.wave_power import KnownNoise, power_as_scanned
 
 __all__ = [
     "AnalysisBins",
-    "ClockNoise",
     "Covariance",
     "DEGREES",
     "DetectorNoise",
@@ -26,19 +29,27 @@ __all__ = [
     "Filter",
     "Flicker",
     "Grid",
+    "KnownNoise",
+    "NoiseFit",
     "NoiseModel",
     "Standardised",
     "Trend",
+    "Wave",
     "binned_jump_size",
+    "brief_power",
     "build_noise_model",
     "even_bins",
+    "evened_score",
     "fit_origin",
     "fit_trend",
     "gather",
+    "harmonic_rows",
     "lacking_gaps",
     "measure_noise",
+    "power_as_scanned",
     "quantile_deviation",
     "standardise",
+    "stepwise",
     "survey",
     "with_dead_time",
 ]

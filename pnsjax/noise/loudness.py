@@ -6,15 +6,15 @@ loud tiles at a stroke. So for it the level is
 
     S = 1 + g·F,
 
-where F is the flicker that its band usually has, and g the loudness of its stretch. The tiles beside it in frequency
+where F is the flicker of the smooth spectrum, and g the loudness of its stretch. The tiles beside it in frequency
 give the posterior of g, and its power z then has the chance E[exp(-z/S)] (Vaughan 2010, MNRAS 402, 307).
 """
 
 import numpy as np
-from jaxtyping import Float
 from scipy import special, stats
 
-from pnsjax.noise.estimate import Estimate
+from pnsjax.noise.fit import NoiseFit
+from pnsjax.noise.wave_power import KnownNoise
 
 _LOG_LOUDNESS = np.linspace(-5, 9, 71)
 _SPREAD = 1.0  # of ln g in the prior; in simulations the amplitude changes by a factor of about 1.6
@@ -24,19 +24,25 @@ _REACH = 1.2  # and that in ln(frequency)
 _TOUCHED = 0.02  # a tile with this share of the wave has lost some of its noise to it
 
 
-def usual_flicker(estimate: Estimate) -> Float[np.ndarray, " tiles"]:
-    """F in each tile, if there is flicker: the median of its band's, relative to the star's rate."""
-    data, tiling = estimate.data, estimate.data.tiling
-    information = tiling.tile_means(data.information) / data.tile_variance
-    relative = np.maximum(estimate.posterior.level - 1, 0) / (information + 1e-9 * information.mean())
-    bands = np.split(relative, np.flatnonzero(np.diff(tiling.tile_band)) + 1)
-    return information * np.array([np.median(own) for own in bands])[tiling.tile_band]
+def evened_score(fit: NoiseFit) -> tuple[np.ndarray, np.ndarray]:
+    """The residual's score, and its variance in each bin, with each band divided by its usual level.
+
+    A loud tile stays loud in this series, where the flicker's own levels would divide it out.
+    """
+    data, residual, tiling = fit.data, fit.residual, fit.data.tiling
+    if fit.flicker:
+        level = tiling.by_coefficient(1 + fit.posterior.usual_excess)
+        residual = tiling.inverse(tiling.forward(residual) / np.sqrt(level), residual.size)
+    return fit.trend * residual, fit.trend**2 * data.variance
 
 
-def brief_power(estimate: Estimate, power: float) -> float:
-    """-ln E[exp(-z/S)], for the model's wave, which has this `power` on counting noise."""
-    data, tiling, usual = estimate.data, estimate.data.tiling, usual_flicker(estimate)
-    shares = tiling.by_tile(np.sum(tiling.forward(estimate.trend * estimate.wave) ** 2, 0))
+def brief_power(fit: NoiseFit) -> float:
+    """-ln E[exp(-z/S)] for a fit's wave, whose power on counting noise is z."""
+    assert fit.wave
+    rows = fit.wave.searched_rows
+    power = float(KnownNoise(fit, flickering=False).power(rows))
+    data, tiling, usual = fit.data, fit.data.tiling, fit.posterior.usual_excess
+    shares = tiling.by_tile(np.sum(tiling.forward(fit.trend * rows) ** 2, 0))
     shares /= shares.sum()
     time, log_hertz = tiling.duration * tiling.tile_spans.mean(0), np.log(tiling.hertz[tiling.tile_band])
     centre = shares @ time
@@ -44,11 +50,11 @@ def brief_power(estimate: Estimate, power: float) -> float:
     weights = np.exp(-0.5 * (((time - centre) / width) ** 2 + ((log_hertz - shares @ log_hertz) / _REACH) ** 2))
     weights *= shares < _TOUCHED
 
-    energy = tiling.by_tile(tiling.forward(estimate.residual) ** 2) / data.tile_variance
+    energy = tiling.by_tile(tiling.forward(fit.residual) ** 2) / data.tile_variance
     levels = 1 + np.outer(np.exp(_LOG_LOUDNESS), usual)
     log_likelihood = -0.5 * (energy / levels + tiling.tile_sizes * np.log(levels)) @ weights
     beside = special.log_softmax(log_likelihood + stats.norm.logpdf(_LOG_LOUDNESS, 0, _SPREAD))
     scatter = special.log_softmax(stats.norm.logpdf(_LOG_LOUDNESS, _LOG_LOUDNESS[:, None], _OWN_SPREAD), 1)
     flickering = special.logsumexp(beside[:, None] + scatter - power / (levels @ shares))
-    odds = estimate.posterior.log_odds
+    odds = fit.posterior.log_odds
     return -float(np.logaddexp(special.log_expit(odds) + flickering, special.log_expit(-odds) - power))

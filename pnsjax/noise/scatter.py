@@ -1,8 +1,8 @@
 """From a burst to each clock's `Standardised` counts: the counting noise that they are divided by.
 
-It follows a rough trend, with the few steps and spikes that stand out. To find those, a first pass takes it from a
-smoothed copy of the counts. That copy would not do for more: it holds the flicker, which a trend that was divided by it
-could then cancel.
+It follows a rough trend, with the few steps and spikes that stand out. To find those, a first pass takes it halfway
+between a polynomial and a smoothed copy of the counts. The copy alone would not do: it holds the flicker and any wave,
+so a fit that was weighted by it would follow their dips.
 """
 
 import dataclasses
@@ -13,7 +13,6 @@ from jaxtyping import Float
 from pnsjax.data.burst import Burst
 from pnsjax.noise.bins import AnalysisBins, gather
 from pnsjax.noise.counting import DetectorNoise
-from pnsjax.noise.flicker import smoothed_variance
 from pnsjax.noise.standardised import GAUSSIAN_EVENTS, Standardised
 from pnsjax.noise.stepwise import without_flicker
 from pnsjax.noise.tiles import SHORTEST_TILE, Tiling
@@ -89,30 +88,24 @@ def _one_clock(burst: Burst, bins: AnalysisBins, trend: Trend, members: np.ndarr
     live = exposure.sum(0)
     tau = np.where(live > 0, (bins.tau[members] * exposure).sum(0) / np.maximum(live, 1e-300), bins.tau[members[0]])
 
-    def about(rate: Float[np.ndarray, " bins"]) -> Standardised:
-        """With the counting noise that this rate in the leading detector implies."""
-        ratio = rate * response / np.maximum(information, 1e-300)
-        variance = (weight**2 * dispersion * (expected + (ratio - 1) * star)).sum(0)
-        scatter = np.sqrt(
-            np.maximum(smoothed_variance(variance, smoothing / trend.duration), sparsest * variance.mean())
-        )
-        return Standardised(
-            tiling=Tiling(trend.duration, signal.size),
-            lead=int(members[lead]),
-            tau=tau,
-            values=signal / scatter,
-            response=response / scatter,
-            reference=rate,
-            variance=variance / scatter**2,
-            polynomials=trend.basis(tau, DEGREES[-1]).T,
-            events=float(information.sum()),
-            measured_dispersion=float(np.average(measured, weights=(weight * star).sum(1) + 1e-300)),
-            smoothing=smoothing,
-            noiseless=noiseless,
-        )
-
-    first = about(_local_ratio(signal, information) * information / np.maximum(response, 1e-300))
-    return about(without_flicker(first).rate)
+    hertz_per_ratio = information / np.maximum(response, 1e-300)  # the rough trend, in the leading detector
+    first = Standardised(
+        tiling=Tiling(trend.duration, signal.size),
+        lead=int(members[lead]),
+        tau=tau,
+        counts=signal,
+        counts_per_hertz=response,
+        background_variance=(weight**2 * dispersion * (expected - star)).sum(0),
+        variance_per_hertz=(weight**2 * dispersion * star).sum(0) / np.maximum(hertz_per_ratio, 1e-300),
+        sparsest=sparsest,
+        reference=(1 + _local_ratio(signal, information)) / 2 * hertz_per_ratio,
+        polynomials=trend.basis(tau, DEGREES[-1]).T,
+        events=float(information.sum()),
+        measured_dispersion=float(np.average(measured, weights=(weight * star).sum(1) + 1e-300)),
+        smoothing=smoothing,
+        noiseless=noiseless,
+    )
+    return first.about(without_flicker(first).rate)
 
 
 def _merging(expected: Float[np.ndarray, " bins"]) -> int:

@@ -46,6 +46,7 @@ class LevelPosterior(NamedTuple):
     log_odds: float  # of flicker against none
     precision: np.ndarray  # E[1/S] in each tile
     level: np.ndarray  # E[S] in each tile, if there is flicker
+    usual_excess: np.ndarray  # F in each tile by the smooth spectrum alone, without u and v, if there is flicker
 
 
 @cache
@@ -76,7 +77,8 @@ class LevelModel:
     def __init__(self, tiling: Tiling, information: Float[np.ndarray, " tiles"]) -> None:
         self.tiling = tiling
         mean_information = np.average(information, weights=tiling.tile_sizes)
-        self._levels = 1 + np.outer(information / mean_information, np.exp(_LEVELS))
+        self._brightness = information / mean_information
+        self._levels = 1 + np.outer(self._brightness, np.exp(_LEVELS))
         self._precisions = 1 / self._levels
         self._log_determinants = tiling.tile_sizes[:, None] * np.log(self._levels)
         self._first_tiles = np.searchsorted(tiling.tile_band, np.arange(tiling.hertz.size))
@@ -110,6 +112,7 @@ class LevelModel:
 
         # Downwards: the posterior of each.
         mass = (self._spectra.T @ spectra).T
+        of_spectrum = mass.sum(0).reshape(-1, _LEVELS.size)  # (bands, levels)
         band *= (mass.reshape(band_given_spectrum.shape) / band_given_spectrum @ by_band[:, None]).sum(0)
         tile *= (band[:, self.tiling.tile_band] / tile_given_band @ by_tile).sum(0)
         tile /= tile.sum(1, keepdims=True)
@@ -120,6 +123,7 @@ class LevelModel:
             log_odds=log_flicker - log_none,
             precision=1 - chance + chance * np.sum(tile * self._precisions, 1),
             level=np.sum(tile * self._levels, 1),
+            usual_excess=self._brightness * np.exp(of_spectrum @ _LEVELS / of_spectrum.sum(1))[self.tiling.tile_band],
         )
 
 

@@ -11,7 +11,7 @@ from pnsjax.base.arrays import Range, squared
 from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
-from pnsjax.detect import Candidate, Scan, Search, all_peaks, own_law, plan_of, power_growth
+from pnsjax.detect import Candidate, Scan, Search, law_of, plan_of, power_growth
 from pnsjax.noise import gather
 from pnsjax.plots import style
 from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
@@ -97,25 +97,21 @@ def can_slice(found: Search, peak: Candidate) -> bool:
     return isinstance(plan_of(found).scan_of(peak.spin, peak.harmonics), Sliceable)
 
 
-def peak_to_slice(found: Search) -> Candidate | None:
-    plan = plan_of(found)
-    peaks = all_peaks(plan) if any(isinstance(scan, Sliceable) for scan in plan.scans) else []
-    return next((peak for peak in peaks if can_slice(found, peak)), None)
-
-
 def power_slice(result: Any, *, ax: Axes | None = None, f3: float | None = None, whole: bool = False) -> Axes:
     """The power over ω1 and ω2 at one `f3`, by default the best spindown's; near it, or over the `whole` range."""
     found = search_of(result)
-    peak = peak_to_slice(found)
-    scan = peak and plan_of(found).scan_of(peak.spin, peak.harmonics)
-    if peak is None or not isinstance(scan, Sliceable):
+    plan = plan_of(found)
+    if not any(isinstance(scan, Sliceable) for scan in plan.scans):
         raise InputError("this search has no spindown scan; use spin='spindown' or 'both'")
-    f3 = peak.f3 if f3 is None else f3
+    peak = next(peak for peak in plan.ranked_peaks if isinstance(peak.scan, Sliceable))
+    scan, (best_omega1, best_omega2, best_f3) = peak.scan, peak.theta
+    assert isinstance(scan, Sliceable)
+    f3 = best_f3 if f3 is None else f3
     omega1, omega2 = scan.slice_axes(peak.theta, f3, whole)
     ax = style.axes(ax, f"Spindown power at f3 = {f3:.3g}/s", "ω1 [rad/s]", "ω2 [rad/s]")
     mesh = ax.pcolormesh(omega1, omega2, found.grid(omega1, omega2, f3)[0], cmap=COLOURMAP, vmin=0, rasterized=True)
-    if f3 == peak.f3:
-        ax.plot(peak.omega1, peak.omega2, "o", mfc="none", mec=PEAK, ms=12, mew=1.5)
+    if f3 == best_f3:
+        ax.plot(best_omega1, best_omega2, "o", mfc="none", mec=PEAK, ms=12, mew=1.5)
     ax.figure.colorbar(mesh, ax=ax, label="power")
     return ax
 
@@ -127,7 +123,7 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
     zero, label = style.clock(found.t0)
     ax = style.axes(ax, "Spectrogram", label, "modulation frequency [Hz]")
     scan, tau = plan.scan_of(found.best.spin, found.best.harmonics), np.linspace(0, duration, 60)
-    track = np.asarray(own_law(found.best).omega(tau)) / TURN
+    track = np.asarray(law_of(found.best).omega(tau)) / TURN
     # Long enough to gather power, and short enough that the frequency stays within one resolution element.
     length = float(np.clip(1.6 / math.sqrt(np.abs(np.gradient(track, tau)).mean() + 1e-9), duration / 12, duration / 3))
     margin = max(6 / length, 0.4 * np.ptp(track))

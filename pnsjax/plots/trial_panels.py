@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pnsjax.base.errors import InputError
-from pnsjax.detect import plan_of, tail_of
+from pnsjax.detect import peak_of, plan_of
 from pnsjax.forecast import Sensitivity
 from pnsjax.plots import style
 from pnsjax.plots.style import DATA, MODEL, PEAK
@@ -31,7 +31,7 @@ def null_maxima(result: Any, *, ax: Axes | None = None) -> Axes:
         ax, "Null maxima", "power on known noise" if far.log_bayes is None else "quick ln B", "false alarm rate"
     )
     if far.log_bayes is None:
-        tail = tail_of(plan, best)
+        tail = peak_of(plan, best).tail
         observed = tail.power_at(-best.rarity)
         power = np.linspace(0, max(1.08 * observed, tail.power_at(-plan.rarity_at(1e-4))), 600)
         rarity = -tail.log_peaks(power)

@@ -16,7 +16,7 @@ from pnsjax.base.choices import Method
 from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.detect import Peaks, Search, plan_of
+from pnsjax.detect import Peaks, Search, kinds_of, plan_of
 from pnsjax.significance.checkpoint import Checkpoint
 from pnsjax.significance.importance import importance_far
 from pnsjax.significance.stopping import BEYOND_NULLS, MOST_NULLS, nulls_needed
@@ -64,6 +64,12 @@ class FalseAlarm(Result):
         """Whether the FAR is only known to be below its `value`, as when no null reached the candidate."""
         return self.value <= _SMALLEST or (self.method == "simulate" and self.low == 0)
 
+    @property
+    def by_formula(self) -> tuple[str, ...]:
+        """The kinds of track whose share of the FAR comes from the analytic formula, and not from trials."""
+        kinds = () if self.method == "simulate" else kinds_of(self.search.options)
+        return tuple(kind.name for kind in kinds if self.method == "analytic" or not kind.importance_sampled)
+
     def phrase(self) -> str:
         """The FAR with its significance, which a FAR of a half or more does not have."""
         sigma = quoted_sigma(self.sigma)
@@ -73,6 +79,7 @@ class FalseAlarm(Result):
 
     def summary(self) -> str:
         how = {"simulate": f"{self.trials} nulls", "importance": f"importance sampling, {self.trials} draws"}
+        how["importance"] += "".join(f", and the analytic formula for {name} tracks" for name in self.by_formula)
         if self.is_bound and self.method == "simulate":
             return f"{self.phrase()}, the limit of {self.trials} nulls, none of which reached it"
         spread = "" if self.is_bound else f", from {self.low:.2g} to {self.high:.2g}"
@@ -85,7 +92,7 @@ class FalseAlarm(Result):
         return [("candidate", str(self.search.best)), ("FAR", self.summary())]
 
     def to_dict(self) -> dict[str, Any]:
-        far = {name: getattr(self, name) for name in ("value", "low", "high", "method", "trials")}
+        far = {name: getattr(self, name) for name in ("value", "low", "high", "method", "trials", "by_formula")}
         return plain({"far": far, "sigma": self.sigma, "warnings": self.warnings})
 
 

@@ -84,5 +84,14 @@ def _from_3(document: Document, arrays: Arrays) -> Document:
     return document | {"format": 4}
 
 
+def _from_4(document: Document, arrays: Arrays) -> Document:
+    """Format 4 kept no candidate's equivalent power, and no oscillation that might be flicker."""
+    for search in (document["run"]["search"], *document["run"]["other_searches"]):
+        search["possible_flicker"] = []
+        for candidate in search["candidates"]:
+            candidate["equivalent_power"] = None
+    return document | {"format": 5}
+
+
 # By the format that each step reads. A step may change `arrays` in place.
-MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {1: _from_1, 2: _from_2, 3: _from_3}
+MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {1: _from_1, 2: _from_2, 3: _from_3, 4: _from_4}

@@ -19,7 +19,7 @@ from pnsjax.noise import DetectorNoise, Feature, Flicker, Trend
 from pnsjax.significance import FalseAlarm
 from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record, TextOr
 
-FORMAT = 4
+FORMAT = 5
 
 TEXT, WHOLE, FLAG, NUMBER, ARRAY = Plain(str), Plain(int), Plain(bool), Number(), NamedArray()
 RANGE = OrNull(ListOf(NUMBER))
@@ -109,6 +109,7 @@ CANDIDATE = Record(
     relation=OrNull(TEXT),
     parameters=ListOf(NUMBER),
     track=TRACK,
+    equivalent_power=OrNull(NUMBER),
 )
 COST = Record(Cost, bins=WHOLE, templates=WHOLE, stages=ListOf(NUMBER), gflop=NUMBER)
 SEARCH = Record(
@@ -124,6 +125,7 @@ SEARCH = Record(
     failed_checks=ListOf(TEXT),
     noise_dof=NUMBER,
     transients=ListOf(TRANSIENT),
+    possible_flicker=ListOf(TRANSIENT),
 )
 
 PEAKS = Record(Peaks, power=ListOf(ARRAY), parameters=("theta", ListOf(ARRAY)), alpha=ARRAY)

@@ -5,7 +5,7 @@ import pytest
 
 import pnsjax as pj
 from inference.tracks import Wandering
-from pnsjax.detect import all_peaks, plan_of
+from pnsjax.detect import plan_of
 
 pytestmark = pytest.mark.pipeline
 
@@ -32,8 +32,9 @@ def test_a_spindown_that_hardly_shows_is_reported_as_steady():
     edges, source = np.linspace(0.1, 3, 2901), pj.Source(spin=pj.ExponentialSpin(10.0, 15.0, 0.045), M=0.07)
     burst = pj.Burst.from_counts(edges, 50_000 * source.shares(edges), dispersion=1)
     found = pj.search(burst, spin="both", fmax=100, trend="powerlaw")
-    rarest = all_peaks(plan_of(found))[0]
-    assert (rarest.spin, found.best.spin, found.best.rarity) == ("spindown", "constant", pytest.approx(rarest.rarity))
+    rarest = plan_of(found).ranked_peaks[0]
+    assert (rarest.scan.kind.name, found.best.spin) == ("spindown", "constant")
+    assert found.best.rarity == pytest.approx(rarest.rarity)
 
 
 def test_a_star_that_wobbles_about_a_law_stays_a_free_track():

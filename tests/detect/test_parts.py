@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import numpy as np
@@ -5,8 +6,10 @@ import numpyro.distributions as dist
 import pytest
 
 import pnsjax as pj
-from pnsjax.detect import is_same_star, own_law, plan_of
+from pnsjax.detect import is_same_star, law_of, plan_of
+from pnsjax.detect.joining import _is_alias
 from pnsjax.detect.parts import parts_of
+from pnsjax.detect.result import with_plan
 from tests.tolerances import assert_recovered
 
 pytestmark = pytest.mark.pipeline
@@ -81,6 +84,16 @@ def test_an_alias_in_the_coarse_bins_does_not_pass_for_the_star():
     assert found.best.frequency_hz == pytest.approx(400, abs=0.2)
 
 
+def test_an_alias_is_tested_on_each_candidates_own_track():
+    """A free track's `law` is only the nearest exponential, which is spoilt here."""
+    found = pj.search(water_and_ice(star(400, 0.2), water=3000, ice=1_500_000), **STEADY)
+    low, high = (
+        with_plan(dataclasses.replace(part, candidates=(dataclasses.replace(part.best, omega1=1.0),)), plan_of(part))
+        for part in found.parts
+    )
+    assert _is_alias(low, high)
+
+
 def test_the_warnings_of_every_part_are_kept():
     burst = water_and_ice(star(30, 0.1))
     times = burst.detectors[0].times_or_edges
@@ -94,7 +107,7 @@ def test_the_warnings_of_every_part_are_kept():
 def test_a_slow_spindown_is_reported_once_from_the_part_with_every_detector():
     found = pj.search(water_and_ice(pj.Source.preset("magnetar-50ms", M=0.1), ice=30_000), spin="free", fmax=400)
     assert found.options.part.left_out == () and found.others[0].best.power > 40
-    assert is_same_star(plan_of(found), found.best, own_law(found.others[0].best))
+    assert is_same_star(plan_of(found), law_of(found.best), law_of(found.others[0].best))
     assert [note.split(":")[0] for note in found.warnings] == ["icecube"]  # its measured dispersion, and no second peak
 
 

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pnsjax as pj
-from pnsjax.noise import ClockNoise, Feature
+from pnsjax.noise import Feature, stepwise
 from tests.noise.fixtures import standardised
 from tests.tolerances import assert_share_at_most
 
@@ -33,9 +33,9 @@ def test_a_step_in_a_bin_counts_by_its_mean(width):
 def test_a_step_or_a_bump_is_found_where_it_is(true):
     t = np.linspace(0.1, 3, 6000)
     curve = pj.TabulatedCurve.from_table(t, t**-0.56 * true.factor(t - 0.1))
-    model = ClockNoise.estimate(standardised(pj.simulate(pj.Source(light_curve=curve), n=200_000)))
+    model = stepwise.best_fit(standardised(pj.simulate(pj.Source(light_curve=curve), n=200_000)))
     assert [own.step for own in model.features] == [true.step]
-    (found,), errors = model.features, model._fit.errors[-3:]
+    (found,), errors = model.features, model.errors[-3:]
     misses = [found.height - true.height, (found.centre - true.centre) / true.width, np.log(found.width / true.width)]
     assert misses / errors == pytest.approx(0, abs=4 * 1)
 
@@ -44,6 +44,6 @@ def test_coarse_bins_beside_events_are_not_taken_for_bumps():
     def features(seed):
         ice = pj.simulate(pj.Source(), n=1e6, seed=seed, background=1.5e6, bin_width=2e-3)
         burst = pj.Burst.combine([pj.simulate(pj.Source(), n=3000, seed=seed), ice], offsets=[0, 0])
-        return ClockNoise.estimate(standardised(burst)).features
+        return stepwise.best_fit(standardised(burst)).features
 
     assert_share_at_most([bool(features(seed)) for seed in range(24)], 0.05)

@@ -10,13 +10,14 @@ from jaxtyping import Float
 from pnsjax.base import limits
 from pnsjax.base.arrays import Ranges, Reals, padded
 from pnsjax.detect.free import prior
-from pnsjax.detect.free.basis import Information, Modes
+from pnsjax.detect.free.basis import Information, Modes, backward_share
 from pnsjax.detect.free.chains import PARTS
-from pnsjax.detect.free.follow import Follower, Top
+from pnsjax.detect.free.follow import Follower
 from pnsjax.detect.free.frames import SEARCH_TERMS, Framing, framings
 from pnsjax.detect.free.kernel import CLIMBED, FreeKernel
 from pnsjax.detect.free.tail import FreeTail
 from pnsjax.detect.free.transport import FreeMap
+from pnsjax.detect.peak import Peak
 from pnsjax.detect.scan import STRONG, TRIALS_AT_ONCE, Scan
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import seen_stretch
@@ -90,7 +91,7 @@ class FreeScan(Scan):
     def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
         return self._top(values, starts).theta
 
-    def _top(self, values: np.ndarray, starts: np.ndarray) -> Top:
+    def _top(self, values: np.ndarray, starts: np.ndarray) -> Peak:
         tops = (Follower(self, values, FIT_TERMS).climbed(theta, theta[0], theta[1]) for theta in starts)
         return max(tops, key=lambda top: top.rarity)
 
@@ -108,6 +109,7 @@ class FreeScan(Scan):
             length=np.ptp(self.ranges[0]) * modes.spread[stretch],
             log_stretch=self._log_stretch(modes)[stretch],
             events=self._events(modes)[stretch],
+            backwards=modes.length[stretch] * backward_share(theta[..., 2:]),
         )
 
     @cached_property

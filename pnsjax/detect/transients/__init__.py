@@ -1,7 +1,8 @@
 """Brief oscillations, such as the shock's sloshing: a result of their own, with their own FAR.
 
-Each is judged as a rotation is, by its equivalent power (`comparison`), in the clock that tells most. It must also
-stand out of a loud stretch of flicker (`noise.loudness`).
+A chirplet is proposed if it stands out of the flicker that its band usually has. It is then tested as a rotation is, by
+its equivalent power (`comparison`), in the clock that tells most, and it must stand out of a loud stretch of flicker
+too (`noise.loudness`). The plainest one that fails those tests is still reported, as possible flicker.
 """
 
 import math
@@ -14,17 +15,17 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.phasors import TURN
 from pnsjax.base.result import plain, seconds
+from pnsjax.detect.comparison import tested_power
 from pnsjax.detect.transients.chirplets import HALF_HEIGHT, Chirplet, Chirplets, overlaps
-from pnsjax.detect.waves import rival, wave_powers, wave_rows
 from pnsjax.model.stretches import Stretch
-from pnsjax.noise import ClockNoise
+from pnsjax.noise import NoiseFit, Trend, Wave, brief_power, evened_score, stepwise
 
-LISTED_FAR = 0.02  # the paper's rule for a rotation
+_LISTED_FAR = 0.02  # the paper's rule for a rotation
 _MOST = 4  # that are listed
-_TRIED = 3  # peaks that are judged, to find the next
+_TRIED = 3  # peaks that are tested, to find the next
 _SMALLEST = 1e-300
 
-__all__ = ["Brief", "Transient", "brief_oscillations", "distinct", "overlaps"]
+__all__ = ["Brief", "Transient", "brief_oscillations", "briefs_beside", "distinct", "overlaps"]
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Transient:
 
 
 class Brief(NamedTuple):
-    """One, as the search holds it."""
+    """A brief oscillation as the search holds it, before it is reported as a `Transient`."""
 
     law: Stretch
     amplitude: float
@@ -64,53 +65,76 @@ class Brief(NamedTuple):
     def far(self) -> float:
         return -math.expm1(-math.exp(-max(self.rarity, -50)))
 
-    def reported(self, t0: float, duration: float) -> Transient:
-        law = self.law
+    @property
+    def is_significant(self) -> bool:
+        return self.far <= _LISTED_FAR
+
+    def reported(self, trend: Trend) -> Transient:
+        law, t0, duration = self.law, trend.start, trend.duration
         inset = (1 - HALF_HEIGHT) / 2 * law.length if isinstance(law, Chirplet) else 0.0
         start, stop = max(law.start + inset, 0.0), min(law.stop - inset, duration)
         hertz = float(np.diff(law.phase(np.array([start, stop])))[0]) / (stop - start) / TURN
         return Transient(t0 + start, t0 + stop, hertz, self.amplitude, max(self.far, _SMALLEST))
 
 
-def brief_oscillations(models: list[ClockNoise], age: float, listed: float = LISTED_FAR) -> list[Brief]:
-    """Those with at most this FAR, about noise models without rotation. The window begins at this `age` [s].
+def brief_oscillations(fits: list[NoiseFit], age: float) -> list[Brief]:
+    """The significant ones, and the plainest of the rest, about noise models without rotation.
 
-    Each is taken out before the next is sought, as it would pass for flicker.
+    The window begins at this `age` [s]. Each is taken out before the next is sought, as it would pass for flicker.
     """
-    alone = max(models, key=lambda own: own.data.events)
+    null = max(fits, key=lambda fit: fit.data.events)
     found: list[Brief] = []
     for _ in range(_MOST):
-        judged = (pair for pair in _judged(alone, age, listed, found) if pair[0].far <= listed)
-        if (pair := next(judged, None)) is None:
-            break
-        found.append(pair[0])
-        alone = pair[1].subtracted()
+        doubtful = []
+        for brief, joint in _tested_chirplets(null, age, [known.law for known in found]):
+            if brief.is_significant:
+                found.append(brief)
+                null = stepwise.with_wave_subtracted(joint)
+                break
+            doubtful.append(brief)
+        else:
+            return found + sorted(doubtful, key=lambda brief: -brief.rarity)[:1]
     return found
 
 
-def _judged(alone: ClockNoise, age: float, listed: float, known: list[Brief]) -> Iterator[tuple[Brief, ClockNoise]]:
-    """The best peaks that are brief and new, each with the noise model that holds it."""
-    bumpy, tried = any(not own.step for own in alone.features), [own.law for own in known]
-    for start in (alone.without_bumps(), alone) if bumpy else (alone,):
-        data = start.data
-        search = Chirplets(*start.even_series(), data.information * data.variance, data.width, age)
-        for law in search.best(-math.log(listed), _TRIED + len(known)):
-            if HALF_HEIGHT * law.length >= limits.SHORTEST_LASTING or any(overlaps(law, own) for own in tried):
+def briefs_beside(joint: NoiseFit, age: float) -> list[Brief]:
+    """Those that are left when a fit's wave is taken out. A rotation's pieces look like them, and can crowd one out.
+
+    A wave that is taken out wrongly leaves up to twice its amplitude along its track, and that is not listed.
+    """
+    assert joint.wave
+    law, remains = joint.wave.law, list(enumerate(2 * np.hypot(*joint.mean.amplitudes.reshape(-1, 2).T), 1))
+    return distinct(
+        [
+            brief
+            for brief in brief_oscillations([stepwise.with_wave_subtracted(joint)], age)
+            if not any(brief.amplitude < most and overlaps(brief.law, law, order) for order, most in remains)
+        ]
+    )
+
+
+def _tested_chirplets(null: NoiseFit, age: float, known: list[Stretch]) -> Iterator[tuple[Brief, NoiseFit]]:
+    """The best chirplets that are brief and new, each with the noise model that holds it."""
+    data, tried = null.data, list(known)
+    has_bumps = any(not feature.step for feature in null.features)
+    for start in (stepwise.without_bumps(null), null) if has_bumps else (null,):
+        search = Chirplets(*evened_score(start), data.information * data.variance, data.width, age)
+        for law in search.best(-math.log(_LISTED_FAR), _TRIED + len(known)):
+            if HALF_HEIGHT * law.length >= limits.SHORTEST_LASTING or any(overlaps(law, other) for other in tried):
                 continue
             tried.append(law)
-            joint = start.with_wave(wave_rows(data, law, 1))
-            joint = joint if start is alone else joint.grown()
-            power = joint.brief_power()
-            if search.rarity_of(law, power) > -math.log(listed) - 1:  # or else it has lost already
-                power = min(power, wave_powers([rival(alone, joint)], [joint], law, 1)[1])
+            joint = stepwise.refitted(null, wave := Wave(data, law, 1))
+            if start is not null:
+                joint = stepwise.better(joint, stepwise.grown(stepwise.refitted(start, wave)))
+            power = min(brief_power(joint), tested_power([null], [joint]))
             rarity = search.rarity_of(law, search.gaussian(power, search.count(law)))
-            yield Brief(law, float(np.hypot(*joint.amplitudes)), rarity), joint
+            yield Brief(law, float(np.hypot(*joint.mean.amplitudes)), rarity), joint
 
 
 def distinct(found: list[Brief]) -> list[Brief]:
-    """In the order of time, and of those that overlap only the rarest."""
+    """These oscillations in the order of time. Of those that overlap, only the rarest is kept."""
     kept: list[Brief] = []
-    for own in sorted(found, key=lambda own: -own.rarity):
-        if not any(overlaps(own.law, other.law) for other in kept):
-            kept.append(own)
-    return sorted(kept, key=lambda own: own.law.start)
+    for brief in sorted(found, key=lambda brief: -brief.rarity):
+        if not any(overlaps(brief.law, other.law) for other in kept):
+            kept.append(brief)
+    return sorted(kept, key=lambda brief: brief.law.start)

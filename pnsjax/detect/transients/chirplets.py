@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, optimize
+from scipy import fft
 
 from pnsjax.base.arrays import Reals, single, squared
 from pnsjax.base.phasors import TURN
+from pnsjax.detect.climb import climb
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import Stretch, envelope
 
@@ -169,7 +170,7 @@ class Chirplets:
 
     def _polished(self, rough: Chirplet) -> Chirplet:
         units = np.array([rough.length, 1, 1 / rough.length, 1 / rough.length]) / np.array(_METRIC)[[2, 3, 0, 1]]
-        units /= [1, 1, TURN, TURN]
+        units /= np.array([1, 1, TURN, TURN]) * math.sqrt(2 * max(self.power(rough), 1))  # a peak has the width 1/√(2z)
 
         def at(step: np.ndarray) -> Chirplet:
             shift, stretch, rise, sweep = step * units
@@ -177,11 +178,10 @@ class Chirplets:
             hertz = float(np.clip(rough.hertz + rise, max(LOWEST, _FEWEST_CYCLES / length), self.top))
             return Chirplet(float(np.clip(rough.centre + shift, 0, self.duration)), length, hertz, rough.sweep + sweep)
 
-        def height(step: np.ndarray) -> float:
-            return -self.rarity_of(at(step), self.power(at(step)))
+        def rarities(steps: np.ndarray) -> np.ndarray:
+            return np.array([self.rarity_of(chirplet, self.power(chirplet)) for chirplet in map(at, steps)])
 
-        options = {"initial_simplex": np.vstack([np.zeros(4), 0.2 * np.eye(4)]), "xatol": 0.03, "fatol": 0.05}
-        return at(optimize.minimize(height, np.zeros(4), method="Nelder-Mead", options=options).x)
+        return at(climb(rarities, 4))
 
 
 def _leaning(value: Reals, normal: tuple[float, float], span: float) -> Any:

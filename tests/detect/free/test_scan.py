@@ -4,7 +4,7 @@ import pytest
 import pnsjax as pj
 from inference.long_bursts import late_spot
 from inference.tracks import Shrinking, Wandering, oscillating, track_error
-from pnsjax.detect import all_peaks, plan_of
+from pnsjax.detect import plan_of
 from tests.tolerances import assert_share_at_least, assert_share_at_most
 
 pytestmark = pytest.mark.pipeline
@@ -74,10 +74,17 @@ def test_a_law_outside_the_band_leads_to_no_free_track(burst):
     found = pj.search(burst, fmin=200, trend="powerlaw")
     assert found.best.spin == "spindown"
     assert all(
-        np.mean(peak.track.frequency_hz) > 190
-        for peak in all_peaks(plan_of(found))
-        if peak.spin == "free" and peak.power
+        np.mean(peak.law.omega(np.linspace(*peak.theta[:2]))) > 2 * np.pi * 190
+        for peak in plan_of(found).ranked_peaks
+        if peak.scan.kind.name == "free" and peak.power
     )
+
+
+def test_a_track_that_runs_backwards_is_not_rare():
+    scan = plan_of(pj.search(pj.simulate(pj.Source(), n=50_000), fmax=30, **FREE)).scans[0]
+    forwards, backwards = (np.r_[0, 2.9, 60.0, rise, np.zeros(10)] for rise in (59.0, 160.0))
+    assert scan.tail_at(forwards).backwards == 0
+    assert scan.rarity(40.0, backwards) < 0 < scan.rarity(40.0, forwards)
 
 
 def test_many_trials_are_ranked_in_blocks_as_each_is_alone(monkeypatch):

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from inference.curves import flickering_curve
 from inference.tracks import SLOSHING, TIME, oscillating
 from pnsjax.detect.transients import Brief, distinct
 from pnsjax.detect.transients.chirplets import Chirplet, Chirplets
@@ -51,6 +52,27 @@ def test_a_short_record_shows_no_rotation_unless_its_window_is_forced():
     assert not unaided.detected and "too short to show a lasting rotation" in unaided.failed_checks[0]
     assert unaided.transients[0].frequency_hz == pytest.approx(100, abs=1)
     assert forced.detected
+
+
+@pytest.mark.pipeline
+def test_the_plainest_wave_of_a_short_window_is_its_best_candidate_and_is_listed():
+    time, flicker = flickering_curve(0).times, flickering_curve(0, rms=0.03)
+    sloshing = 0.14 * np.exp(-0.5 * ((time - 0.2) / 0.04) ** 2) * np.sin(2 * np.pi * 80 * time)
+    source = pj.Source(light_curve=pj.TabulatedCurve.from_table(time, flicker(time) * (1 + sloshing)), stop=0.57)
+    found = pj.search(pj.simulate(source, n=200_000), spin="constant", start=0.12, stop=0.26, fmin=30)
+    assert [found.best.frequency_hz, found.transients[0].frequency_hz] == pytest.approx([80, 80], abs=4)
+
+
+@pytest.mark.pipeline
+def test_an_oscillation_that_may_be_flicker_is_listed_apart_and_says_so(monkeypatch):
+    burst = pj.simulate(pj.Source(light_curve=oscillating(*SLOSHING["75 ms"])), n=5e5, bin_width=5e-4)
+    (sure,) = pj.search(burst, **NARROW).transients
+    monkeypatch.setattr("pnsjax.detect.transients.brief_power", lambda fit: 5.0)  # as in a very loud stretch
+    found = pj.search(burst, **NARROW)
+    (listed,) = found.to_dict()["possible_flicker"]
+    assert not found.transients and listed["far"] > 0.02
+    assert listed["frequency_hz"] == pytest.approx(sure.frequency_hz, rel=0.01)
+    assert "may be an outburst of flicker" in str(found)
 
 
 def white(seed, wave=0.0):

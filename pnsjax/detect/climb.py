@@ -1,0 +1,65 @@
+"""The climb to the top of a peak, for every kind of track: optax's L-BFGS, in coordinates of about the peak's width.
+
+The height is any function on the host, so a law may be plain NumPy. Its slopes are taken by finite differences, in one
+call for all the coordinates. The scans have a fixed number of steps of their own, which the nulls can afford.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import optax
+from jaxtyping import Array, Float
+
+from pnsjax.base.arrays import padded, single
+from pnsjax.base.jit import jitted
+from pnsjax.detect.peak import Peak
+from pnsjax.model.spin import SpinLaw
+
+_ROOM = 64  # coordinates; any climb is padded to these, so that one compiled program serves
+_MOST_STEPS = 12
+_NUDGE = 0.02  # in widths, for the slopes
+_LENGTHS = np.array([0.1, 0.4, 1.0, 2.5])  # multiples of each proposed step, of which the highest is taken
+_LONGEST_STEP = 2.0  # in widths; a transport map holds its digits for only a few of them
+_NARROWEST = 0.02  # rad; a narrower peak gets coordinates of this width, so that its top is within their reach
+_LEAST_GAIN = 0.02  # in the height, which is a log-likelihood
+_LBFGS = optax.scale_by_lbfgs(memory_size=_MOST_STEPS)
+
+
+@jitted
+def _uphill(slope: Float[Array, " room"], point: Float[Array, " room"], state: Any) -> tuple[Any, Any]:
+    downhill, state = _LBFGS.update(-slope, state, point)
+    return -downhill, state  # type: ignore[operator]
+
+
+def climb(heights: Callable[[Float[np.ndarray, "points size"]], np.ndarray], size: int) -> Float[np.ndarray, " size"]:
+    """The top that is reached from the origin."""
+    point, state = np.zeros(size), _LBFGS.init(np.zeros(_ROOM, np.float32))
+    for _ in range(_MOST_STEPS):
+        here, *beside = heights(point + _NUDGE * np.eye(size + 1, size, -1))
+        slope = (np.array(beside) - here) / _NUDGE
+        step, state = _uphill(single(padded(slope, _ROOM)), single(padded(point, _ROOM)), state)
+        step = np.nan_to_num(np.asarray(step)[:size])
+        trials = point + np.outer(_LENGTHS, step / max(np.linalg.norm(step) / _LONGEST_STEP, 1))
+        gains = np.nan_to_num(heights(trials) - here, nan=-np.inf)
+        point = trials[gains.argmax()] if gains.max() > 0 else point
+        if gains.max() < _LEAST_GAIN:
+            break
+    return point
+
+
+def climbed_track(peak: Peak, power_of: Callable[[SpinLaw], np.ndarray]) -> np.ndarray:
+    """The rarest track near a peak, by another measure of the power of many tracks than its scan's."""
+    scan = peak.scan
+
+    def rarities(theta: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
+        return scan.rarity(power_of(scan.kind.laws(theta)), theta)
+
+    power = float(power_of(peak.law))
+    transport = scan.transport(peak.theta, max(scan.peak_width(2 * max(power, 1)), _NARROWEST))
+
+    def tracks(normals: np.ndarray) -> np.ndarray:
+        return np.asarray(transport.anchor + transport.place(normals)[0])
+
+    top = tracks(climb(lambda normals: rarities(tracks(normals)), transport.size)[None])
+    return top[0] if rarities(top)[0] > peak.rarity_at(power) else peak.theta
