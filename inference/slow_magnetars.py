@@ -17,7 +17,7 @@ from inference.tracks import track_error
 from pnsjax.detect import Peak, checked_options, plan_of
 from pnsjax.detect.climb import climbed_track
 from pnsjax.detect.span import make_span
-from pnsjax.noise import KnownNoise, harmonic_rows, measure_noise, stepwise
+from pnsjax.noise import KnownNoise, Standardised, harmonic_rows, measure_noise, stepwise
 
 EVENTS, FAR = 5e4, 0.02
 DEPTHS = {"magnetar-200ms": (0.065, 0.08, 0.1, 0.125), "magnetar-400ms": (0.125, 0.16, 0.2, 0.25)}
@@ -38,7 +38,7 @@ def found_by_the_search(name: str, curve: str, trial: int, M: float) -> bool:
 def found_in_known_noise(name: str, curve: str, trial: int, depths: list[float]) -> list[bool]:
     source, seed = star(name, curve, trial)
 
-    def standardised(burst: pj.Burst):
+    def standardised(burst: pj.Burst) -> Standardised:
         return make_span(burst, checked_options({}), measure_noise(burst)[0], burst.start, burst.stop).standardised[0]
 
     spotless = pj.simulate(source.replace(M=0.0), n=EVENTS, seed=seed + 1)

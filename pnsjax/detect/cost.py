@@ -73,5 +73,5 @@ def timed_cost_of(parts: list[Plan]) -> Cost:
 
 def _null_seconds(plan: Plan) -> float:
     clocks = len(plan.noise.information)
-    scans = (own.flop / _FLOP_PER_SECOND + own.seconds_per_bin * own.grid.size * clocks for own in plan.scans)
+    scans = (scan.flop / _FLOP_PER_SECOND + scan.seconds_per_bin * scan.grid.size * clocks for scan in plan.scans)
     return _SECONDS_PER_BIN * plan.noise.expected.size + sum(scans)

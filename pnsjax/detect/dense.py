@@ -102,7 +102,7 @@ def power_grid(plan: Plan, omega1: ArrayLike, omega2: ArrayLike, f3: ArrayLike) 
     if np.prod([float(axis.size) for axis in axes]) > limits.MAX_GRID_POINTS:
         raise InputError(f"the grid is past the limit of {limits.MAX_GRID_POINTS:,} points; use coarser axes")
     scan = _scan_for(plan, steady=False)
-    _check_resolved(scan, np.stack(np.meshgrid(*([own.min(), own.max()] for own in axes)), -1))
+    _check_resolved(scan, np.stack(np.meshgrid(*([axis.min(), axis.max()] for axis in axes)), -1))
     tau = np.minimum(scan.grid.tau, plan.trend.duration)
     shared = on_device((scan.merged(plan.values), scan.covariance))
     rows = max(2**22 // tau.size, 8)

@@ -96,17 +96,17 @@ def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -
 
     The level may then be off by up to the share of the time that is dead.
     """
-    own, counts = span.burst.detectors[detector], span.bins.counts[detector]
-    if not own.dead_time:
+    recorded, counts = span.burst.detectors[detector], span.bins.counts[detector]
+    if not recorded.dead_time:
         return None
     rate = span.noise[detector].background + plan.trend.rate(detector, span.bins.tau[detector])
-    share = np.average(1 - 1 / (1 + rate * own.dead_time), weights=counts)
+    share = np.average(1 - 1 / (1 + rate * recorded.dead_time), weights=counts)
     far, doubted = (_far_at_level(plan, best, level) for level in (1, 1 + share))
     if doubted < max(_SURVIVING_FAR, 10 * far):
         return None
     return (
-        f"{own.name!r} is dead for {share:.0%} of the time, to judge by its gaps, and the FAR depends on the kind of "
-        "dead time; give dead_time if it is fixed and lost events do not prolong it"
+        f"{recorded.name!r} is dead for {share:.0%} of the time, to judge by its gaps, and the FAR depends on the "
+        "kind of dead time; give dead_time if it is fixed and lost events do not prolong it"
     )
 
 
@@ -136,7 +136,8 @@ def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str],
             "if they were scaled or smoothed, give the dispersion"
         )
     white = max(
-        (own.table[-2:].mean() for own in plan.trend.flicker if own and own.tiling.top > _QUIET_STAR), default=1
+        (flicker.table[-2:].mean() for flicker in plan.trend.flicker if flicker and flicker.tiling.top > _QUIET_STAR),
+        default=1,
     )
     if white > 1.3:
         warnings.append(

@@ -101,13 +101,13 @@ def heterodyne_on_device(
     size = basis.shape[1] // count
 
     def part(index: jax.Array) -> Heterodyned:
-        x, own, rows = jax.tree.map(
+        x, covariance_part, rows = jax.tree.map(
             lambda a: jax.lax.dynamic_slice_in_dim(a, index * size, size, -1), (series, covariance, basis)
         )
-        return heterodyne(x, own, matmul(tracks, rows), harmonics, segments // count)
+        return heterodyne(x, covariance_part, matmul(tracks, rows), harmonics, segments // count)
 
     parts = map_trials(part, np.arange(count, dtype=np.int32))
-    return jax.tree.map(lambda own: jnp.moveaxis(own, 0, -2).reshape(*own.shape[1:-1], segments), parts)
+    return jax.tree.map(lambda terms: jnp.moveaxis(terms, 0, -2).reshape(*terms.shape[1:-1], segments), parts)
 
 
 def segment_variance(covariance: Covariance, segments: int) -> Float[Array, "clocks segments"]:

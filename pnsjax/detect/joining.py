@@ -17,17 +17,17 @@ _SAME_FREQUENCY = 0.02  # relative; about the width of the peak of a 20 Hz wave 
 
 def joined(parts: list[Search]) -> Search:
     """The part with the best candidate, holding the others. Brief oscillations are those of the lowest."""
-    distinct = [own for k, own in enumerate(parts) if not any(_repeats(own, lower) for lower in parts[:k])]
-    best = max(distinct, key=lambda own: own.best.rarity)
-    strong = [own for own in distinct if plan_of(own).analytic_far(own.best.rarity) < _SURE]
-    best = next((own for own in reversed(strong) if _is_alias(best, own)), best)
-    others = tuple(own for own in parts if own is not best)
+    distinct = [part for k, part in enumerate(parts) if not any(_repeats(part, lower) for lower in parts[:k])]
+    best = max(distinct, key=lambda part: part.best.rarity)
+    strong = [part for part in distinct if plan_of(part).analytic_far(part.best.rarity) < _SURE]
+    best = next((part for part in reversed(strong) if _is_alias(best, part)), best)
+    others = tuple(part for part in parts if part is not best)
     warnings = list(best.warnings)
-    for own in others:
-        name = f"the search {describe(own.options.part, own.burst)},"
-        warnings += [f"{name} warns: {note}" for note in own.warnings if note not in best.warnings]
-        if own in strong:
-            warnings.append(f"{name} has a significant peak too: {own.best}")
+    for part in others:
+        name = f"the search {describe(part.options.part, part.burst)},"
+        warnings += [f"{name} warns: {note}" for note in part.warnings if note not in best.warnings]
+        if part in strong:
+            warnings.append(f"{name} has a significant peak too: {part.best}")
     whole = dataclasses.replace(best, others=others, warnings=tuple(warnings))
     whole = dataclasses.replace(whole, transients=parts[0].transients, possible_flicker=parts[0].possible_flicker)
     return with_plan(whole, plan_of(best))
@@ -43,7 +43,7 @@ def _is_alias(low: Search, high: Search) -> bool:
     """Whether one part's peak is what coarse bins make of a higher part's, and the fine detectors side with that."""
     dropped = set(high.options.part.left_out) - set(low.options.part.left_out)
     times = np.linspace(*low.window, 9)
-    slow, fast = (np.asarray(law_of(own.best).omega(times - own.t0)) / math.tau for own in (low, high))
+    slow, fast = (np.asarray(law_of(part.best).omega(times - part.t0)) / math.tau for part in (low, high))
     for detector in (low.burst.detectors[index] for index in dropped):
         folded = np.abs(fast - np.round(fast * detector.time_step) / detector.time_step)
         if np.median(np.abs(folded / slow - 1)) < _SAME_FREQUENCY < np.median(np.abs(fast / slow - 1)):

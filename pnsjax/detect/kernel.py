@@ -57,7 +57,7 @@ def _scan(kernel: Kernel, begin: EachTrial, trials: Array, *draw: Draw) -> RawPe
     # Scans that take whole blocks compile apart, so that a change in one's shapes does not recompile the others.
     later = [k for k, scan in enumerate(kernel.scans) if scan.takes_blocks]
     first = [k for k in range(len(kernel.scans)) if k not in later]
-    scans, factors = (tuple(own[k] for k in first) for own in (kernel.scans, kernel.factors))
+    scans, factors = (tuple(column[k] for k in first) for column in (kernel.scans, kernel.factors))
     merged = math.gcd(*(kernel.factors[k] for k in later)) or kernel.whiten.weight.shape[-1]
     begun, series, alpha_change = begin((kernel.whiten, scans, *draw), trials, factors=factors, series_factor=merged)
     # A lone trial cannot be shared among the cores, but its scans can, and so can their compilation.

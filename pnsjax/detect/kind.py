@@ -116,7 +116,10 @@ class TrackKind(ABC):
     def covers(self, ranges: Ranges) -> str:
         """The tracks that an upper limit holds for, in words."""
         ends = zip(self.parameters, ranges, strict=True)
-        listed = (f"{own.symbol} from {low:.3g} to {high:.4g} {own.unit}".rstrip() for own, (low, high) in ends)
+        listed = (
+            f"{parameter.symbol} from {low:.3g} to {high:.4g} {parameter.unit}".rstrip()
+            for parameter, (low, high) in ends
+        )
         return f"{self.name} tracks with {', '.join(listed)}"
 
     def band(self, ranges: Ranges, duration: float) -> Range:

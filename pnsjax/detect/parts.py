@@ -26,7 +26,7 @@ def parts_of(burst: Burst, lowest: float, highest: float) -> list[Part]:
     nyquists = np.array([0.5 / d.time_step if d.time_step else math.inf for d in detectors])
     events = np.array([d.n_events for d in detectors])
     # A detector can be left out only if finer ones remain, with enough events.
-    spare = np.array([events[nyquists > _NARROWEST * own].sum() >= _FEWEST_EVENTS for own in nyquists])
+    spare = np.array([events[nyquists > _NARROWEST * nyquist].sum() >= _FEWEST_EVENTS for nyquist in nyquists])
     highest = min(highest, nyquists[~spare].min())
     resolved = np.where(spare, nyquists, math.inf)
 

@@ -52,7 +52,7 @@ class Plan:
     @property
     def sizes(self) -> tuple[str, ...]:
         """Each scan's size, in words. It tells two laws of one name apart, which their options do not."""
-        return tuple(f"{own:.5g}" for scan in self.scans for own in scan.tail.extents)
+        return tuple(f"{extent:.5g}" for scan in self.scans for extent in scan.tail.extents)
 
     @cached_property
     def kernel(self) -> Kernel:
@@ -98,7 +98,7 @@ class Plan:
         if not followed:
             return found
         series, rarities = self.noise.whiten(deviation), self.rarities(found)[0]
-        power, theta, top = [own[0] for own in found.power], [own[0] for own in found.theta], int(rarities.argmax())
+        power, theta, top = [rows[0] for rows in found.power], [rows[0] for rows in found.theta], int(rarities.argmax())
         rarest = self.scans[top].kind
         law = rarest.law(*theta[top][power[top].argmax()]) if rarities[top] > STRONG else None
         for k, scan in enumerate(self.scans):
@@ -107,7 +107,7 @@ class Plan:
             if better is not None:
                 power[k] = np.r_[Peak.measured(scan, series, better).power, power[k]]
                 theta[k] = np.vstack([better, padded(theta[k], better.size, 1)])
-        return Peaks(tuple(own[None] for own in power), tuple(own[None] for own in theta), found.alpha)
+        return Peaks(tuple(rows[None] for rows in power), tuple(rows[None] for rows in theta), found.alpha)
 
     def drawn_search(self, draw: Draw) -> Callable[[np.ndarray], Peaks]:
         """A function that draws and searches a block of numbered trials, on all the devices."""

@@ -73,7 +73,7 @@ class Search(Result):
     @property
     def parts(self) -> "list[Search]":
         """This search and its `others`, by rising frequency."""
-        return sorted((self, *self.others), key=lambda own: own.options.part.above_hz)
+        return sorted((self, *self.others), key=lambda part: part.options.part.above_hz)
 
     @property
     def best(self) -> Candidate:
@@ -99,9 +99,7 @@ class Search(Result):
 
     def spectrum(self) -> tuple[np.ndarray, np.ndarray]:
         """Frequencies [Hz] and the constant-spin power at each, over the band searched."""
-        hertz, power = (
-            np.concatenate(own) for own in zip(*(dense.spectrum(own._plan) for own in self.parts), strict=True)
-        )
+        hertz, power = np.hstack([dense.spectrum(part._plan) for part in self.parts])
         # A part with no steady scan gives its whole band again, so only what rises is kept.
         new = np.r_[True, hertz[1:] > np.maximum.accumulate(hertz)[:-1]]
         return hertz[new], power[new]
@@ -141,7 +139,7 @@ class Search(Result):
     def part_rows(self) -> Rows:
         if self.options.part == Part():
             return []
-        return [("searched", f"{describe(own.options.part, self.burst)}: {own.best}") for own in self.parts]
+        return [("searched", f"{describe(part.options.part, self.burst)}: {part.best}") for part in self.parts]
 
     def transient_rows(self) -> Rows:
         rows = [("brief oscillation", str(transient)) for transient in self.transients]
@@ -162,11 +160,15 @@ class Search(Result):
     def _levels(self) -> dict[float, list[float]]:
         """Each clock's mean noise level at a few frequencies; nothing without flicker."""
         tau, flickers = np.linspace(0, self.trend.duration, 256), self.trend.flicker
-        return {f: [float(own.level(tau, f).mean()) if own else 1.0 for own in flickers] for f in _QUOTED if flickers}
+        return {
+            f: [float(flicker.level(tau, f).mean()) if flicker else 1.0 for flicker in flickers]
+            for f in _QUOTED
+            if flickers
+        }
 
     def to_dict(self) -> dict[str, Any]:
         trend = {"degree": self.trend.degree, "origin": self.trend.origin, "alpha": self.alpha, "reason": self.reason}
-        noise = {key: [getattr(own, key) for own in self.trend.noise] for key in ("background", "dispersion")}
+        noise = {key: [getattr(detector, key) for detector in self.trend.noise] for key in ("background", "dispersion")}
         return plain(
             {
                 "window": self.window,
@@ -174,17 +176,19 @@ class Search(Result):
                 "n_events": self.n_events,
                 "best": self.best.to_dict(),
                 "candidates": [candidate.to_dict() for candidate in self.candidates],
-                "transients": [own.to_dict() for own in self.transients],
+                "transients": [transient.to_dict() for transient in self.transients],
                 "possible_flicker": [transient.to_dict() for transient in self.possible_flicker],
                 "trend": trend | noise,
                 "noise": {
                     "flicker": [{"frequency_hz": f, "level": level} for f, level in self._levels().items()],
-                    "features": [[own.to_dict(self.t0) for own in features] for features in self.trend.features],
-                    "dead_time": [own.dead_time for own in self.trend.noise],
+                    "features": [
+                        [feature.to_dict(self.t0) for feature in features] for features in self.trend.features
+                    ],
+                    "dead_time": [detector.dead_time for detector in self.trend.noise],
                     "dof": self.noise_dof,
                 },
                 "cost": self.cost.to_dict(),
-                "parts": [dataclasses.asdict(own.options.part) | {"best": own.best.to_dict()} for own in self.parts],
+                "parts": [dataclasses.asdict(part.options.part) | {"best": part.best.to_dict()} for part in self.parts],
                 "warnings": self.warnings,
                 "failed_checks": self.failed_checks,
             }
@@ -195,7 +199,7 @@ def equivalent_power(found: Search, scan: Scan, power: np.ndarray, theta: np.nda
     """What (peaks,) powers in one of its scans are worth. A rarer peak than the best candidate was explained away."""
     if found.options.power_law_only:
         return power
-    ceilings = [scan.tail_at(own).power_at(-found.best.rarity) for own in theta]
+    ceilings = [scan.tail_at(track).power_at(-found.best.rarity) for track in theta]
     return np.minimum(Discount(found.noise_dof)(power), ceilings)
 
 

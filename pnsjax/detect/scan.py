@@ -231,7 +231,7 @@ class Scan(ABC):
         """Minus the log of the number of noise peaks that it expects to rank above these."""
         if theta.ndim == 3 and len(theta) > TRIALS_AT_ONCE:
             blocks = (slice(first, first + TRIALS_AT_ONCE) for first in range(0, len(theta), TRIALS_AT_ONCE))
-            return np.concatenate([self.rarity(np.asarray(power)[own], theta[own]) for own in blocks])
+            return np.concatenate([self.rarity(np.asarray(power)[block], theta[block]) for block in blocks])
         return -self.tail_at(theta).log_peaks(power)
 
     def is_favoured(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Any:
@@ -284,7 +284,7 @@ class Scan(ABC):
     def tail(self) -> Tail:
         """The noise peaks of a coherent search of the whole window, which bounds a staged one from above."""
         scale = harmonic_scale(self.harmonics)
-        return Tail(tuple(own * scale**k for k, own in enumerate(self.extents, 1)), self.sums, self.leak.power)
+        return Tail(tuple(extent * scale**k for k, extent in enumerate(self.extents, 1)), self.sums, self.leak.power)
 
     @property
     def sums(self) -> int:

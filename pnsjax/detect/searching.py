@@ -128,10 +128,10 @@ def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
             "the detectors' clocks are not aligned, so each has a free phase; offsets would add them coherently"
         )
     for part in parts_of(burst, lowest, highest):
-        own, searched = dataclasses.replace(options, part=part), part.of(burst)
+        in_part, searched = dataclasses.replace(options, part=part), part.of(burst)
         try:
-            if count := len(scans_in_part(searched, own, stop - start)):
-                spans.append(_span_of(searched, own))
+            if count := len(scans_in_part(searched, in_part, stop - start)):
+                spans.append(_span_of(searched, in_part))
                 scans.append(count)
         except InputError as error:
             if not spans:

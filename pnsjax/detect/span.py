@@ -77,7 +77,11 @@ class Span:
         if self.options.origin is not None:
             return self.options.origin
         near_zero = self.burst.start <= max(2 * (self.burst.stop - self.burst.start), 5)
-        if near_zero and self.start > 0 and all(own.onset is None or own.onset < _LATEST_ONSET for own in self.noise):
+        if (
+            near_zero
+            and self.start > 0
+            and all(measured.onset is None or measured.onset < _LATEST_ONSET for measured in self.noise)
+        ):
             return 0.0
         origin = fit_origin(self.bins, self.noise, 1)
         # Where a power law is hopeless, its origin means nothing.
@@ -166,7 +170,7 @@ def on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float]
 def make_span(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...], start: float, stop: float) -> Span:
     """All of the span, but for the steady stretch before a burst, which holds none of the star's events."""
     given, adjustable = start, not (options.forced_window or options.power_law_only)
-    onsets = [own.onset for own in noise if own.onset is not None and own.onset < stop]
+    onsets = [measured.onset for measured in noise if measured.onset is not None and measured.onset < stop]
     if adjustable and onsets:
         start = max(start, min(onsets))
     if options.origin is not None and options.origin >= start:
@@ -183,14 +187,16 @@ def make_span(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...], 
         raise InputError(
             f"{problem}: {seconds(start)} to {seconds(stop)} s holds {count} events, and {limits.MIN_EVENTS} are needed"
         )
-    for detector, own, counts, live in zip(burst.detectors, noise, span.bins.counts, span.bins.exposure, strict=True):
+    for detector, measured, counts, live in zip(
+        burst.detectors, noise, span.bins.counts, span.bins.exposure, strict=True
+    ):
         if not counts.any():
             raise InputError(
                 f"{detector.name!r} has no events from {seconds(start)} to {seconds(stop)} s; leave it out"
             )
-        if counts.sum() <= own.background * live.sum():
+        if counts.sum() <= measured.background * live.sum():
             raise InputError(
-                f"a background of {own.background:.6g} Hz leaves nothing for the star in {detector.name!r}, "
+                f"a background of {measured.background:.6g} Hz leaves nothing for the star in {detector.name!r}, "
                 f"whose mean rate is {counts.sum() / live.sum():.6g} Hz"
             )
     return span

@@ -58,10 +58,10 @@ def survey(burst: Burst, start: float, stop: float, count: int = 240) -> Analysi
             edges.append(np.interp(np.linspace(0, 1, count), np.linspace(0, 1, knots.size), knots))
     inner = np.concatenate(edges)
     busiest = max(burst.detectors, key=lambda d: d.n_events)
-    own = busiest.times_or_edges - start
+    recorded = busiest.times_or_edges - start
     if busiest.binned:  # on its own edges, for as long as it records
-        covered = (inner > own[0]) & (inner < own[-1])
-        inner[covered] = own[np.searchsorted(own, inner[covered])]
+        covered = (inner > recorded[0]) & (inner < recorded[-1])
+        inner[covered] = recorded[np.searchsorted(recorded, inner[covered])]
     inner = np.r_[inner, *(d.live.ravel()[[0, -1]] - start for d in burst.detectors)]
     inner = inner[(inner > 1e-6 * duration) & (inner < (1 - 1e-6) * duration)]
     return gather(burst, start, np.unique(np.r_[0, inner, duration]))

@@ -53,8 +53,10 @@ def lacking_gaps(detector: Detector) -> str | None:
 def with_dead_time(burst: Burst, noise: "tuple[DetectorNoise, ...]") -> Burst:
     """The burst with the dead times that were measured, as if they had been given."""
     detectors = tuple(
-        dataclasses.replace(detector, dead_time=own.dead_time) if own.dead_time and not detector.dead_time else detector
-        for detector, own in zip(burst.detectors, noise, strict=True)
+        dataclasses.replace(detector, dead_time=measured.dead_time)
+        if measured.dead_time and not detector.dead_time
+        else detector
+        for detector, measured in zip(burst.detectors, noise, strict=True)
     )
     return dataclasses.replace(burst, detectors=detectors)
 

@@ -40,7 +40,7 @@ class Flicker:
         """S at each of the `times`."""
         tiling, times = self.tiling, self.times / self.duration
         tiles = (tiling.tile_band == band for band in range(tiling.hertz.size))
-        return np.stack([1 + np.interp(times, tiling.tile_spans.mean(0)[own], self.excess[own]) for own in tiles])
+        return np.stack([1 + np.interp(times, tiling.tile_spans.mean(0)[band], self.excess[band]) for band in tiles])
 
     def level(self, tau: ArrayLike, hertz: ArrayLike, exponent: float = 1.0) -> np.ndarray:
         """S to a power, at times since the window's start [s] and at frequencies [Hz]."""

@@ -91,7 +91,7 @@ class NoiseModel:
         """Frequencies [Hz], and the power in units of the counting noise. Its mean is S, averaged over the window."""
         used = self.grid.used
         series, variance = (
-            np.asarray(own)[clock, :used] for own in (self.whiten.linear(deviation), self.covariance.variance)
+            np.asarray(rows)[clock, :used] for rows in (self.whiten.linear(deviation), self.covariance.variance)
         )
         smooth = smoothed_variance(variance, _SMOOTHING)
         power = np.abs(np.fft.rfft(series / np.sqrt(smooth))) ** 2 / np.sum(variance / smooth)
@@ -129,7 +129,7 @@ class NoiseModel:
 
     @property
     def _scatter(self) -> Float[np.ndarray, "2 detectors 1"]:
-        return np.array([[own.dispersion, own.jump_size] for own in self.trend.noise], float).T[..., None]
+        return np.array([[noise.dispersion, noise.jump_size] for noise in self.trend.noise], float).T[..., None]
 
 
 def build_noise_model(
@@ -148,8 +148,10 @@ def build_noise_model(
     information = weight * star  # Fisher's, about a relative change of the star's rate
 
     modes = np.zeros((len(clocks), terms, grid.used))
-    for d, own in enumerate(trend.coefficients):
-        modes[d, : len(own)] = _orthonormal(trend.basis(bins.tau[d], len(own) - 1).T * np.sqrt(information[d]))
+    for d, coefficients in enumerate(trend.coefficients):
+        modes[d, : len(coefficients)] = _orthonormal(
+            trend.basis(bins.tau[d], len(coefficients) - 1).T * np.sqrt(information[d])
+        )
     scatter = np.sqrt(variance)[:, None]
     probe = np.divide(modes, scatter, out=np.zeros_like(modes), where=scatter > 0)
     removed = np.multiply(modes, scatter, out=modes)  # in place, as a long burst's take 150 MB

@@ -51,9 +51,9 @@ class Filter:
 
     def transposed(self, template: Float[np.ndarray, "clocks bins"]) -> Float[np.ndarray, "detectors bins"]:
         """The weights g with Σ g·d = Σ template·(series - bias), for any deviation d."""
-        own = template[list(self.clocks)]
-        absorbed = matmul(matmul(self.removed, own[..., None]).swapaxes(1, 2), self.probe)[:, 0]
-        return np.asarray(self.weight) * own - absorbed
+        by_detector = template[list(self.clocks)]
+        absorbed = matmul(matmul(self.removed, by_detector[..., None]).swapaxes(1, 2), self.probe)[:, 0]
+        return np.asarray(self.weight) * by_detector - absorbed
 
     def by_clock(self, rows: Float[Array, " detectors *rest"]) -> Float[Array, " clocks *rest"]:
         """Add up the detectors of each clock."""

@@ -68,8 +68,10 @@ class Trend:
     def knots(self, detector: int) -> np.ndarray:
         """Times in the window between which a detector's features and the flicker's levels are smooth."""
         reach = np.array([-24, -12, -6, -3, -1, 1, 3, 6, 12, 24])  # widths
-        knots = [own.centre + own.width * reach for own in self.features_of(detector)]
-        return np.clip(np.hstack([[], *knots, *(own.times for own in self.flicker if own)]), 0, self.duration)
+        knots = [feature.centre + feature.width * reach for feature in self.features_of(detector)]
+        return np.clip(
+            np.hstack([[], *knots, *(flicker.times for flicker in self.flicker if flicker)]), 0, self.duration
+        )
 
     def flicker_of(self, clock: int) -> Flicker | None:
         return self.flicker[clock] if self.flicker else None
@@ -107,14 +109,14 @@ def fit_trend(
     """The most likely polynomials beside these features, of one degree or of one for each detector."""
     frame = Trend(*bins.span, origin, (), noise, features)
     coefficients, log_likelihoods = [], []
-    for d, (own, most) in enumerate(zip(noise, np.broadcast_to(degree, len(noise)), strict=True)):
+    for d, (detector, most) in enumerate(zip(noise, np.broadcast_to(degree, len(noise)), strict=True)):
         counts, exposure, tau = bins.counts[d], bins.exposure[d], bins.tau[d] - bins.edges[0]
-        steady = own.background * exposure
+        steady = detector.background * exposure
         excess = max(counts.sum() - steady.sum(), 0.0)
-        events = excess**2 / (own.dispersion * max(counts.sum(), 1e-300))
+        events = excess**2 / (detector.dispersion * max(counts.sum(), 1e-300))
         design = frame.basis(tau, int(np.clip(events // EVENTS_PER_TERM - 1, 1, most)))
         shaped = exposure * combined_factor(frame.features_of(d), tau, exposure)
-        fitted, log_likelihood = _poisson_regression(design, counts, shaped, steady, own.dispersion)
+        fitted, log_likelihood = _poisson_regression(design, counts, shaped, steady, detector.dispersion)
         coefficients.append(fitted)
         log_likelihoods.append(log_likelihood)
     return TrendFit(dataclasses.replace(frame, coefficients=tuple(coefficients)), np.array(log_likelihoods))

@@ -42,7 +42,7 @@ def test_a_slow_track_that_is_off_climbs_on_to_the_peak(burst, plan, truth):
 @pytest.mark.pipeline
 @pytest.mark.parametrize("hertz", [5, 400, 1500])
 def test_on_a_smooth_curve_the_resolved_and_unresolved_parts_add_up_to_the_scans_power(hertz):
-    """The noise model's bins of 0.7 ms resolve all of the first wave, three quarters of the second, and none of the third."""
+    """The noise model's bins resolve all of the first wave, three quarters of the second, and none of the third."""
     burst = pj.simulate(pj.Source(spin=pj.ConstantSpin(np.pi * hertz), M=0.05), n=50_000)
     plan, data = plan_of(pj.search(burst, spin="constant", trend="powerlaw")), standardised(burst)
     peak, null = plan.ranked_peaks[0], NullModel([stepwise.power_law(data)], plan, [data])

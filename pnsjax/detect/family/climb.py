@@ -96,7 +96,7 @@ class Surface:
         return state[0], state[2]
 
     def climbed(
-        self, x: np.ndarray, heard: Heterodyned, reference: np.ndarray, variance: Array, parts: int, steps: int
+        self, x: np.ndarray, heterodyned: Heterodyned, reference: np.ndarray, variance: Array, parts: int, steps: int
     ) -> tuple[np.ndarray, np.ndarray]:
         """Up the power, summed over `parts`, of series that were heterodyned by the `reference` phases."""
 
@@ -109,10 +109,12 @@ class Surface:
 
         def height(phase: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
             offset = phase - reference
-            terms = split(heard.shifted(offset) if parts > 1 else heard.with_trend_restored(offset, variance))
+            terms = split(
+                heterodyned.shifted(offset) if parts > 1 else heterodyned.with_trend_restored(offset, variance)
+            )
             pull, curvature = power_slopes(terms, by_part)
             power = (squared(terms.sum(-1)) / (by_part.sum(-1) + 1e-12)).sum((1, 2, 3))
-            power = power if parts > 1 else heard.power(offset, variance, np.ones_like(offset))
+            power = power if parts > 1 else heterodyned.power(offset, variance, np.ones_like(offset))
             return power, pull.reshape(phase.shape), ((curvature + 1) * shares).reshape(phase.shape)
 
         return self.ascended(x, height, steps, parts)

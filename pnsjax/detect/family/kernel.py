@@ -53,10 +53,10 @@ class FamilyKernel(ScanKernel):
         power_of_best, group = jax.lax.top_k(power.max(-1), _PEAKS)
         best = group * power.shape[-1] + jnp.take_along_axis(power.argmax(-1).astype(jnp.int32), group, 1)
 
-        def heard(trial: tuple[jax.Array, jax.Array]) -> Heterodyned:
+        def heterodyned(trial: tuple[jax.Array, jax.Array]) -> Heterodyned:
             return heterodyne(trial[0], self.covariance, self._turns(trial[1]), self.harmonics, SEGMENTS)
 
-        return power_of_best, (best, map_trials(heard, (series, best)))
+        return power_of_best, (best, map_trials(heterodyned, (series, best)))
 
     def _turns(self, rows: jax.Array) -> Float[jax.Array, "rows bins"]:
         """Straight between the knots."""

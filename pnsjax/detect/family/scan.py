@@ -67,19 +67,19 @@ class FamilyScan(Scan):
 
     def peaks(self, power: np.ndarray, places: Any) -> tuple[np.ndarray, np.ndarray]:
         """The parts are joined in pairs until there is one, and after each climb the lower peaks are dropped."""
-        rows, heard = jax.tree.map(lambda own: own.reshape(-1, *own.shape[2:]), places)
+        rows, heterodyned = jax.tree.map(lambda array: array.reshape(-1, *array.shape[2:]), places)
         bank, trials, rows = self._bank, len(power), np.minimum(rows, self.templates - 1)
         steps = bank.steps[rows].astype(float)
         reference = TURN * merge_bins(np.cumsum(steps, 1) - steps / 2, self._knots // SEGMENTS) * SEGMENTS / self._knots
         x, variance = bank.normals[rows], segment_variance(self._covariance, SEGMENTS)
         for parts in bank.parts >> np.arange(bank.parts.bit_length()):
-            x, heights = self._surface.climbed(x, heard, reference, variance, int(parts), 2)
+            x, heights = self._surface.climbed(x, heterodyned, reference, variance, int(parts), 2)
             order = np.argsort(-heights.reshape(trials, -1), 1)
             kept = (order + order.shape[1] * np.arange(trials)[:, None])[
                 :, : max(2 * order.shape[1] // 3, _CLIMBED)
             ].ravel()
-            x, reference, heard = x[kept], reference[kept], Heterodyned(*(own[kept] for own in heard))
-        x, power = self._surface.climbed(x, heard, reference, variance, 1, 3)
+            x, reference, heterodyned = x[kept], reference[kept], Heterodyned(*(terms[kept] for terms in heterodyned))
+        x, power = self._surface.climbed(x, heterodyned, reference, variance, 1, 3)
         return power.reshape(trials, -1), self.family.from_normals(x).reshape(trials, -1, x.shape[1])
 
     def followed(
@@ -96,13 +96,15 @@ class FamilyScan(Scan):
             padded(values[:, : self._bins], self._bins, -1),
         )
         tau = np.minimum(self.grid.width * (np.arange(self._bins) + 0.5), self.noise.trend.duration)
-        heard = [
-            heterodyne(series, self._covariance, self.kind.laws(own[None]).phase(tau) / TURN, self.harmonics, SEGMENTS)
-            for own in starts
+        heterodyned = [
+            heterodyne(
+                series, self._covariance, self.kind.laws(start[None]).phase(tau) / TURN, self.harmonics, SEGMENTS
+            )
+            for start in starts
         ]
         surface = dataclasses.replace(self._surface, centres=np.zeros_like(x[:1]))
         joined, reference = (
-            Heterodyned(*map(np.concatenate, zip(*heard, strict=True))),
+            Heterodyned(*map(np.concatenate, zip(*heterodyned, strict=True))),
             surface.phase(self.family.to_normals(starts)),
         )
         x, heights = surface.climbed(x, joined, reference, segment_variance(self._covariance, SEGMENTS), 1, 30)
@@ -123,7 +125,7 @@ class FamilyScan(Scan):
         x = self._normals(512)
         per_level = 1 / norm.pdf(x)
         squares = np.linalg.eigvalsh(self._surface.metric(x) * per_level[:, None] * per_level[..., None])
-        sums = np.mean([np.poly(-np.sqrt(np.maximum(own, 0)))[1:] for own in squares], 0)
+        sums = np.mean([np.poly(-np.sqrt(np.maximum(values, 0)))[1:] for values in squares], 0)
         return tuple(padded(sums, 4).tolist())
 
     def log_peak_mass(self, power: np.ndarray, theta: np.ndarray, ranges: Ranges | None = None) -> np.ndarray:

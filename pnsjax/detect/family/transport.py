@@ -49,12 +49,12 @@ class FamilyMap(TransportMap):
         u, surface = np.reshape(normal, (-1, self.normals.size)), self.surface
         x, log_ratio, open_ = np.tile(self.normals, (len(u), 1)), np.full(len(u), _NOWHERE), np.arange(len(u))
         for _ in range(_MOST_STEPS):
-            own = x[open_]
-            phase = surface.phase(own)
-            miss = u[open_] - surface.centred(phase - self.phase) @ self.of_phase - own @ self.of_normals
-            slopes = surface.slopes(own, phase) @ self.of_phase + self.of_normals
+            unsolved = x[open_]
+            phase = surface.phase(unsolved)
+            miss = u[open_] - surface.centred(phase - self.phase) @ self.of_phase - unsolved @ self.of_normals
+            slopes = surface.slopes(unsolved, phase) @ self.of_phase + self.of_normals
             solved = np.abs(miss).max(1) < _SOLVED
-            log_prior = -0.5 * np.sum(own**2 + math.log(2 * math.pi), 1)
+            log_prior = -0.5 * np.sum(unsolved**2 + math.log(2 * math.pi), 1)
             log_ratio[open_[solved]] = (np.linalg.slogdet(slopes)[1] - log_prior)[solved]
             step = np.linalg.solve(slopes.swapaxes(1, 2), miss[..., None])[~solved, :, 0]
             open_ = open_[~solved]

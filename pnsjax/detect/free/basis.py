@@ -68,8 +68,8 @@ class Modes:
 
     @cached_property
     def weights(self) -> Float[np.ndarray, "stretches cells"]:
-        own = self.information.between(self.start[:, None] + self.length[:, None] * _EDGES)
-        return own / (own.sum(1, keepdims=True) + 1e-300) + _EVEN_SHARE * np.diff(_EDGES)
+        shares = self.information.between(self.start[:, None] + self.length[:, None] * _EDGES)
+        return shares / (shares.sum(1, keepdims=True) + 1e-300) + _EVEN_SHARE * np.diff(_EDGES)
 
     @cached_property
     def _triangle(self) -> np.ndarray:

@@ -94,7 +94,7 @@ class Framing:
             smoothing, errors = _smoothing(shares.sum(0), sizes)
             offsets = _offsets(_normals() @ np.linalg.cholesky(errors[0, -1]).T, np.zeros(_OFFSETS), harmonics)
             passes.append((chain_prior(lattice, stiffness), smoothing, offsets))
-        priors, smoothing, offsets = jax.tree.map(lambda *own: np.stack(own), *passes)
+        priors, smoothing, offsets = jax.tree.map(lambda *tables: np.stack(tables), *passes)
         slips = _slips(merge_bins(variance.sum(0), self.bins // SEGMENTS))
         stretches = Stretches(
             seen=seen,

@@ -65,9 +65,10 @@ class Finder:
         """The smooth terms of the best chains, and the segments that they span: (passes, chains, ...)."""
         gains, part = self.lattice.gains(series), jnp.arange(SEGMENTS, dtype=jnp.int32) // (SEGMENTS // PARTS)
 
-        def best(own: tuple[ChainPrior, jax.Array]) -> tuple[jax.Array, jax.Array]:
-            chains = self.lattice.best_chains(gains, own[0], CHAINS)
-            smooth = (own[1][chains.first, chains.last] * chains.nodes[:, None]).sum(-1)
+        def best(tables: tuple[ChainPrior, jax.Array]) -> tuple[jax.Array, jax.Array]:
+            prior, smoothing = tables
+            chains = self.lattice.best_chains(gains, prior, CHAINS)
+            smooth = (smoothing[chains.first, chains.last] * chains.nodes[:, None]).sum(-1)
             return smooth, (part >= chains.first[:, None]) & (part <= chains.last[:, None])
 
         return jax.lax.map(best, (self.priors, self.smoothing))
@@ -97,42 +98,45 @@ class Climber:
 
     def peaks(self, chains: tuple[Heterodyned, jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         """The peaks' powers; and for each, the number of its stretch and its coordinates there."""
-        (heard, smooth, spanned), variance, phases = chains, self.variance, self.phases
-        by_pass = heard.sums.reshape(*spanned.shape[:2], *heard.sums.shape[1:])
-        offset = jnp.concatenate(
-            jax.lax.map(lambda own: own[0].best(own[1], variance, own[2]), (self.offsets, by_pass, spanned))
-        )
-        smooth, spanned = jnp.concatenate(smooth), jnp.concatenate(spanned)
-        offset += self.slips.best(heard.shifted(matmul(offset, phases)), variance, spanned)
+        (heterodyned, smooth, spanned), variance, phases = chains, self.variance, self.phases
+        by_pass = heterodyned.sums.reshape(*spanned.shape[:2], *heterodyned.sums.shape[1:])
 
-        terms, seen = heard.shifted(matmul(offset, phases)), self.stretches.seen.T
+        def best_offsets(one_pass: tuple[Offsets, jax.Array, jax.Array]) -> jax.Array:
+            offsets, sums, segments = one_pass
+            return offsets.best(sums, variance, segments)
+
+        offset = jnp.concatenate(jax.lax.map(best_offsets, (self.offsets, by_pass, spanned)))
+        smooth, spanned = jnp.concatenate(smooth), jnp.concatenate(spanned)
+        offset += self.slips.best(heterodyned.shifted(matmul(offset, phases)), variance, spanned)
+
+        terms, seen = heterodyned.shifted(matmul(offset, phases)), self.stretches.seen.T
         sums = matmul(terms.real, seen) ** 2 + matmul(terms.imag, seen) ** 2
         scores = (sums / (matmul(variance, seen) + 1e-12)).sum((1, 2)) + self.stretches.log_prior
         kept = jax.lax.top_k(scores.max(1).reshape(2, -1), CLIMBED // 2)[1]
         kept = (kept + CHAINS * jnp.arange(2, dtype=jnp.int32)[:, None]).ravel()
-        stretch, heard = scores[kept].argmax(1), jax.tree.map(lambda own: own[kept], heard)
-        power, c = self._climb(heard, variance, stretch, smooth[kept], offset[kept])
+        stretch, heterodyned = scores[kept].argmax(1), jax.tree.map(lambda terms: terms[kept], heterodyned)
+        power, c = self._climb(heterodyned, variance, stretch, smooth[kept], offset[kept])
         return power, jnp.concatenate([stretch[:, None].astype(jnp.float32), c], 1)
 
     def _climb(
-        self, heard: Heterodyned, variance: Array, stretch: jax.Array, smooth: jax.Array, offset: jax.Array
+        self, heterodyned: Heterodyned, variance: Array, stretch: jax.Array, smooth: jax.Array, offset: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         tables = (self.stretches.seen, self.stretches.modes, self.stretches.from_smooth)
         seen, modes, from_smooth = (jnp.asarray(table)[stretch] for table in tables)
-        reference, start = ((from_smooth * own[:, None]).sum(-1) for own in (smooth, smooth + offset))
+        reference, start = ((from_smooth * terms[:, None]).sum(-1) for terms in (smooth, smooth + offset))
 
         def phase(c: jax.Array) -> jax.Array:
             return (modes * (c - reference)[:, None]).sum(-1)
 
         def step(_: Scalar, c: jax.Array) -> jax.Array:
             mask = seen[:, None, None]
-            slopes, curvature = power_slopes(heard.shifted(phase(c)) * mask, variance * mask)
+            slopes, curvature = power_slopes(heterodyned.shifted(phase(c)) * mask, variance * mask)
             newton = (modes * slopes[..., None]).sum(1) / (curvature + 1)
             move = shrunk(c + newton, curvature + 1, self.scales, self.log_grid) - c
             return c + move / jnp.maximum(jnp.linalg.norm(move, axis=1, keepdims=True) / _LONGEST_STEP, 1)
 
         c = jax.lax.fori_loop(0, _STEPS, step, start)
-        return heard.power(phase(c), variance, seen), c
+        return heterodyned.power(phase(c), variance, seen), c
 
 
 @pytree
@@ -147,15 +151,19 @@ class Frame:
     def __call__(self, series: Float[Array, "trials clocks any"]) -> tuple[Array, Array]:
         series = resized(series, self.turns.shape[1])
         smooth, spanned = _chains(self.finder, series)
-        heard = _hear((self.covariance, self.turns), (series, smooth), harmonics=len(self.climber.slips.waves))
-        return _peaks(self.climber, (heard, smooth, spanned))
+        heterodyned = _heterodyne_trial(
+            (self.covariance, self.turns), (series, smooth), harmonics=len(self.climber.slips.waves)
+        )
+        return _peaks(self.climber, (heterodyned, smooth, spanned))
 
 
 _chains, _peaks = EachTrial(Finder.chains), EachTrial(Climber.peaks)
 
 
 @EachTrial
-def _hear(shared: tuple[Covariance, Array], trial: tuple[jax.Array, jax.Array], *, harmonics: int) -> Heterodyned:
+def _heterodyne_trial(
+    shared: tuple[Covariance, Array], trial: tuple[jax.Array, jax.Array], *, harmonics: int
+) -> Heterodyned:
     (covariance, turns), (series, smooth) = shared, trial
     return heterodyne_on_device(series, covariance, jnp.concatenate(smooth), turns, harmonics, SEGMENTS)
 

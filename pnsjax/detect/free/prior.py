@@ -94,8 +94,8 @@ def log_shape_mass(c: np.ndarray, contraction: np.ndarray, curvature: np.ndarray
 def log_roughness(c: Array, curvature: Array) -> Any:
     """(..., grid) ln of the terms of the last factor."""
     xp, relative = namespace(c), grid_scales(c.shape[-1]).T
-    widths = (variances(xp.abs(c[..., :1]), own) for own in relative)
-    terms = (c[..., n, None] ** 2 / own + xp.log(1 + own * curvature) for n, own in enumerate(widths, 2))
+    widths = (variances(xp.abs(c[..., :1]), scales) for scales in relative)
+    terms = (c[..., n, None] ** 2 / width + xp.log(1 + width * curvature) for n, width in enumerate(widths, 2))
     return single(LOG_GRID) - sum(terms) / 2
 
 
@@ -104,7 +104,7 @@ def _log_mean_roughness(c: np.ndarray, curvature: np.ndarray) -> np.ndarray:
     shape = np.broadcast_shapes(c.shape[:-1], curvature.shape[:-1])
     if math.prod(shape) < _TRACKS_AT_ONCE // 4:
         return special.logsumexp(log_roughness(single(c), single(curvature)).astype(float), -1)
-    rows = np.concatenate([np.broadcast_to(own, (*shape, own.shape[-1])) for own in (c, curvature)], -1)
+    rows = np.concatenate([np.broadcast_to(array, (*shape, array.shape[-1])) for array in (c, curvature)], -1)
     rows = single(rows).reshape(-1, rows.shape[-1])
     return in_batches(summed_roughness, rows, batch_size(len(rows), _TRACKS_AT_ONCE)).reshape(shape)
 

@@ -56,14 +56,14 @@ class FreeScan(Scan):
         """A peak whose mean frequency has left the band has no prior, and loses its power."""
         theta, mean = np.zeros((*power.shape, 2 + SEARCH_TERMS)), np.zeros(power.shape)
         for index, modes in enumerate(self._frame_modes):
-            own = np.s_[:, index * CLIMBED : (index + 1) * CLIMBED]
+            columns = np.s_[:, index * CLIMBED : (index + 1) * CLIMBED]
             stretch, c = (
-                places[own][..., 0].astype(int).clip(0, modes.start.size - 1),
-                places[own][..., 1:].astype(float),
+                places[columns][..., 0].astype(int).clip(0, modes.start.size - 1),
+                places[columns][..., 1:].astype(float),
             )
             series = (modes.to_series[stretch] @ c[..., None])[..., 0]
-            theta[own] = np.concatenate([modes.start[stretch, None], modes.stop[stretch, None], series], -1)
-            mean[own] = c[..., 0] / modes.spread[stretch]
+            theta[columns] = np.concatenate([modes.start[stretch, None], modes.stop[stretch, None], series], -1)
+            mean[columns] = c[..., 0] / modes.spread[stretch]
         return power * self.holds(mean), theta
 
     def holds(self, omega: Reals) -> Any:
@@ -120,14 +120,14 @@ class FreeScan(Scan):
 
     def log_peak_mass(self, power: np.ndarray, theta: np.ndarray, ranges: Ranges | None = None) -> np.ndarray:
         blocks = np.array_split(np.arange(len(theta)), 1 + len(theta) // TRIALS_AT_ONCE)
-        return np.concatenate([self.tail_at(theta[own]).log_mass(np.maximum(power[own], 1)) for own in blocks])
+        return np.concatenate([self.tail_at(theta[block]).log_mass(np.maximum(power[block], 1)) for block in blocks])
 
     def transport(self, peak: np.ndarray, width: float, ranges: Ranges | None = None) -> FreeMap:
         return FreeMap.of(self.modes(peak[0], peak[1], peak.size - 2), self.tail_at(peak), peak, width)
 
     def prior_tracks(self, rng: np.random.Generator) -> tuple[Float[np.ndarray, "tracks parameters"], int]:
-        ends = np.hstack([own.stretches for own in self._framings])
-        chance = np.exp(np.hstack([own.log_prior(*own.stretches) for own in self._framings]))
+        ends = np.hstack([framing.stretches for framing in self._framings])
+        chance = np.exp(np.hstack([framing.log_prior(*framing.stretches) for framing in self._framings]))
         start, stop = ends[:, rng.choice(chance.size, _PRIOR_DRAWS, p=chance / chance.sum())]
         theta = self._drawn(start, stop, rng.uniform(*self.ranges[0], _PRIOR_DRAWS), rng)
         omega = self.kind.laws(theta).omega(np.linspace(0, self.noise.trend.duration, 33))
@@ -165,8 +165,10 @@ class FreeScan(Scan):
     def _log_stretch(self, modes: Modes) -> Float[np.ndarray, " stretches"]:
         """The prior that the shortest frame to hold each gives it."""
         logs = np.zeros(modes.start.size)
-        for own in self._framings:
-            logs = np.where(modes.stop <= (1 + 1e-9) * own.marks[-1], own.log_prior(modes.start, modes.stop), logs)
+        for framing in self._framings:
+            logs = np.where(
+                modes.stop <= (1 + 1e-9) * framing.marks[-1], framing.log_prior(modes.start, modes.stop), logs
+            )
         return logs
 
     @cached_property
@@ -179,9 +181,11 @@ class FreeScan(Scan):
 
     @cached_property
     def _frame_modes(self) -> list[Modes]:
-        return [self.modes(own.stretches[0], own.stretches[1], SEARCH_TERMS) for own in self._framings]
+        return [self.modes(framing.stretches[0], framing.stretches[1], SEARCH_TERMS) for framing in self._framings]
 
     @cached_property
     def _kernel(self) -> FreeKernel:
         shared, pairs = (self.covariance, self.noise.information), zip(self._framings, self._frame_modes, strict=True)
-        return FreeKernel(tuple(own.frame(*shared, modes, self.ranges[0], self.harmonics) for own, modes in pairs))
+        return FreeKernel(
+            tuple(framing.frame(*shared, modes, self.ranges[0], self.harmonics) for framing, modes in pairs)
+        )

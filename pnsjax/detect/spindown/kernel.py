@@ -141,8 +141,8 @@ starting_tracks = jitted(Patches.starting_tracks, tuned=True)
 def _promote(power: Array, theta: Array) -> tuple[Array, Array]:
     """Drop the runners-up, which mostly repeat a peak; one that beats every peak takes the place of the lowest."""
     xp = namespace(power)
-    own = xp.arange(_RUNNERS_UP, power.shape[1], dtype=np.int32)
+    places = xp.arange(_RUNNERS_UP, power.shape[1], dtype=np.int32)
     extra, peaks = power[:, :_RUNNERS_UP], power[:, _RUNNERS_UP:]
-    yields = (extra.max(1) > 1.001 * peaks.max(1))[:, None] & (own == own[peaks.argmin(1), None])
-    kept = xp.where(yields, extra.argmax(1, keepdims=True), own)
+    yields = (extra.max(1) > 1.001 * peaks.max(1))[:, None] & (places == places[peaks.argmin(1), None])
+    kept = xp.where(yields, extra.argmax(1, keepdims=True), places)
     return xp.take_along_axis(power, kept, 1), xp.take_along_axis(theta, kept[..., None], 1)

@@ -50,10 +50,11 @@ class SegmentSlopes:
     variance: Float[Array, "clocks segments"]
     harmonics: int = static()
 
-    def power(self, heard: tuple[Heterodyned, jax.Array], tracks: Float[jax.Array, "*tracks dimensions"]) -> jax.Array:
-        """`heard` is the heterodyned series, and the tracks by which it was."""
-        phases = matmul(tracks - heard[1], self.geometry.basis)
-        return heard[0].power(phases, self.variance, jnp.ones_like(phases))
+    def power(self, seen: tuple[Heterodyned, jax.Array], tracks: Float[jax.Array, "*tracks dimensions"]) -> jax.Array:
+        """The power of tracks, from a heterodyned series and the nearby tracks by which it was heterodyned."""
+        heterodyned, references = seen
+        phases = matmul(tracks - references, self.geometry.basis)
+        return heterodyned.power(phases, self.variance, jnp.ones_like(phases))
 
 
 @pytree
@@ -82,31 +83,31 @@ class Stage(ABC):
 
     @staticmethod
     def of(geometry: Geometry, covariance: Covariance, harmonics: int) -> "Stage":
-        own = covariance.resized(geometry.bins)
+        head = covariance.resized(geometry.bins)
         if not covariance.whiten:
-            return BinStage(BinSlopes(geometry, own, harmonics))
+            return BinStage(BinSlopes(geometry, head, harmonics))
         size = power_of_two(max(geometry.bins, _SEGMENTS))
-        basis, own = padded(np.asarray(geometry.basis), size, 1), own.resized(size)
-        weights, factor = np.sum(own.variance, 0) + 1e-30, size // _SEGMENTS
+        basis, head = padded(np.asarray(geometry.basis), size, 1), head.resized(size)
+        weights, factor = np.sum(head.variance, 0) + 1e-30, size // _SEGMENTS
         means = merge_bins(basis * weights, factor) / merge_bins(weights, factor)
-        slopes = SegmentSlopes(dataclasses.replace(geometry, basis=means), segment_variance(own, _SEGMENTS), harmonics)
-        return SegmentStage(slopes, basis / TURN, own, padded(np.ones(geometry.bins), size))
+        slopes = SegmentSlopes(dataclasses.replace(geometry, basis=means), segment_variance(head, _SEGMENTS), harmonics)
+        return SegmentStage(slopes, basis / TURN, head, padded(np.ones(geometry.bins), size))
 
     def polish(self, series: Series, tracks: Tracks, steps: int) -> Tops:
-        return _climb((self.slopes, np.int32(steps)), (self._heard(series, tracks), tracks))
+        return _climb((self.slopes, np.int32(steps)), (self._heterodyned(series, tracks), tracks))
 
     def extend(self, shorter: "Stage", series: Series, theta: Array, steps: int) -> Tops:
         """Each peak from the best of this stage's tracks among those that the shorter stage cannot tell apart."""
-        heard = self._heard(series, _tracks(self.slopes.geometry, theta))
-        starts = _best_nearby((shorter.slopes.geometry, self.slopes), (heard, theta))
-        return _climb((self.slopes, np.int32(steps)), (heard, starts))
+        heterodyned = self._heterodyned(series, _tracks(self.slopes.geometry, theta))
+        starts = _best_nearby((shorter.slopes.geometry, self.slopes), (heterodyned, theta))
+        return _climb((self.slopes, np.int32(steps)), (heterodyned, starts))
 
     @abstractmethod
     def finish(self, series: Series, tracks: Tracks) -> Tops:
         """The very tops, with their exact powers."""
 
     @abstractmethod
-    def _heard(self, series: Series, tracks: Tracks) -> Any:
+    def _heterodyned(self, series: Series, tracks: Tracks) -> Any:
         """What its `slopes` need of the series, near these tracks."""
 
 
@@ -117,7 +118,7 @@ class BinStage(Stage):
     def finish(self, series: Series, tracks: Tracks) -> Tops:
         return self.polish(series, tracks, 9)
 
-    def _heard(self, series: Series, tracks: Tracks) -> Array:
+    def _heterodyned(self, series: Series, tracks: Tracks) -> Array:
         return series[..., : self.slopes.geometry.bins]
 
 
@@ -134,13 +135,13 @@ class SegmentStage(Stage):
         """The last step is from the top itself, where the segments lose nothing."""
         return self.polish(series, self.polish(series, tracks, 7).tracks, 1)
 
-    def _heard(self, series: Series, tracks: Tracks) -> tuple[Heterodyned, Array]:
+    def _heterodyned(self, series: Series, tracks: Tracks) -> tuple[Heterodyned, Array]:
         shared = (self.basis, self.covariance, self.seen)
-        return _hear(shared, (resized(series, self.seen.size), tracks), harmonics=self.slopes.harmonics), tracks
+        return _heterodyne(shared, (resized(series, self.seen.size), tracks), harmonics=self.slopes.harmonics), tracks
 
 
 @EachTrial
-def _hear(shared: tuple[Array, Covariance, Array], trial: tuple[Array, Array], *, harmonics: int) -> Heterodyned:
+def _heterodyne(shared: tuple[Array, Covariance, Array], trial: tuple[Array, Array], *, harmonics: int) -> Heterodyned:
     (basis, covariance, seen), (series, tracks) = shared, trial
     return heterodyne_on_device(series * seen, covariance, tracks, basis, harmonics, _SEGMENTS)
 
@@ -148,12 +149,12 @@ def _hear(shared: tuple[Array, Covariance, Array], trial: tuple[Array, Array], *
 @partial(EachTrial, tuned=True)
 def _climb(shared: tuple[Slopes, Scalar], trial: tuple[Any, jax.Array]) -> Tops:
     """Projected gradient ascent. Near a peak ln power falls as the squared distance, so a step is nearly Newton's."""
-    (slopes, steps), (heard, starts) = shared, trial
+    (slopes, steps), (heterodyned, starts) = shared, trial
     scale = harmonic_scale(slopes.harmonics)
     optimiser = optax.chain(optax.trace(slopes.momentum), optax.scale(-0.5 / scale**2), optax.clip(0.5 / scale))
 
     def loss(tracks: jax.Array) -> tuple[jax.Array, jax.Array]:
-        power = slopes.power(heard, tracks)
+        power = slopes.power(heterodyned, tracks)
         return -jnp.log(power + 1e-3).sum(), power
 
     def step(_: Scalar, carry: tuple[Any, Any, Tops]) -> tuple[Any, Any, Tops]:
@@ -178,8 +179,8 @@ def _tracks(geometry: Geometry, theta: Float[jax.Array, "peaks 3"]) -> Float[jax
 
 @partial(EachTrial, tuned=True)
 def _best_nearby(shared: tuple[Geometry, Slopes], trial: tuple[Any, jax.Array]) -> jax.Array:
-    (shorter, slopes), (heard, theta) = shared, trial
+    (shorter, slopes), (heterodyned, theta) = shared, trial
     scatter = (_SCATTER / harmonic_scale(slopes.harmonics)).astype(np.float32)
     nearby = jnp.tile(jax.vmap(shorter.track)(theta), (len(scatter), 1, 1)).at[..., :4].add(scatter[:, None])
     tracks = jax.vmap(jax.vmap(lambda track: slopes.geometry.track(shorter.project(track)[0])))(nearby)
-    return jnp.take_along_axis(tracks, slopes.power(heard, tracks).argmax(0)[None, :, None], 0)[0]
+    return jnp.take_along_axis(tracks, slopes.power(heterodyned, tracks).argmax(0)[None, :, None], 0)[0]

@@ -37,7 +37,7 @@ class ExponentialScan(Scan):
     def kernel(self) -> SpindownKernel:
         first, bins = self.stages[0], self.stages[0].bins
         patches = Patches(self._bank[0], first, self.covariance.resized(bins), self.bias[:, :bins], self.harmonics)
-        return SpindownKernel(patches, tuple(Stage.of(own, self.covariance, self.harmonics) for own in self.stages))
+        return SpindownKernel(patches, tuple(Stage.of(stage, self.covariance, self.harmonics) for stage in self.stages))
 
     @property
     def templates(self) -> int:
@@ -180,5 +180,5 @@ def centred_sums(
 
     size = min(max(_CACHED_PHASES // power_of_two(geometry.bins), 8), len(tracks))
     return jax.tree.map(
-        lambda own: own.reshape(-1, *own.shape[2:]), map_trials(sums, tracks.reshape(-1, size, tracks.shape[1]))
+        lambda array: array.reshape(-1, *array.shape[2:]), map_trials(sums, tracks.reshape(-1, size, tracks.shape[1]))
     ), tracks[:, 0]

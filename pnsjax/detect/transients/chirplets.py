@@ -99,7 +99,8 @@ class Chirplets:
             _leaning(np.log(length), _LOG_LENGTH, math.log(_LONGEST / _LENGTHS[0])),
         )
         log_mass: Any = sum(
-            -np.log1p(scale / (own * peak)) for own, scale in zip(densities, _METRIC[:1] + _METRIC[2:], strict=True)
+            -np.log1p(scale / (density * peak))
+            for density, scale in zip(densities, _METRIC[:1] + _METRIC[2:], strict=True)
         )
         error, prior = peak / math.sqrt(TURN) / (_METRIC[1] * TURN * length), _SWEEP * hertz
         log_mass = log_mass - 0.5 * (sweep**2 / (prior**2 + error**2) + np.log1p((prior / error) ** 2))
@@ -109,18 +110,20 @@ class Chirplets:
         """The power that is as rare in Gaussian noise; N events have the heavier tail exp(-z + z²/4N)."""
         return power / (1 + power / (4 * events + 1e-12))
 
-    def power(self, own: Chirplet) -> float:
-        inside, tau = self._inside(own)
-        envelope = own.envelope(tau)
-        total = self.series[inside] @ (envelope * np.exp(-1j * own.phase(tau)))
-        return float(self.gaussian(squared(total) / (self.variance[inside] @ envelope**2 + 1e-12), self.count(own)))
+    def power(self, chirplet: Chirplet) -> float:
+        inside, tau = self._inside(chirplet)
+        envelope = chirplet.envelope(tau)
+        total = self.series[inside] @ (envelope * np.exp(-1j * chirplet.phase(tau)))
+        return float(
+            self.gaussian(squared(total) / (self.variance[inside] @ envelope**2 + 1e-12), self.count(chirplet))
+        )
 
-    def count(self, own: Chirplet) -> float:
-        inside, tau = self._inside(own)
-        return float(self.events[inside] @ own.envelope(tau) ** 2)
+    def count(self, chirplet: Chirplet) -> float:
+        inside, tau = self._inside(chirplet)
+        return float(self.events[inside] @ chirplet.envelope(tau) ** 2)
 
-    def rarity_of(self, own: Chirplet, power: float) -> float:
-        return float(self.rarity(power, own.centre, own.length, own.hertz, own.sweep))
+    def rarity_of(self, chirplet: Chirplet, power: float) -> float:
+        return float(self.rarity(power, chirplet.centre, chirplet.length, chirplet.hertz, chirplet.sweep))
 
     def best(self, least: float, most: int) -> list[Chirplet]:
         """Up to `most` distinct peaks with at least this rarity, the rarest first."""
@@ -129,14 +132,18 @@ class Chirplets:
         lengths = _LENGTHS[(self.duration / HALF_HEIGHT > _LENGTHS) & (_LENGTHS * self.top > _FEWEST_CYCLES)]
         rough = [peak for length in lengths for peak in self._rough_peaks(float(length), least - _GRID_LOSS)]
         found: list[Chirplet] = []
-        for _, peak in sorted(rough, key=lambda own: -own[0]):
+        for _, peak in sorted(rough, key=lambda ranked: -ranked[0]):
             if len(found) < most and not any(overlaps(peak, other) for other in found):
                 found.append(self._polished(peak))
-        distinct = [own for k, own in enumerate(found) if not any(overlaps(own, other) for other in found[:k])]
-        return [own for own in distinct if self.rarity_of(own, self.power(own)) > least]
+        distinct = [
+            chirplet for k, chirplet in enumerate(found) if not any(overlaps(chirplet, other) for other in found[:k])
+        ]
+        return [chirplet for chirplet in distinct if self.rarity_of(chirplet, self.power(chirplet)) > least]
 
-    def _inside(self, own: Chirplet) -> tuple[slice, np.ndarray]:
-        first, last = np.clip(np.array([own.start, own.stop]) / self.width + [0, 1], 0, self.series.size).astype(int)
+    def _inside(self, chirplet: Chirplet) -> tuple[slice, np.ndarray]:
+        first, last = np.clip(
+            np.array([chirplet.start, chirplet.stop]) / self.width + [0, 1], 0, self.series.size
+        ).astype(int)
         return slice(first, last), self.width * (np.arange(first, last) + 0.5)
 
     def _rough_peaks(self, length: float, least: float) -> list[tuple[float, Chirplet]]:
@@ -145,13 +152,13 @@ class Chirplets:
         hop, size, length = max(bins // _HOPS, 1), fft.next_fast_len(2 * bins), bins * self.width
         x = (np.arange(bins) + 0.5) / bins - 0.5
         series, variance, events = (
-            sliding_window_view(np.pad(own, bins // 2), bins)[::hop]
-            for own in (self.series, self.variance, self.events)
+            sliding_window_view(np.pad(values, bins // 2), bins)[::hop]
+            for values in (self.series, self.variance, self.events)
         )
         centre = self.width * (hop * np.arange(len(series)) + bins / 2 - bins // 2)
         counts, hertz = events @ _taper(x) ** 2, fft.fftfreq(size, self.width)
         enough = 4 * counts > least + _LEAST_COST  # `gaussian` can give the others no more
-        series, variance, counts, centre = (own[enough] for own in (series, variance, counts, centre))
+        series, variance, counts, centre = (values[enough] for values in (series, variance, counts, centre))
         scaled = single(series * _taper(x) / np.sqrt(variance @ _taper(x) ** 2 + 1e-12)[:, None])
         band = np.flatnonzero((hertz >= max(LOWEST, _FEWEST_CYCLES / length)) & (hertz <= self.top))
         steps = min(round(_WIDEST_SWEEP * length / _SLOPE_STEP), _MOST_SLOPES)
@@ -160,11 +167,11 @@ class Chirplets:
             chirp = np.exp(-1j * np.pi * sweep * length * x**2).astype(np.complex64)
             power = squared(fft.fft(scaled * chirp, size)[:, band])
             row, column = np.nonzero(power > least + _LEAST_COST)
-            own = hertz[band[column]]
-            rarity = self.rarity(self.gaussian(power[row, column], counts[row]), centre[row], length, own, sweep)
+            frequency = hertz[band[column]]
+            rarity = self.rarity(self.gaussian(power[row, column], counts[row]), centre[row], length, frequency, sweep)
             order = np.argsort(rarity)
             order = order[rarity[order] > best[0, row[order]]]
-            best[:, row[order]] = rarity[order], own[order], np.full(order.size, sweep)  # the last of a row stays
+            best[:, row[order]] = rarity[order], frequency[order], np.full(order.size, sweep)  # the last of a row stays
         rows = np.flatnonzero(best[0] > least)
         return [(best[0, k], Chirplet(centre[k], length, best[1, k], best[2, k])) for k in rows]
 
