@@ -44,18 +44,19 @@ def found_in_known_noise(name: str, curve: str, trial: int, depths: list[float])
     spotless = pj.simulate(source.replace(M=0.0), n=EVENTS, seed=seed + 1)
     known, plan = stepwise.best_fit(standardised(spotless)), plan_of(pj.search(spotless))
     spin, found = source.spin, []
-    truth = Peak(plan.scan_of("spindown", 1), np.array([2 * spin.omega1, 2 * spin.omega2, spin.f3]), 0.0)
+    scan, truth = plan.scan_of("spindown", 1), np.array([2 * spin.omega1, 2 * spin.omega2, spin.f3])
     for M in depths:
         times = pj.simulate(source.replace(M=M), n=EVENTS, seed=seed).times
         counts = np.histogram(times, known.data.tau.size, (spotless.start, spotless.stop))[0]
         noise = KnownNoise(dataclasses.replace(known, data=dataclasses.replace(known.data, counts=1.0 * counts)))
 
-        def power(laws: pj.SpinLaw, noise: KnownNoise = noise) -> np.ndarray:
-            return noise.power(harmonic_rows(known.data, laws, 1))
+        def powers_of(tracks: np.ndarray, noise: KnownNoise = noise) -> np.ndarray:
+            return noise.power(harmonic_rows(known.data, scan.kind.laws(tracks), 1))
 
-        top = dataclasses.replace(truth, theta=climbed_track(truth, power))
+        theta = climbed_track(scan, truth, powers_of)
+        top = Peak(scan, theta, float(powers_of(theta[None])[0]))
         error = np.median(np.abs(top.law.omega(TIMES - spotless.start) / source.omega(TIMES) - 1))
-        found.append(bool(plan.analytic_far(top.rarity_at(float(power(top.law)))) <= FAR and error < RIGHT_TRACK))
+        found.append(bool(plan.analytic_far(top.rarity) <= FAR and error < RIGHT_TRACK))
     return found
 
 

@@ -13,8 +13,7 @@ from jaxtyping import Array, Float
 
 from pnsjax.base.arrays import padded, single
 from pnsjax.base.jit import jitted
-from pnsjax.detect.peak import Peak
-from pnsjax.model.spin import SpinLaw
+from pnsjax.detect.scan import Scan
 
 _ROOM = 64  # coordinates; any climb is padded to these, so that one compiled program serves
 _MOST_STEPS = 12
@@ -48,18 +47,16 @@ def climb(heights: Callable[[Float[np.ndarray, "points size"]], np.ndarray], siz
     return point
 
 
-def climbed_track(peak: Peak, power_of: Callable[[SpinLaw], np.ndarray]) -> np.ndarray:
-    """The rarest track near a peak, by another measure of the power of many tracks than its scan's."""
-    scan = peak.scan
+def climbed_track(scan: Scan, theta: np.ndarray, powers_of: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+    """The rarest track of a scan near `theta`. `powers_of` gives the power of each of (tracks, parameters)."""
 
-    def rarities(theta: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
-        return scan.rarity(power_of(scan.kind.laws(theta)), theta)
+    def rarities(tracks: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
+        return scan.rarity(powers_of(tracks), tracks)
 
-    power = float(power_of(peak.law))
-    transport = scan.transport(peak.theta, max(scan.peak_width(2 * max(power, 1)), _NARROWEST))
-
-    def tracks(normals: np.ndarray) -> np.ndarray:
+    def tracks_at(normals: np.ndarray) -> np.ndarray:
         return np.asarray(transport.anchor + transport.place(normals)[0])
 
-    top = tracks(climb(lambda normals: rarities(tracks(normals)), transport.size)[None])
-    return top[0] if rarities(top)[0] > peak.rarity_at(power) else peak.theta
+    power = float(powers_of(theta[None])[0])
+    transport = scan.transport(theta, max(scan.peak_width(2 * max(power, 1)), _NARROWEST))
+    top = tracks_at(climb(lambda normals: rarities(tracks_at(normals)), transport.size)[None])
+    return top[0] if rarities(top)[0] > scan.rarity(power, theta) else theta

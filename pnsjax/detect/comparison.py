@@ -169,11 +169,14 @@ def fitted_given(peak: Peak, joint: list[NoiseFit]) -> tuple[Peak, list[NoiseFit
 
 
 def _climbed(peak: Peak, joint: list[NoiseFit]) -> Peak:
-    noises, harmonics = [KnownNoise(fit) for fit in joint], peak.scan.harmonics
-    theta = climbed_track(
-        peak, lambda laws: np.sum([noise.power(harmonic_rows(noise.fit.data, laws, harmonics)) for noise in noises], 0)
-    )
-    return dataclasses.replace(peak, theta=theta)
+    """The peak at its top in the noise of these fits."""
+    noises, scan = [KnownNoise(fit) for fit in joint], peak.scan
+
+    def powers_of(tracks: np.ndarray) -> np.ndarray:
+        laws = scan.kind.laws(tracks)
+        return np.sum([noise.power(harmonic_rows(noise.fit.data, laws, scan.harmonics)) for noise in noises], 0)
+
+    return dataclasses.replace(peak, theta=climbed_track(scan, peak.theta, powers_of))
 
 
 def _wave(data: Standardised, peak: Peak) -> Wave:

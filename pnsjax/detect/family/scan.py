@@ -1,6 +1,5 @@
 """A family's scan, on the host."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,11 +12,12 @@ from scipy.stats import norm, qmc
 
 from pnsjax.base.arrays import Ranges, merge_bins, padded, power_of_two
 from pnsjax.base.phasors import TURN
+from pnsjax.detect.climb import climbed_track
 from pnsjax.detect.family.bank import ENOUGH, SEGMENTS, Bank, build_bank
-from pnsjax.detect.family.climb import Surface
 from pnsjax.detect.family.kernel import BLOCK, FamilyKernel
+from pnsjax.detect.family.surface import Surface
 from pnsjax.detect.family.transport import FamilyMap
-from pnsjax.detect.heterodyne import Heterodyned, heterodyne, segment_variance
+from pnsjax.detect.heterodyne import Heterodyned, segment_variance
 from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.scan import STRONG, Scan
 from pnsjax.model.family import SavedFamily, SpinFamily
@@ -90,25 +90,14 @@ class FamilyScan(Scan):
         return self.polished(values, theta[[rarity.argmax()]]) if rarity.max() > STRONG else None
 
     def polished(self, values: np.ndarray, starts: Float[np.ndarray, "tracks parameters"]) -> np.ndarray:
-        """With the prior, which keeps it off the very edge of a range, where x would run to infinity."""
-        x, series = (
-            self.family.to_normals(starts).clip(-_INSIDE, _INSIDE),
-            padded(values[:, : self._bins], self._bins, -1),
-        )
-        tau = np.minimum(self.grid.width * (np.arange(self._bins) + 0.5), self.noise.trend.duration)
-        heterodyned = [
-            heterodyne(
-                series, self._covariance, self.kind.laws(start[None]).phase(tau) / TURN, self.harmonics, SEGMENTS
-            )
-            for start in starts
-        ]
-        surface = dataclasses.replace(self._surface, centres=np.zeros_like(x[:1]))
-        joined, reference = (
-            Heterodyned(*map(np.concatenate, zip(*heterodyned, strict=True))),
-            surface.phase(self.family.to_normals(starts)),
-        )
-        x, heights = surface.climbed(x, joined, reference, segment_variance(self._covariance, SEGMENTS), 1, 30)
-        return self.family.from_normals(x[heights.argmax()])
+        """The height includes the prior, which keeps the top off the edge of a range, where x runs to infinity."""
+
+        def heights(tracks: np.ndarray) -> np.ndarray:
+            power = self.direct_sums(values, tracks, self.harmonics).power.sum((1, 2))
+            return power - np.sum(self.family.to_normals(tracks) ** 2, 1) / 2
+
+        starts = self.family.from_normals(self.family.to_normals(starts).clip(-_INSIDE, _INSIDE))
+        return climbed_track(self, starts[heights(starts).argmax()], heights)
 
     def nearest(self, law: SpinLaw) -> Float[np.ndarray, "tracks parameters"]:
         weights = self._surface.weights * envelope(law, self._surface.tau)

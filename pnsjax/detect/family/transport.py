@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.detect.family.climb import FARTHEST, Surface
+from pnsjax.detect.family.surface import FARTHEST, Surface
 from pnsjax.detect.metric import Metric
 from pnsjax.detect.transport import TransportMap
 from pnsjax.model.family import SpinFamily

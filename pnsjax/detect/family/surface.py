@@ -1,4 +1,4 @@
-"""Gauss-Newton steps in a family's own parameters, for many peaks at once.
+"""A family's phase as a function of its parameters, and the fixed number of Gauss-Newton steps that its scan takes.
 
 A law's parameters often trade against each other along thin, curved valleys. A step along one leaves it at second
 order, so each step is followed by two that only bring the phase back to where the first one aimed.
@@ -31,7 +31,7 @@ class Surface:
     family: SpinFamily
     tau: Float[np.ndarray, " times"]
     weights: Float[np.ndarray, " times"]
-    # With these, each climb also counts ln N(x - centre): the prior's density, or that about a draw from it.
+    # With these, each climb also counts ln N(x - centre), which holds it near its own start.
     centres: Float[np.ndarray, "#tracks parameters"] | None = None
 
     def phase(self, x: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks times"]:
