@@ -125,15 +125,15 @@ def test_the_contributors_examples_add_a_reader_and_a_kind_of_track(tmp_path):
                 old, new = ("\n".join(re.findall(f"(?m)^{sign}(.*)", body)) for sign in ("-", r"\+"))
                 body = (tmp_path / name).read_text().replace(old, new)
             (tmp_path / name).write_text(body)
-    command = ["-m", "pnsjax", "search", "run.dat", "--spin", "dipole", "--fmax", "30", "--method", "analytic"]
+    command = ["-m", "pnsjax", "search", "run.dat", "--spin", "dipole", "--method", "analytic"]
     for arguments in (["-c", program], command):
         environment = os.environ | {"PYTHONPATH": str(tmp_path)}
         done = subprocess.run(
             [sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True
         )
         assert done.returncode == 0, done.stderr
-    hertz = float(re.search(r"dipole, initial frequency (\S+) Hz", done.stdout)[1])
-    assert hertz == pytest.approx(80 / (2 * math.pi), abs=0.1)  # it is printed to 0.1 Hz
+    hertz = float(re.search(r"dipole, from (\S+) Hz", done.stdout)[1])
+    assert hertz == pytest.approx(80 / (2 * math.pi), abs=0.3)  # 1/(2.9 s), to which it is printed
 
 
 @pytest.mark.long

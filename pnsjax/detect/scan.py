@@ -1,6 +1,5 @@
 """A scan: the search of one kind of track with one number of harmonics. Each kind has its own subclass."""
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from pnsjax.base.devices import batch_size, in_batches, map_trials
 from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.kind import TrackKind
-from pnsjax.detect.metric import Metric, harmonic_scale, weighted_spread
+from pnsjax.detect.metric import Metric, harmonic_scale
 from pnsjax.detect.power import TemplateSums, template_power, template_sums
 from pnsjax.detect.tails import SharedTail, Tail
 from pnsjax.detect.transport import TransportMap
@@ -25,8 +24,6 @@ from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import Stretch
 from pnsjax.noise import Covariance, Grid, NoiseModel
 
-_GRID_STEP = 0.25  # rad of phase distance between the tracks of a plain grid; the worst loses 1.6% of the power
-_FEWEST_GRID_TRACKS = 128
 # The rarity from which a peak is `followed`. Those of nulls are not, and one null in a million has such a peak.
 STRONG = 14.0
 TRIALS_AT_ONCE = 256  # that are ranked; a free track's peak takes 70 kB
@@ -83,7 +80,7 @@ class Scan(ABC):
     def flop(self) -> float:
         """The arithmetic of one trial."""
 
-    # What a kind may replace. The defaults are plain, and some hold for one parameter only.
+    # What a kind may replace. A kind that is made from a `SpinFamily` has all that it needs.
 
     def parameters(self, places: Float[np.ndarray, "*peaks k"]) -> Float[np.ndarray, "*peaks parameters"]:
         """The kernel's places as θ, inside the ranges."""
@@ -150,9 +147,8 @@ class Scan(ABC):
 
     @property
     def extents(self) -> tuple[float, ...]:
-        """The ranges' length, half surface and volume in phase distance. The default is for one parameter."""
-        unit_phase = self.kind.law(1.0).phase(self.grid.tau)
-        return float(np.ptp(self.ranges[0])) * weighted_spread(unit_phase, self.weights), 0.0, 0.0
+        """The length, half surface and volume of its ranges in phase distance, unless it has a `tail` of its own."""
+        raise NotImplementedError
 
     @property
     def slowest_corner(self) -> Float[np.ndarray, " parameters"]:
@@ -181,15 +177,12 @@ class Scan(ABC):
     def sums_along(
         self, values: np.ndarray, low: float, high: float, harmonics: int
     ) -> tuple[np.ndarray, np.ndarray, TemplateSums]:
-        """For one parameter: an even grid that resolves every peak, the edges of its cells, and its sums."""
-        distance = self.extents[0] * (high - low) / np.ptp(self.ranges[0])
-        edges = np.linspace(low, high, 1 + max(math.ceil(distance / _GRID_STEP), _FEWEST_GRID_TRACKS))
-        theta = (edges[1:, None] + edges[:-1, None]) / 2
-        return theta, edges, self.direct_sums(values, theta, harmonics)
+        """For a box of one parameter: an even grid that resolves every peak, the edges of its cells, and its sums."""
+        raise NotImplementedError
 
     def bulk_sums(self, values: np.ndarray, harmonics: int) -> Callable[[np.ndarray], tuple[TemplateSums, np.ndarray]]:
-        """For several parameters: a function from many θ, a multiple of 512, to their sums and mean frequencies."""
-        return lambda theta: (self.direct_sums(values, theta, harmonics), self.mean_frequency(theta))
+        """For a box of several: a function from many θ, a multiple of 512, to their sums and mean frequencies."""
+        raise NotImplementedError
 
     # The same for every kind.
 

@@ -9,10 +9,12 @@ from scipy import fft
 from pnsjax.base.arrays import Array, power_of_two, single
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.constant.kernel import ConstantKernel, build_constant_kernel, frequency_step
+from pnsjax.detect.metric import weighted_spread
 from pnsjax.detect.power import TemplateSums, moments
 from pnsjax.detect.scan import Scan
 
 _FEWEST_FFT_SAMPLES = 64  # a narrower range holds only a few peaks, and gets direct sums
+_DIRECT_TRACKS = 128  # on so many tracks, which are then twice as dense as the FFT's or more
 
 
 class ConstantScan(Scan):
@@ -29,6 +31,10 @@ class ConstantScan(Scan):
     def flop(self) -> float:
         return len(self.noise.information) * 5 * self.grid.size * math.log2(2 * self.grid.size)
 
+    @property
+    def extents(self) -> tuple[float, ...]:
+        return float(np.ptp(self.ranges[0])) * weighted_spread(self.grid.tau, self.weights), 0.0, 0.0
+
     def parameters(self, places: Float[np.ndarray, "*peaks 2"]) -> Float[np.ndarray, "*peaks 1"]:
         return super().parameters(places.sum(-1, keepdims=True) * frequency_step(self.grid, self.harmonics))
 
@@ -39,7 +45,9 @@ class ConstantScan(Scan):
         size = (8 if self.grid.size <= 2**18 else 4) * power_of_two(self.grid.size)
         step = TURN / (size * self.grid.width)
         if high - low < _FEWEST_FFT_SAMPLES * step:
-            return super().sums_along(values, low, high, harmonics)
+            edges = np.linspace(low, high, 1 + _DIRECT_TRACKS)
+            theta = (edges[1:, None] + edges[:-1, None]) / 2
+            return theta, edges, self.direct_sums(values, theta, harmonics)
         index = np.arange(math.ceil(low / step), math.floor(high / step) + 1)
         orders = index[:, None] * np.arange(1, harmonics + 1)
 

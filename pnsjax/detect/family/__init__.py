@@ -1,4 +1,4 @@
-"""A user's `SpinFamily` as a kind of track.
+"""The kind of track that any law with a prior makes: a user's `SpinFamily`, or a new built-in kind.
 
 The law is any Python code, so it runs on the host alone, in float64. The device sees only tables of phases. Its
 coordinates x are those in which its prior is a unit Gaussian.
@@ -34,8 +34,8 @@ class FamilyKind(TrackKind):
     bins_per_cycle = 5  # the top frequency is reached only in a corner
     analytic_slack = 30.0  # for a family of four parameters, whose bank finds only some of its noise peaks
 
-    def __init__(self, family: SpinFamily) -> None:
-        self.family, self.name = family, family.name
+    def __init__(self, family: SpinFamily, name: str | None = None) -> None:
+        self.family, self.name = family, name or family.name
         self.parameters = tuple(Parameter(name, name, "") for name in family.names)
         self._bands: dict[float, Range] = {}
 
