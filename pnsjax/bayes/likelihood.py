@@ -67,14 +67,21 @@ def rate_excess(
     return xp.maximum(excess, 1e-7 - 1)
 
 
-def log_ratio(
+def log_ratio_terms(
     nodes: Nodes, drift: Float[Array, " times"], M: Reals, series: Float[Array, "2 harmonics"], trend: TrendChange
-) -> Any:
-    """One detector's ln L - ln L0."""
+) -> Float[Array, " times"]:
+    """What each time adds to one detector's ln L - ln L0, less the nodes' baseline."""
     excess = rate_excess(nodes, drift, M, series, trend)
     # Observed·ln(1 + ε) - expected·ε, arranged so that no large terms cancel.
     log_excess = namespace(excess).log1p(excess)
-    return (nodes.residual * log_excess + nodes.expected * (log_excess - excess)).sum()
+    return (nodes.residual * log_excess + nodes.expected * (log_excess - excess)).sum(-1) - nodes.baseline
+
+
+def log_ratio(
+    nodes: Nodes, drift: Float[Array, " times"], M: Reals, series: Float[Array, "2 harmonics"], trend: TrendChange
+) -> Any:
+    """One detector's ln L - ln L0, less the nodes' baseline."""
+    return log_ratio_terms(nodes, drift, M, series, trend).sum()
 
 
 class Likelihood:

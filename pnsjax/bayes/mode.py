@@ -115,7 +115,7 @@ def find_mode(model: SignalModel, peak: StartingPeak, rng: np.random.Generator) 
         mean = shares @ unit
         covariance = trust * ((unit - mean).T * shares) @ (unit - mean) + (1 - trust) * np.eye(centre.size)
         centre, factor = centre + trust * factor @ mean, factor @ np.linalg.cholesky(covariance)
-    log_evidence = special.logsumexp(log_weights) - math.log(count) - model.log_null_evidence
+    log_evidence = special.logsumexp(log_weights) - math.log(count) + target.baseline - model.log_null_evidence
     log_evidence -= sum(window.log_widening(own) for window, own in zip(model.windows, target.nodes, strict=True))
     return Mode(peak, target, centre, factor, points, shares, float(log_evidence))
 

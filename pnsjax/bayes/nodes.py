@@ -62,6 +62,8 @@ class Nodes:
     star: Float[Array, " times"]  # the star's share of the trend's rate
     basis: Float[Array, "times terms"]  # how each term of the trend changes the log rate
     smear: Float[Array, "times harmonics"]  # each harmonic's depth in the record, per unit M; 0 where it is not seen
+    # Taken off each time's term of ln L before they are added. float32 would round a sum of 1e6 to the nearest 0.1.
+    baseline: Float[Array, " times"]
 
 
 class Observed(NamedTuple):
@@ -299,6 +301,7 @@ class DetectorWindow:
             star=star,
             basis=self.basis(tau),
             smear=smear(reference, tau, width, harmonics) * seen,
+            baseline=np.zeros(tau.size),
         )
         return _centred(nodes) if self.flicker else nodes
 

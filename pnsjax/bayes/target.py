@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base.arrays import Array, Reals, Scalar, namespace, pytree, resized, static
-from pnsjax.bayes.likelihood import log_ratio
+from pnsjax.bayes.likelihood import log_ratio, log_ratio_terms
 from pnsjax.bayes.model import PEAK_REACH, SignalModel, StartingPeak
 from pnsjax.bayes.nodes import Nodes
 from pnsjax.bayes.parameters import MOST_TERMS, Parameters
@@ -84,6 +84,21 @@ class Target:
         nodes = tuple(dataclasses.replace(own, basis=resized(own.basis, MOST_TERMS)) for own in self.nodes)
         return dataclasses.replace(self, nodes=nodes, start=self.start.roomy())
 
+    def counted_from(self, vector: Float[np.ndarray, " size"]) -> "Target":
+        """The same target, whose log-likelihood is 0 at this point. Its `baseline` is what that takes off."""
+        unpacked, nodes = self.unpack(vector), []
+        at, series = unpacked.parameters, self.pulse.series(unpacked.parameters.shape)
+        for detector, drift, clock, trend in zip(
+            self.nodes, self.drifts(unpacked), self.clocks, at.trends, strict=True
+        ):
+            terms = log_ratio_terms(detector, drift + at.phase[clock], at.M, series, trend)
+            nodes.append(dataclasses.replace(detector, baseline=np.nan_to_num(terms, nan=0, neginf=0)))
+        return dataclasses.replace(self, nodes=tuple(nodes))
+
+    @property
+    def baseline(self) -> float:
+        return float(sum(np.sum(detector.baseline) for detector in self.nodes))
+
     def unpack(self, vector: Float[Array, "*points size"]) -> Unpacked:
         v = self.start.from_vector(vector)
         point, log_transport = self.transport.place(v.theta)
@@ -119,7 +134,7 @@ class Target:
         return summed_log_ratio(self.nodes, self.pulse, self.clocks, unpacked.parameters, self.drifts(unpacked))
 
     def __call__(self, vector: Float[jax.Array, " size"]) -> Float[jax.Array, ""]:
-        """The log posterior, up to the evidence without modulation."""
+        """The log posterior, up to the `baseline` and the evidence without modulation."""
         unpacked = self.unpack(vector)
         total = unpacked.log_prior + self.log_likelihood(unpacked)
         return jnp.where(jnp.isnan(total), -jnp.inf, total)
@@ -181,7 +196,7 @@ def make_target(model: SignalModel, peak: StartingPeak) -> tuple[Target, np.ndar
         clocks=noise.clocks,
         lead=noise.lead,
     )
-    return target, start.to_vector(), steps.to_vector()
+    return target.counted_from(start.to_vector()), start.to_vector(), steps.to_vector()
 
 
 def _likeliest_shape(model: SignalModel, template: Templates) -> Float[np.ndarray, " free_terms"]:

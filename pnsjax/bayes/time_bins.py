@@ -56,6 +56,7 @@ def grid_nodes(model: SignalModel, detector: int, factor: int, law: SpinLaw) -> 
         star=np.divide(star, trend, out=np.zeros_like(star), where=trend > 0),
         basis=window.basis(tau),
         smear=depth * smear(law, tau, width, model.pulse.harmonics),
+        baseline=np.zeros(tau.size),
     )
 
 

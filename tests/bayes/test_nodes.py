@@ -35,7 +35,7 @@ def test_folded_nodes_give_the_direct_sum_in_float32(magnetar, n, M, simulation,
         unpacked = target.unpack(point)
         v, (change,) = unpacked.parameters, unpacked.parameters.trends
         trend = {"alpha": found.alpha + change.alpha, "rate": exact.rate * np.exp(change.log_rate)}
-        direct = exact(spin=pj.ExponentialSpin(*v.theta), M=v.M, phase=v.phase, **trend)
+        direct = exact(spin=pj.ExponentialSpin(*v.theta), M=v.M, phase=v.phase, **trend) - target.baseline
         assert target.log_likelihood(unpacked) == pytest.approx(direct, abs=1e-3)
         assert jax.jit(Target.log_likelihood)(device_copy(target), unpacked) == pytest.approx(direct, abs=0.01)
 
@@ -62,7 +62,10 @@ def test_on_a_rise_and_a_cut_off_folded_nodes_give_the_direct_sum_and_no_more(re
         target, nodes=nodes, reference_phases=reference, delay_phases=(np.zeros((0, nodes[0].tau.size)),)
     )
     points = start + steps * np.random.default_rng(0).normal(size=(40, start.size)) * np.repeat([[1], [8]], 20, 0)
-    folded, exact = (np.array([own.log_likelihood(own.unpack(point)) for point in points]) for own in (target, direct))
+    folded, exact = (
+        form.baseline + np.array([form.log_likelihood(form.unpack(point)) for point in points])
+        for form in (target, direct)
+    )
     # Over a background, the star's share of the rate has steps that no panel's polynomial follows exactly.
     error = 0.05 + 2e-3 * exact.max() * ("background" in record)
     assert folded[:20] == pytest.approx(exact[:20], abs=error) and folded[20:].max() < exact.max()

@@ -77,7 +77,9 @@ def test_power_and_likelihood_hold_in_float32_at_the_top_of_the_band_over_100_se
     exact = pj.Likelihood(found)
     narrow = jax.jit(Target.log_likelihood)(device_copy(target), unpacked)
     assert narrow.dtype == np.float32
-    assert narrow == pytest.approx(exact(**peak, rate=exact.rate * np.exp(change.log_rate)), abs=0.01)
+    assert float(narrow) + target.baseline == pytest.approx(
+        exact(**peak, rate=exact.rate * np.exp(change.log_rate)), abs=0.01
+    )
 
 
 @pytest.mark.parametrize("theta", [(2.0, 0, 0), (np.pi, 2 * np.pi, 1.0), (7.0, 0, 0), (200, 100, 0.5)])
