@@ -4,19 +4,20 @@ Detectors with unknown offsets each have a free phase, and their powers on a tra
 the share ρ = 1 - 1/S of a clock's noise there, so the sums of two clocks are correlated by up to √(ρρ'). If that matrix
 has the eigenvalues λ, the summed power of one harmonic is distributed as Σ λ·E, with independent exponentials E.
 
-The scans and the nulls take every λ for 1. So a summed power is replaced by the one that would be as rare then. Rarity
-is measured here by the exponent of Chernoff's bound, max over s of [s·z + Σ ln(1 - s·λ)].
+The scans and the nulls take every λ for 1. So a summed power is replaced by the one that would be as rare then.
 """
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
+from scipy import linalg, optimize, special
 
 from pnsjax.base.phasors import TURN
 from pnsjax.model.stretches import envelope
 from pnsjax.noise import NoiseFit
+
+_LEAST_EIGENVALUE = 1e-3  # a smaller one adds nothing that matters to a power
 
 
 def as_if_independent(power: float, joint: Sequence[NoiseFit]) -> float:
@@ -30,16 +31,23 @@ def as_if_independent(power: float, joint: Sequence[NoiseFit]) -> float:
 
 def equally_rare(power: float, eigenvalues: np.ndarray) -> float:
     """The value of Σ E that is as rare as this value of Σ λ·E. The λ have the mean 1."""
-    count = eigenvalues.size
-    if power <= count + 1e-6:  # no more than the mean of either sum
+    orders = np.arange(eigenvalues.size)
+    if power <= eigenvalues.size:  # no more than the mean of either sum
         return power
+    log_chance = _log_chance(power, eigenvalues)
 
-    def tilted_mean(s: float) -> float:
-        return float(np.sum(eigenvalues / (1 - s * eigenvalues)))
+    def excess(z: float) -> float:
+        return float(special.logsumexp(orders * math.log(z) - special.gammaln(orders + 1))) - z - log_chance
 
-    s = optimize.brentq(lambda s: tilted_mean(s) - power, 0, 1 / eigenvalues.max() - 0.5 / power)
-    exponent = max(s * power + np.log1p(-s * eigenvalues).sum(), 0)
-    return float(optimize.brentq(lambda z: z - count - count * math.log(z / count) - exponent, count, 2 * power))
+    return float(optimize.brentq(excess, 1e-9, 2 * power))
+
+
+def _log_chance(power: float, eigenvalues: np.ndarray) -> float:
+    """ln Pr(Σ λ·E > power). The sum is the time that it takes to pass through stages with the rates 1/λ in turn."""
+    rates = np.sort(1 / np.maximum(eigenvalues, _LEAST_EIGENVALUE))
+    # The slowest rate is taken out of the exponential of the stages' generator, which would underflow otherwise.
+    generator = np.diag(rates[0] - rates) + np.diag(rates[:-1], 1)
+    return math.log(linalg.expm(generator * power)[0].sum()) - rates[0] * power
 
 
 def _flicker_share(fit: NoiseFit) -> float:

@@ -17,10 +17,10 @@ def test_independent_clocks_keep_their_power(count, power):
 
 
 @given(st.floats(0.05, 0.999), st.floats(15, 60))
-def test_the_far_of_two_correlated_clocks_is_safe_and_within_a_factor_of_two(correlation, power):
+def test_the_far_of_two_correlated_clocks_is_exact(correlation, power):
     high, low = 1 + correlation, 1 - correlation
     exact = (high * np.exp(-power / high) - low * np.exp(-power / low)) / (high - low)
-    assert 1 <= stats.gamma.sf(equally_rare(power, np.array([high, low])), 2) / exact < 2
+    assert stats.gamma.sf(equally_rare(power, np.array([high, low])), 2) / exact == pytest.approx(1, rel=1e-6)
 
 
 @pytest.mark.fails_if("detect/shared_flicker.py", "np.count_nonzero(shares) < 2", "True")
