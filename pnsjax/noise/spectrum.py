@@ -9,11 +9,9 @@ multi-dimensional supernova simulations, which falls as about 1/f and then steep
 tile depart from it, as a bump in the spectrum or a loud stretch does. Their densities are sech(x/scale), whose
 exponential tails allow the odd large departure.
 
-A, γ, fc and both scales lie on grids. The prior has three parts: no flicker at all; flicker of any strength, uniform in
-ln A; and flicker as strong as that of simulations. The last matters for a few thousand events, which hardly
-tell such flicker from a slow wave. Tiles are independent given their band's level, and bands given the
-spectrum, so the evidence is a few small matrix products. It is Whittle's likelihood, averaged over everything that is
-unknown about the level.
+A, γ, fc and both scales lie on grids. Half of the prior is on no flicker at all, and half is uniform in ln A. Tiles are
+independent given their band's level, and bands given the spectrum, so the evidence is a few small matrix products. It
+is Whittle's likelihood, averaged over everything that is unknown about the level.
 """
 
 import math
@@ -23,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 from numpy.typing import ArrayLike
-from scipy import sparse, special, stats
+from scipy import sparse, special
 
 from pnsjax.noise.tiles import Tiling
 
@@ -34,11 +32,7 @@ _SLOPES = (0.5, 1.0, 1.5, 2.0, 2.5)  # γ
 _KNEES = (40.0, 70.0, 110.0, 170.0, 260.0, math.inf)  # fc [Hz]; simulations have 100 to 200
 _BAND_SCALES = (0.12, 0.4)
 _TILE_SCALES = (0.25, 0.6, 1.3)
-_ANY_SHARE = _SIMULATED_SHARE = 0.25  # of the prior; the other half is on no flicker
-# Simulations vary by 4 to 7% rms over the three e-folds from 10 to 200 Hz.
-_PIVOT = 20.0  # Hz
-_SIMULATED_RMS = 0.03  # of the rate, in one e-fold of frequency about the pivot
-_SIMULATED_SPREAD = 0.4  # of its logarithm
+_FLICKER_CHANCE = 0.5  # the prior of any flicker, against none
 
 
 class LevelPosterior(NamedTuple):
@@ -60,17 +54,6 @@ def _log_shapes(hertz: ArrayLike) -> Float[np.ndarray, "shapes frequencies"]:
     return np.log([np.power(hertz, -slope) / (1 + np.divide(hertz, knee) ** 4) for slope in _SLOPES for knee in _KNEES])
 
 
-def _spectrum_prior(lowest_hertz: float, information: float) -> Float[np.ndarray, "amplitudes shapes"]:
-    """The chance of each spectrum. What is left of 1 is that of no flicker, or of flicker too faint for the grid.
-
-    Counting noise has the relative spectral density 2/I, so the relative variance in an e-fold about f is 2·f·F/I.
-    """
-    log_excess = _LEVELS[_AMPLITUDES, None] + np.diff(_log_shapes([lowest_hertz, _PIVOT])).T
-    log_rms = 0.5 * (log_excess + math.log(2 * _PIVOT / information))
-    simulated = stats.norm.pdf(log_rms, math.log(_SIMULATED_RMS), _SIMULATED_SPREAD) * _STEP / 2
-    return (_ANY_SHARE / _AMPLITUDES.size + _SIMULATED_SHARE * simulated) / simulated.shape[1]
-
-
 class LevelModel:
     """For tiles with this `information` in a second, which for plain events is their rate [Hz]."""
 
@@ -83,10 +66,8 @@ class LevelModel:
         self._log_determinants = tiling.tile_sizes[:, None] * np.log(self._levels)
         self._first_tiles = np.searchsorted(tiling.tile_band, np.arange(tiling.hertz.size))
         hertz = tiling.hertz
-        self._prior = _spectrum_prior(hertz[0], mean_information).reshape(-1, 1)
-        places = _AMPLITUDES[:, None, None] + np.round((_log_shapes(hertz) - _log_shapes(hertz[:1])) / _STEP).astype(
-            int
-        )
+        below_lowest_band = np.round((_log_shapes(hertz) - _log_shapes(hertz[:1])) / _STEP).astype(int)
+        places = _AMPLITUDES[:, None, None] + below_lowest_band
         places = np.maximum(places, 0).reshape(-1, hertz.size) + _LEVELS.size * np.arange(hertz.size)
         # (spectra, bands × levels): ones at each spectrum's level in each band.
         rows = np.arange(0, places.size + 1, hertz.size)
@@ -106,9 +87,9 @@ class LevelModel:
         tables = np.log(band_given_spectrum) + band_offset[..., None]
         log_spectra = self._spectra @ tables.reshape(-1, self._spectra.shape[1]).T  # (spectra, both scales)
         spectra, offset = _normalised(log_spectra.ravel())
-        spectra = spectra.reshape(log_spectra.shape) * self._prior
-        log_flicker = float(offset + math.log(spectra.mean(1).sum()) + tile_offset.sum())
-        log_none = math.log1p(-self._prior.sum()) - 0.5 * float(energy.sum())
+        spectra = spectra.reshape(log_spectra.shape)
+        log_flicker = float(offset + math.log(_FLICKER_CHANCE * spectra.mean()) + tile_offset.sum())
+        log_none = math.log1p(-_FLICKER_CHANCE) - 0.5 * float(energy.sum())
 
         # Downwards: the posterior of each.
         mass = (self._spectra.T @ spectra).T

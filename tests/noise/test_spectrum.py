@@ -2,13 +2,11 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import special
 
-import pnsjax as pj
 from pnsjax.noise import spectrum
 from pnsjax.noise.spectrum import LevelModel
 from pnsjax.noise.tiles import Tiling
-from tests.noise.fixtures import standardised
 from tests.tolerances import assert_share_at_most
 
 
@@ -26,15 +24,7 @@ def plain_evidence(tiling, information, energy):
         density = 1 / np.cosh((grid[:, None] - grid) / scale)
         return special.logsumexp(logs, 1, b=density / density.sum(1, keepdims=True))
 
-    def prior(first, slope, knee):
-        """Per step of the grid in ln F, which is half a step in ln(rms)."""
-        at_first, at_pivot = (f**-slope / (1 + (f / knee) ** 4) for f in (tiling.hertz[0], 20))
-        excess = np.exp(grid[first]) * at_pivot / at_first
-        rms = np.sqrt(20 * excess * 2 / np.average(information, weights=tiling.tile_sizes))
-        simulated = stats.norm.pdf(np.log(rms / 0.03), scale=0.4) * spectrum._STEP / 2
-        return (1 / spectrum._AMPLITUDES.size + simulated) / 4 / 30 / 6  # of 30 shapes and 6 pairs of scales
-
-    terms, priors = [], []
+    terms = []
     for band_scale, tile_scale in itertools.product(spectrum._BAND_SCALES, spectrum._TILE_SCALES):
         bands = np.zeros((tiling.hertz.size, grid.size))
         for band, logs in zip(tiling.tile_band, log_tile, strict=True):
@@ -44,8 +34,7 @@ def plain_evidence(tiling, information, energy):
             shape = np.log(tiling.hertz**-slope / (1 + (tiling.hertz / knee) ** 4))
             places = np.maximum(first + np.round((shape - shape[0]) / spectrum._STEP).astype(int), 0)
             terms.append(sum(logs[place] for logs, place in zip(bands, places, strict=True)))
-            priors.append(prior(first, slope, knee))
-    return special.logsumexp([*terms, -0.5 * energy.sum()], b=[*priors, 1 - sum(priors)])
+    return special.logsumexp([special.logsumexp(terms, b=1 / len(terms)), -0.5 * energy.sum()], b=0.5)
 
 
 @pytest.mark.parametrize("strength", [0, 30, 1e4])
@@ -67,13 +56,3 @@ def test_white_noise_seldom_favours_flicker():
     model = LevelModel(tiling, np.full(tiling.tile_sizes.size, 2e3))
     odds = np.array([model.posterior(energies(tiling, 1, rng)).log_odds for _ in range(100)])
     assert_share_at_most(odds > np.log(10), 0.1)
-
-
-def test_the_prior_expects_the_flicker_of_simulations():
-    """At 20 Hz, 3% rms in an e-fold raises the counting noise of 5e4 events a second by 5e4·0.03²/(2·20)."""
-    flat = pj.Source(light_curve=pj.PowerLaw(0.0), start=0.1, stop=1.1)
-    model = standardised(pj.simulate(flat, n=50_000)).levels
-    band = np.abs(model.tiling.hertz - 20).argmin()
-    chances = (model._spectra.T @ model._prior).reshape(-1, spectrum._LEVELS.size)[band]
-    likeliest = spectrum._LEVELS[1 + chances[1:].argmax()]
-    assert likeliest == pytest.approx(np.log(5e4 * 0.03**2 / (2 * model.tiling.hertz[band])), abs=2 * spectrum._STEP)
