@@ -33,11 +33,6 @@ def _design(terms: int) -> Float[np.ndarray, "cells columns"]:
     return np.c_[np.ones(_CELLS), unit_phases(_MIDDLES, terms)]
 
 
-def backward_share(series: Float[np.ndarray, "*tracks terms"]) -> np.ndarray:
-    """The phase through which each track runs backwards, over the length of its stretch [rad/s]."""
-    return np.maximum(-series @ np.diff(_design(series.shape[-1])[:, 1:], axis=0).T, 0).sum(-1)
-
-
 @dataclass(frozen=True)
 class Information:
     """The share of a window's information that has arrived by each of the `edges` [s]."""

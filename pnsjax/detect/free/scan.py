@@ -10,7 +10,7 @@ from jaxtyping import Float
 from pnsjax.base import limits
 from pnsjax.base.arrays import Ranges, Reals, padded
 from pnsjax.detect.free import prior
-from pnsjax.detect.free.basis import Information, Modes, backward_share
+from pnsjax.detect.free.basis import Information, Modes
 from pnsjax.detect.free.chains import PARTS
 from pnsjax.detect.free.follow import Follower
 from pnsjax.detect.free.frames import SEARCH_TERMS, Framing, framings
@@ -109,7 +109,6 @@ class FreeScan(Scan):
             length=np.ptp(self.ranges[0]) * modes.spread[stretch],
             log_stretch=self._log_stretch(modes)[stretch],
             events=self._events(modes)[stretch],
-            backwards=modes.length[stretch] * backward_share(theta[..., 2:]),
         )
 
     @cached_property

@@ -28,7 +28,6 @@ from pnsjax.detect.tails import Tail
 
 _MOST_STEPS = 60
 _SETTLED = 1e-4  # in power; the prior's mass is summed in float32
-_BACKWARDS = 0.5  # rad; no star turns back, but the fit of a slow start may seem to, by about this much
 _MOST_FOUND, _HALF_FOUND, _RISE = 0.3, 7.0, 3.5  # the curve's top, the r of its middle, and its width
 
 
@@ -43,7 +42,6 @@ class FreeTail(Tail):
     length: np.ndarray  # of the band, in c_0
     log_stretch: np.ndarray  # the prior of the stretch
     events: np.ndarray  # N, in the poorest clock
-    backwards: np.ndarray  # the phase [rad] through which it runs backwards
 
     @property
     def knee(self) -> float:
@@ -63,7 +61,7 @@ class FreeTail(Tail):
         return self._log_gaussian_peaks(gaussian + np.minimum(power, 0))
 
     def _log_gaussian_peaks(self, power: Reals) -> Any:
-        everywhere = super().log_peaks(power) + (self.backwards / _BACKWARDS) ** 2
+        everywhere = super().log_peaks(power)
         return everywhere + math.log(_MOST_FOUND) + special.log_expit((-everywhere - _HALF_FOUND) / _RISE)
 
     def power_at(self, log_peaks: float) -> float:

@@ -80,13 +80,6 @@ def test_a_law_outside_the_band_leads_to_no_free_track(burst):
     )
 
 
-def test_a_track_that_runs_backwards_is_not_rare():
-    scan = plan_of(pj.search(pj.simulate(pj.Source(), n=50_000), fmax=30, **FREE)).scans[0]
-    forwards, backwards = (np.r_[0, 2.9, 60.0, rise, np.zeros(10)] for rise in (59.0, 160.0))
-    assert scan.tail_at(forwards).backwards == 0
-    assert scan.rarity(40.0, backwards) < 0 < scan.rarity(40.0, forwards)
-
-
 def test_many_trials_are_ranked_in_blocks_as_each_is_alone(monkeypatch):
     found = pj.search(pj.simulate(pj.Source(), n=50_000), fmax=30, **FREE)
     plan, peaks = plan_of(found), pj.false_alarm(found, nulls=20).null_peaks
