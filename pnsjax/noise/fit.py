@@ -31,7 +31,6 @@ _FEATURE_WIDTHS = (1.5, 1.0, 0.7)  # of a height; of a centre, in widths; of ln(
 _AMPLITUDE_WIDTH = 10.0  # of a searched row's amplitude; it only keeps an unresolved row finite
 _TALLEST = 12.0  # height; a step of minus this ends the burst
 _LONGEST_STEP = 1.5  # of any of a feature's parameters at once, past which its slopes mislead
-_LEEWAY = 1.1  # the factor by which a fit may raise the residual's plain sum of squares
 _MOST_STEPS = 15
 _CONVERGED = 0.2  # in ln Z
 WIDEST = 1 / 12  # of the window; a wider feature is the polynomial's work
@@ -143,10 +142,9 @@ def fit_model(
     weight, prior = metric.weights(precision), _prior_precisions(mean)
     size = prior.size - mean.amplitudes.size  # the number of parameters that are integrated out
     rows = metric.transform(_residual_and_slopes(data, mean, wave))
-    best, closest = None, math.inf
+    best = None
     for _ in range(_MOST_STEPS):
-        closest = min(closest, float(rows[0] @ rows[0]))
-        mean = _step(metric, mean, wave, rows, weight, _LEEWAY * closest)
+        mean = _step(metric, mean, wave, rows, weight)
         rows = metric.transform(_residual_and_slopes(data, mean, wave))
         residual, slopes = rows[0], rows[1 : 1 + size]
 
@@ -249,11 +247,11 @@ def _residual_and_slopes(data: Standardised, mean: Mean, wave: Wave | None) -> F
     return np.vstack([data.values - model, *(model * rows for rows in of_trend), *(trend * rows for rows in of_wave)])
 
 
-def _step(metric: _Tiled, mean: Mean, wave: Wave | None, rows: np.ndarray, weight: np.ndarray, farthest: float) -> Mean:
+def _step(metric: _Tiled, mean: Mean, wave: Wave | None, rows: np.ndarray, weight: np.ndarray) -> Mean:
     """A Gauss-Newton step, damped until it lowers the weighted sum of squares (Levenberg-Marquardt).
 
     Under loud, slow flicker the trend could wander far from the counts at almost no cost. So the polynomial's own modes
-    also count with the weight of counting noise, and the plain sum of squares may not pass `farthest`.
+    also count with the weight of counting noise.
     """
     data, modes, prior = metric.data, metric.smooth_modes[: mean.coefficients.size], _prior_precisions(mean)
     residual, slopes = rows[0], rows[1:]
@@ -266,7 +264,7 @@ def _step(metric: _Tiled, mean: Mean, wave: Wave | None, rows: np.ndarray, weigh
     for damping in (0, 1e-3, 1e-2, 0.1, 1, 10):
         moved = _moved(data, mean, np.linalg.solve(_regular(curvature, damping), gradient))
         left = metric.transform(data.values - data.response * _rate(data, moved) * (1 + _modulation(data, moved, wave)))
-        if misfit(moved, left) <= misfit(mean, residual) and left @ left <= farthest:
+        if misfit(moved, left) <= misfit(mean, residual):
             return moved
     return mean
 

@@ -61,10 +61,9 @@ class KnownNoise:
         return _Projection(self._whitened(self.fit.data.values - self.fit.trend), self._whitened(slopes), precisions)
 
     def _whitened(self, series: np.ndarray) -> np.ndarray:
-        """The polynomial's own modes also count as they would under counting noise, as they do in the fit."""
         data, coefficients = self.fit.data, _in_counting_units(self.fit.data, series / np.sqrt(self.louder))
         weights = np.sqrt(data.tiling.by_coefficient(self.fit.posterior.precision)) if self.flickering else 1.0
-        return np.concatenate([coefficients * weights, coefficients @ data.tiled_modes[: self.fit.degree + 1].T], -1)
+        return coefficients * weights
 
 
 def power_as_scanned(data: Standardised, trend: Trend, clock: int, rows: Float[np.ndarray, "rows bins"]) -> float:

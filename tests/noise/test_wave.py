@@ -41,7 +41,7 @@ def test_the_power_of_many_tracks_is_that_of_plain_least_squares():
         coefficients = data.tiling.forward(np.vstack([data.values - fit.trend, terms, rows])) / np.sqrt(noise)
         weighted = coefficients * np.sqrt(data.tiling.by_coefficient(fit.posterior.precision))
         priors = np.eye(len(coefficients), len(terms), -1) * np.sqrt(precisions)
-        counts, *design = np.hstack([weighted, coefficients @ data.tiled_modes[: fit.degree + 1].T, priors])
+        counts, *design = np.hstack([weighted, priors])
         return np.linalg.lstsq(np.transpose(design), counts)[1][0]
 
     rows = harmonic_rows(data, pj.ConstantSpin(omega), 2)
