@@ -20,18 +20,19 @@ from pnsjax.detect.span import Span
 from pnsjax.model.stretches import envelope
 from pnsjax.noise import Wave, lacking_gaps, stepwise
 
-_NEIGHBOURS = (128, 512, 2048, 8192, None)  # numbers of frequencies around the candidate
+_NEIGHBOURS = (128, 512, 2048, 8192, None)  # numbers of frequencies around the candidate, over which a level is taken
 _CLIP = 7.0  # times the mean power that the median implies; above it lie lines, not noise
 _SURVIVING_FAR = 1e-6  # a peak that is as rare on the worst noise level stands, whatever raised the level
-_QUIET_STAR = 500.0  # Hz
+_QUIET_STAR = 500.0  # Hz; above this, the flicker of simulations is far below any burst's counting noise
 _MISFIT = 6.0  # in ln evidence; a true power law loses by this much under once in 400
-_STRETCHES = 16
+_STRETCHES = 16  # of the window, in each of which a detector's counts are compared with its trend
 _MISSED_SHARE, _MISSED_SIGMA = 0.1, 5.0  # a stretch may miss by this share of the star's events, plus this scatter
 
 
 def record_checks(given: Burst, span: Span, plan: Plan, best: Candidate) -> tuple[list[str], list[str]]:
-    """Warnings, and failed checks, for the burst as it was `given`."""
-    warnings, failures = _level_checks(span.burst, plan, best)
+    """The warnings and the failed checks of a search. `given` is the burst before any dead time was measured."""
+    measured_hz = 0.0 if span.options.power_law_only else min(data.tiling.top for data in span.standardised)
+    warnings, failures = _level_checks(span.burst, plan, best, measured_hz)
     # No real star follows a spin law exactly, and what a strong signal leaves over cannot have faked it.
     if span.options.power_law_only and (misfit := _power_law_misfit(span, best)) > _MISFIT + 0.01 * best.power:
         failures.append(
@@ -63,7 +64,7 @@ def _power_law_misfit(span: Span, best: Candidate) -> float:
 
 
 def _missed_counts(plan: Plan, detector: int, best: Candidate) -> str | None:
-    """The worst of a few stretches, if it is farther from the trend than the noise and the wave can take it."""
+    """A description of the stretch that is farthest from the trend, if the noise and the wave cannot explain it."""
     noise, peak = plan.noise, peak_of(plan, best)
     factor = math.gcd(noise.grid.size, max(noise.grid.size // 1024, 1))
     star, expected, deviation = (
@@ -92,9 +93,10 @@ def _missed_counts(plan: Plan, detector: int, best: Candidate) -> str | None:
 
 
 def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -> str | None:
-    """The gaps show a dead time's length, but not whether lost events prolong it, which bends the noise level too.
+    """The reason to doubt the FAR, if it depends on a dead time that was only measured.
 
-    The level may then be off by up to the share of the time that is dead.
+    The gaps show a dead time's length, but not whether lost events prolong it. The noise level may therefore be off by
+    up to the share of the time that is dead.
     """
     recorded, counts = span.burst.detectors[detector], span.bins.counts[detector]
     if not recorded.dead_time:
@@ -111,15 +113,15 @@ def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -
 
 
 def _far_at_level(plan: Plan, best: Candidate, level: float) -> float:
-    """If the noise were louder by this factor. The FAR rests on the equivalent power, so that is what falls."""
+    """The analytic FAR if the noise were louder by this factor, which divides the equivalent power."""
     tail = peak_of(plan, best).tail
     return float(plan.analytic_far(-tail.log_peaks(tail.power_at(-best.rarity) / level)))
 
 
-def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str], list[str]]:
+def _level_checks(burst: Burst, plan: Plan, best: Candidate, measured_hz: float = 0.0) -> tuple[list[str], list[str]]:
     warnings: list[str] = []
     failures: list[str] = []
-    high, wide = _noise_level(plan, best)
+    high, wide = _noise_level(plan, best, measured_hz)
     if high > 1:
         survives = _far_at_level(plan, best, high) < _SURVIVING_FAR
         text = (
@@ -147,12 +149,18 @@ def _level_checks(burst: Burst, plan: Plan, best: Candidate) -> tuple[list[str],
     return warnings, failures
 
 
-def _noise_level(plan: Plan, best: Candidate) -> tuple[float, float]:
-    """The noise level, at its highest around the candidate, and far from its skirts; 1 unless it clearly is not."""
+def _noise_level(plan: Plan, best: Candidate, measured_hz: float = 0.0) -> tuple[float, float]:
+    """The noise level that the candidate's wave leaves: at its highest near that wave, and far from it.
+
+    Each is in units of the level that was assumed, and is 1 unless it clearly differs. Up to `measured_hz` the noise
+    model has measured the level near the wave already, and knows the wave's shape better. There the first is taken
+    over the whole spectrum.
+    """
     scan = plan.scan_of(best.spin, best.harmonics)
     values, _, explained = matched_wave(plan, best)
     power = squared(fft.rfft(values - explained))[:, 4:].mean(0)
-    place = law_of(best).omega(scan.metric.mean_time) * scan.grid.width * scan.grid.size / TURN - 4
+    hertz = law_of(best).omega(scan.metric.mean_time) / TURN
+    place = hertz * scan.grid.width * scan.grid.size - 4
     # Neighbouring frequencies are not independent where the weight is uneven in time.
     redundancy = scan.grid.size * np.sum(scan.weights**2) / len(values)
 
@@ -162,10 +170,12 @@ def _noise_level(plan: Plan, best: Candidate) -> tuple[float, float]:
         return level if abs(math.log(level + 1e-300)) > max(4 * error, 0.05) else 1.0
 
     nearest_first = power[np.argsort(np.abs(np.arange(power.size) - place), kind="stable")]
-    return max(level_of(nearest_first[:count]) for count in _NEIGHBOURS), level_of(nearest_first[power.size // 2 :])
+    counts = _NEIGHBOURS if hertz > measured_hz else (power.size,)
+    return max(level_of(nearest_first[:count]) for count in counts), level_of(nearest_first[power.size // 2 :])
 
 
 def _unexplained_repeats(detector: Detector) -> int:
+    """The number of events that share a time with another, if the clock's tick does not explain it; or else 0."""
     if detector.binned or detector.times_or_edges.size < 20:
         return 0
     times = detector.times_or_edges
