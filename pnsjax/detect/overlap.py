@@ -72,9 +72,8 @@ class _Sampled(NamedTuple):
     def overlap(self, other: "_Sampled", ratio: Fraction = Fraction(1)) -> float:
         """Its overlap with the other track, once that one's frequency is multiplied by `ratio`."""
         weights, apart = self.root * other.root, self.phase - float(ratio) * other.phase
-        if np.abs(np.diff(apart)[weights[1:] > 0]).max(initial=0) > 2:  # far apart, and these samples would alias
-            return 0.0
-        return float(np.abs(weights @ np.exp(1j * apart)) ** 2)
+        near = np.abs(np.gradient(apart)) < 2  # elsewhere they have nothing in common, and these samples would alias
+        return float(np.abs((weights * near) @ np.exp(1j * apart)) ** 2)
 
     def ratio(self, other: "_Sampled") -> Fraction:
         """The simple ratio nearest to that of their frequencies, where both are seen."""
