@@ -12,7 +12,6 @@ from inference.scorecard.bursts import ICECUBE
 from inference.study import FIRST_TRIAL, Study, seed_of
 
 LEVELS = (0.9, 0.5, 0.2, 0.05, 0.001)
-SLOSHING_FLICKER = 0.03  # rms; three-dimensional simulations flicker about half as much as two-dimensional ones
 RECORDS = {"IceCube's bins": {"n": 5e5, **ICECUBE}, "5e6 events": {"n": 5e6}}
 
 
@@ -28,7 +27,7 @@ def fading(trial: int) -> list[float]:
 def sloshing_burst(trial: int, hertz: float, depth: float, length: float) -> pj.Burst:
     """2e5 events in 0.55 s of flicker. The oscillation is above half of its `depth` for a `length` [s] about 0.19 s."""
     seed = seed_of(("sloshing", hertz, trial))
-    flicker = flickering_curve(seed, SLOSHING_FLICKER)
+    flicker = flickering_curve(seed)
     time = flicker.times
     wave = depth * 0.5 ** ((2 * (time - 0.19) / length) ** 4) * np.sin(math.tau * hertz * time + seed % 628 / 100)
     source = pj.Source(light_curve=pj.TabulatedCurve.from_table(time, flicker(time) * (1 + wave)), stop=0.65)
@@ -45,10 +44,12 @@ def sloshing(trial: int) -> list[bool]:
     return [sure, sure or doubtful, result.detected]
 
 
-def forced_window(trial: int) -> bool:
-    """Whether the best candidate is the 80 Hz wave, in a window that is forced on to it."""
-    found = pj.search(sloshing_burst(trial, 80, 0.1, 0.1), spin="constant", start=0.12, stop=0.26, fmin=30)
-    return abs(found.best.frequency_hz - 80) < 8
+def forced_window(trial: int) -> list[bool]:
+    """Whether an 80 Hz wave is the best candidate in a window that is forced on to it, and whether it is listed."""
+    found = pj.search(sloshing_burst(trial, 80, 0.1, 0.1), spin="constant", start=0.12, stop=0.26, fmin=30).to_dict()
+    listed = [found["best"], *found["transients"], *found.get("possible_flicker", ())]
+    near = [abs(wave["frequency_hz"] - 80) < 10 for wave in listed]
+    return [near[0], any(near)]
 
 
 def unaligned(trial: int, M: float) -> float:
@@ -100,8 +101,8 @@ def main() -> None:
         rows = ([f"{value:.0f}" for value in run] for run in study.steps(fading, trials(4)))
         study.table("A fading spot", ["power", "rarity", "ln B"], rows)
     if "sloshing" in flags.only:
-        counts = [*np.sum(study.steps(sloshing, trials(20)), 0), sum(study.steps(forced_window, trials(20)))]
-        header = ["significant", "listed", "taken for a rotation", "best in a forced window"]
+        counts = [*np.sum(study.steps(sloshing, trials(20)), 0), *np.sum(study.steps(forced_window, trials(20)), 0)]
+        header = ["significant", "listed", "taken for a rotation", "forced window: best", "listed"]
         study.table(f"Sloshing, of {len(trials(20))} bursts", header, [counts])
     fars = {}
     if "unaligned" in flags.only:

@@ -18,16 +18,14 @@ from functools import cached_property
 
 import numpy as np
 
-from pnsjax.base.arrays import Reals
 from pnsjax.detect.climb import climbed_track
-from pnsjax.detect.discount import Discount
 from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Plan
 from pnsjax.detect.shared_flicker import as_if_independent
 from pnsjax.model.stretches import Stretch
 from pnsjax.noise import KnownNoise, NoiseFit, Standardised, Wave, harmonic_rows, power_as_scanned, stepwise
 
-_HIDDEN_STEP_POWER = 12.0  # a step with more than this repays its Occam factor, and is fitted
+_UNFITTED_STEP = 12.0  # the power below which a step does not repay its Occam factor, and so is not in the trend
 _IGNORED = 1e8  # a factor on the noise of a stretch that is to count for nothing
 _CONSISTENT = 3.0  # standard deviations, by which a wave's amplitude may differ between two parts of the counts
 _SLOW_CYCLES = 12  # that bring half of a wave's information; the trend's terms cannot mimic a faster wave
@@ -40,32 +38,27 @@ def known_power(joint: Sequence[NoiseFit]) -> float:
     return sum(float(KnownNoise(fit).power(fit.wave.searched_rows)) for fit in joint if fit.wave)
 
 
-def tested_power(null: Sequence[NoiseFit], joint: Sequence[NoiseFit], without: Sequence[Stretch] = ()) -> float:
-    """The equivalent power of the wave in each clock's joint fit, on the noise model's own bins.
+def resolved_power(null: Sequence[NoiseFit], joint: Sequence[NoiseFit], without: Sequence[Stretch] = ()) -> float:
+    """The equivalent power of the wave in each clock's joint fit, on the noise model's bins.
 
-    It is the gain in ln Z. But the null could keep the joint fit's noise, and lose only the wave's known power. A larger
-    gain comes from the wave's further rows, which the nulls are not given, so it counts for no more than that power.
-    Where hidden steps or the stretches `without` leave the wave less power, that is discounted in the same way.
+    It is the gain in ln Z, but no more than the wave's power in the joint fit's noise. The null could keep that noise
+    and lose only that power, so any further gain is not the searched wave's doing.
+
+    That power leaves out the stretches `without`. It also allows for a step or a bump that the trend lacks, unless the
+    trend is a power law. Let κ be the share of the wave's information in one cycle. A step with the power P falls in
+    that cycle with the chance κ, and then lends the wave the share κ of its power. So it raises the noise by the factor
+    1 + P·κ². P is that of a step which is too small to be fitted; or, as the stepwise fit can miss a large one,
+    half of the peak's own power. A wave that is spread evenly over n cycles then counts for about 2n² at most.
     """
     gain = sum(fit.log_evidence for fit in joint) - sum(fit.log_evidence for fit in null)
-    power = 0.0
+    step_power, power = max(_UNFITTED_STEP, known_power(joint) / 2), 0.0
     for alone, fit in zip(null, joint, strict=True):
         assert fit.wave
-        louder = 1.0 if alone.is_power_law or fit.is_power_law else _with_hidden_steps(fit.wave)
+        louder = 1.0 if alone.is_power_law or fit.is_power_law else 1 + step_power * fit.wave.share_in_a_cycle**2
         for stretch in without:
             louder = louder + _IGNORED * (stretch.envelope(fit.data.tau) > 0)
         power += float(KnownNoise(fit, louder).power(fit.wave.searched_rows))
-    return float(Discount.between(known_power(joint), gain)(power))
-
-
-def _with_hidden_steps(wave: Wave) -> Reals:
-    """The factor by which steps that are too small to be fitted raise the noise under a wave, at each time.
-
-    A trend that is no power law may have such steps. Let κ be the share of the wave's information that lies in one
-    cycle. The chance of a step in that cycle goes as κ, and so does the share of the step's power that the wave takes
-    up. So the factor is 1 + (the power of a hidden step)·κ².
-    """
-    return 1 + _HIDDEN_STEP_POWER * wave.share_in_a_cycle**2
+    return max(min(gain, power), 0.0)
 
 
 @dataclass(frozen=True)
@@ -101,7 +94,7 @@ class NullModel:
         """
         resolved, share = 0.0, 1.0
         for clock, data in enumerate(self.counts):
-            wave = _wave(data, peak)
+            wave = Wave(data, peak.law, peak.scan.harmonics)
             resolved += power_as_scanned(data, self.plan.trend, clock, wave.searched_rows)
             share = min(share, wave.resolved_share + 1e-9)
         most = (math.sqrt(resolved) + _CONSISTENT * math.sqrt(abs(1 - share))) ** 2 / share
@@ -124,7 +117,7 @@ class Comparison:
 
     def power_without(self, stretches: Sequence[Stretch]) -> float:
         """The equivalent power that it has outside some stretches of the window."""
-        resolved = tested_power(self.null, self.joint, stretches)
+        resolved = resolved_power(self.null, self.joint, stretches)
         return as_if_independent(max(resolved + self.unresolved_power, 0.0), self.joint)
 
     @property
@@ -139,14 +132,14 @@ def fitted_beside(peak: Peak, starts: list[NoiseFit]) -> tuple[Peak, list[NoiseF
     A scan holds the trend's features and the flicker fixed, and these may have taken part of a slow wave. The scan then
     finds that wave off its true track. So for a slow wave the terms and the track are improved in turn.
     """
-    joint = [stepwise.refitted(fit, _wave(fit.data, peak)) for fit in starts]
+    joint = [_refitted(fit, peak) for fit in starts]
     wave = _lead(joint).wave
     if wave and wave.bright_cycles > _SLOW_CYCLES:
         return peak, joint
     joint = [stepwise.simplified(fit) for fit in joint]
     for _ in range(0 if all(fit.is_ideal for fit in starts) else _MOST_CLIMBS):
         moved = _climbed(peak, joint)
-        refits = [stepwise.refitted(fit, _wave(fit.data, moved)) for fit in joint]
+        refits = [_refitted(fit, moved) for fit in joint]
         gain = sum(new.log_evidence - old.log_evidence for new, old in zip(refits, joint, strict=True))
         if gain > 0:
             peak, joint = moved, refits
@@ -160,10 +153,7 @@ def fitted_given(peak: Peak, joint: list[NoiseFit]) -> tuple[Peak, list[NoiseFit
 
     The terms that were chosen without the wave may all be its doing, so the choice is also made afresh.
     """
-    starts = []
-    for fit in joint:
-        data = fit.data.about(fit.rate * np.maximum(1 + fit.modulation, 0))
-        starts.append(stepwise.refitted(fit, _wave(data, peak), data))
+    starts = [_refitted(fit, peak, fit.data.about(fit.rate * np.maximum(1 + fit.modulation, 0))) for fit in joint]
     peak, joint = fitted_beside(peak, starts)
     return peak, [stepwise.better(fit, stepwise.best_fit(fit.data, fit.wave)) for fit in joint]
 
@@ -179,8 +169,12 @@ def _climbed(peak: Peak, joint: list[NoiseFit]) -> Peak:
     return dataclasses.replace(peak, theta=climbed_track(scan, peak.theta, powers_of))
 
 
-def _wave(data: Standardised, peak: Peak) -> Wave:
-    return Wave(data, peak.law, peak.scan.harmonics)
+def _refitted(fit: NoiseFit, peak: Peak, data: Standardised | None = None) -> NoiseFit:
+    """A fit with this peak's wave in the place of any that it has, whose higher harmonics the new one keeps."""
+    wave = Wave(data or fit.data, peak.law, peak.scan.harmonics)
+    if fit.wave and fit.wave.pulse_harmonics > wave.harmonics:
+        wave = dataclasses.replace(wave, pulse_harmonics=fit.wave.pulse_harmonics, amplitudes=fit.wave.amplitudes)
+    return stepwise.refitted(fit, wave, data)
 
 
 def _lead(fits: list[NoiseFit]) -> NoiseFit:

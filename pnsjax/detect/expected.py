@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnsjax.data.burst import Burst
-from pnsjax.detect.comparison import known_power, tested_power
+from pnsjax.detect.comparison import known_power, resolved_power
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
@@ -44,7 +44,7 @@ class ExpectedBurst:
         data = self._span(counts).resolving(law, 1).standardised[0]
         joint = stepwise.best_fit(data, Wave(data, law, 1))
         joint = joint if joint.is_ideal else stepwise.with_wave_shaped(joint)
-        power, equivalent = known_power([joint]), tested_power([stepwise.best_fit(data)], [joint])
+        power, equivalent = known_power([joint]), resolved_power([stepwise.best_fit(data)], [joint])
         # The errors of the two evidences would rule a wave so faint that no search could find it anyway.
         return Discount.between(power, equivalent) if power > 3 else Discount()
 

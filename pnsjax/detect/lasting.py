@@ -13,6 +13,13 @@ from pnsjax.detect.transients import Brief, distinct, overlaps
 from pnsjax.model.stretches import Stretch
 from pnsjax.noise import brief_power
 
+_SIGNIFICANT = 0.2  # the analytic FAR from which a wave is kept out of the noise model that is reported
+
+
+def is_significant(plan: Plan, rarity: float) -> bool:
+    """Whether a peak of this rarity is likely enough to be a wave that the noise should be fitted beside it."""
+    return bool(plan.analytic_far(rarity) < _SIGNIFICANT)
+
 
 @dataclass(frozen=True)
 class Ranking:
@@ -26,39 +33,50 @@ class Ranking:
     def best(self) -> Comparison:
         return max(self.comparisons, key=self.rarity)
 
+    @property
+    def is_significant(self) -> bool:
+        return is_significant(self.plan, self.rarity(self.best))
+
     @cached_property
     def briefs(self) -> list[Brief]:
-        """The chirplets, and any free track that turned out to be brief when it was followed."""
-        tracks = (self._as_brief(tested) for tested in self.comparisons if self._is_brief(tested))
-        return distinct([*self.chirplets, *(brief for brief in tracks if brief.is_significant)])
+        """Those to report: the chirplets, and any significant free track that turned out to be brief."""
+        return distinct([*self.chirplets, *(brief for brief in self._brief_tracks if brief.is_significant)])
 
     def rarity(self, tested: Comparison) -> float:
         return tested.peak.rarity_at(self.lasting_power(tested))
 
     def lasting_power(self, tested: Comparison) -> float:
-        """A peak that passes through a more significant brief oscillation counts only for its power elsewhere."""
+        """A peak's equivalent power, outside any rarer brief wave that it passes through.
+
+        That wave may be an oscillation or an outburst of flicker. Either way it is no rotation.
+        """
         if self._is_brief(tested):
             return 0.0
         power, orders = tested.equivalent_power, range(1, tested.peak.scan.harmonics + 1)
         rivals = [
             brief.law
-            for brief in self.briefs
-            if brief.is_significant
-            and brief.rarity > self._rarity_in_all_scans(tested, power)
+            for brief in (*self.chirplets, *self._brief_tracks)
+            if brief.rarity_as_tested > self._rarity_in_all_scans(tested, power)
             and any(overlaps(brief.law, tested.peak.law, order) for order in orders)
         ]
         # A window that is itself brief has no other time in which a peak could show.
         is_long_enough = self.plan.trend.duration >= limits.SHORTEST_LASTING
         return min(power, tested.power_without(rivals)) if rivals and is_long_enough else power
 
+    @cached_property
+    def _brief_tracks(self) -> list[Brief]:
+        return [self._as_brief(tested) for tested in self.comparisons if self._is_brief(tested)]
+
     def _is_brief(self, tested: Comparison) -> bool:
         law, longest = tested.peak.law, min(limits.SHORTEST_LASTING, self.plan.trend.duration - 1e-9)
         return isinstance(law, Stretch) and law.stop - law.start < longest
 
     def _as_brief(self, tested: Comparison) -> Brief:
-        law, power = tested.peak.law, min(tested.equivalent_power, brief_power(tested.lead))
+        law, equivalent = tested.peak.law, tested.equivalent_power
         assert isinstance(law, Stretch)
-        return Brief(law, float(np.hypot(*tested.lead.mean.amplitudes[:2])), self._rarity_in_all_scans(tested, power))
+        powers = (min(brief_power(tested.lead), equivalent), equivalent)
+        rarities = (self._rarity_in_all_scans(tested, power) for power in powers)
+        return Brief(law, float(np.hypot(*tested.lead.mean.amplitudes[:2])), *rarities)
 
     def _rarity_in_all_scans(self, tested: Comparison, power: float) -> float:
         return tested.peak.rarity_at(power) - math.log(len(self.plan.scans))

@@ -30,7 +30,7 @@ def best_fit(data: Standardised, wave: Wave | None = None) -> NoiseFit:
     curved = _best_degree(power_law(data, wave), DEGREES[1:2])
     detailed = grown(curved)
     smooth = _best_degree(_with_flicker(curved), DEGREES)
-    return grown(better(smooth, _pruned(_with_flicker(detailed)))) if detailed.features else smooth
+    return grown(better(smooth, simplified(_with_flicker(detailed)))) if detailed.features else smooth
 
 
 def without_flicker(data: Standardised) -> NoiseFit:
@@ -84,11 +84,6 @@ def with_wave_subtracted(fit: NoiseFit) -> NoiseFit:
     return refitted(fit, None, dataclasses.replace(fit.data, counts=counts))
 
 
-def simplified(fit: NoiseFit) -> NoiseFit:
-    """A fit without the terms that the evidence does not need. The features may be needless only all together."""
-    return better(_pruned(fit), _with_flicker(power_law(fit.data, fit.wave))) if fit.features else _pruned(fit)
-
-
 def grown(fit: NoiseFit) -> NoiseFit:
     """A fit with the further steps and bumps that the evidence asks for."""
     refused: list[Feature] = []
@@ -107,7 +102,7 @@ def grown(fit: NoiseFit) -> NoiseFit:
     return fit
 
 
-def _pruned(fit: NoiseFit) -> NoiseFit:
+def simplified(fit: NoiseFit) -> NoiseFit:
     """A fit from which features are dropped for as long as that raises the evidence, with the best degree then."""
     while fit.features:
         sigma = np.abs([feature.height for feature in fit.features])

@@ -18,7 +18,7 @@ from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import envelope
 from pnsjax.noise.standardised import Standardised
 
-_PULSE_HARMONICS = (3, 8)  # enough for a hot spot, and for a narrow pulse
+_PULSE_HARMONICS = (2, 8)  # a lensed spot has little beyond the second, and a narrow pulse needs many
 _FADING_DEGREES = (1, 4)  # of the polynomial M(t)
 _CYCLES_PER_DEGREE = 4  # a quicker change would be no fading of this wave, but a wave of another frequency
 _RELATIVE_WIDTH = 0.3  # of the prior of a further row's amplitude, over the searched wave's

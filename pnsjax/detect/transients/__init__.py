@@ -15,12 +15,13 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.phasors import TURN
 from pnsjax.base.result import plain, seconds
-from pnsjax.detect.comparison import tested_power
+from pnsjax.detect.comparison import resolved_power
 from pnsjax.detect.transients.chirplets import HALF_HEIGHT, Chirplet, Chirplets, overlaps
 from pnsjax.model.stretches import Stretch
 from pnsjax.noise import NoiseFit, Trend, Wave, brief_power, evened_score, stepwise
 
 _LISTED_FAR = 0.02  # the paper's rule for a rotation
+_LISTED_RARITY = -math.log(_LISTED_FAR)
 _MOST = 4  # that are listed
 _TRIED = 3  # peaks that are tested, to find the next
 _SMALLEST = 1e-300
@@ -59,7 +60,8 @@ class Brief(NamedTuple):
 
     law: Stretch
     amplitude: float
-    rarity: float
+    rarity: float  # which allows for a loud stretch of flicker
+    rarity_as_tested: float  # by its equivalent power alone, as that of a rotation is
 
     @property
     def far(self) -> float:
@@ -98,19 +100,17 @@ def brief_oscillations(fits: list[NoiseFit], age: float) -> list[Brief]:
 
 
 def briefs_beside(joint: NoiseFit, age: float) -> list[Brief]:
-    """Those that are left when a fit's wave is taken out. A rotation's pieces look like them, and can crowd one out.
+    """Those that are left when a fit's wave is taken out of the counts, since a rotation's pieces look like them.
 
     A wave that is taken out wrongly leaves up to twice its amplitude along its track, and that is not listed.
     """
     assert joint.wave
     law, remains = joint.wave.law, list(enumerate(2 * np.hypot(*joint.mean.amplitudes.reshape(-1, 2).T), 1))
-    return distinct(
-        [
-            brief
-            for brief in brief_oscillations([stepwise.with_wave_subtracted(joint)], age)
-            if not any(brief.amplitude < most and overlaps(brief.law, law, order) for order, most in remains)
-        ]
-    )
+    return [
+        brief
+        for brief in distinct(brief_oscillations([stepwise.with_wave_subtracted(joint)], age))
+        if not any(brief.amplitude < most and overlaps(brief.law, law, order) for order, most in remains)
+    ]
 
 
 def _tested_chirplets(null: NoiseFit, age: float, known: list[Stretch]) -> Iterator[tuple[Brief, NoiseFit]]:
@@ -119,16 +119,20 @@ def _tested_chirplets(null: NoiseFit, age: float, known: list[Stretch]) -> Itera
     has_bumps = any(not feature.step for feature in null.features)
     for start in (stepwise.without_bumps(null), null) if has_bumps else (null,):
         search = Chirplets(*evened_score(start), data.information * data.variance, data.width, age)
-        for law in search.best(-math.log(_LISTED_FAR), _TRIED + len(known)):
+        for law in search.best(0.0 if start.flicker else _LISTED_RARITY, _TRIED + len(known)):
             if HALF_HEIGHT * law.length >= limits.SHORTEST_LASTING or any(overlaps(law, other) for other in tried):
                 continue
+            # One that cannot be significant is tested only if it is the plainest, as it may be listed then.
+            if len(tried) > len(known) and search.rarity_of(law, search.power(law)) < _LISTED_RARITY:
+                break
             tried.append(law)
             joint = stepwise.refitted(null, wave := Wave(data, law, 1))
             if start is not null:
                 joint = stepwise.better(joint, stepwise.grown(stepwise.refitted(start, wave)))
-            power = min(brief_power(joint), tested_power([null], [joint]))
-            rarity = search.rarity_of(law, search.gaussian(power, search.count(law)))
-            yield Brief(law, float(np.hypot(*joint.mean.amplitudes)), rarity), joint
+            equivalent = resolved_power([null], [joint])
+            powers = (min(brief_power(joint), equivalent), equivalent)
+            rarities = (search.rarity_of(law, search.gaussian(power, search.count(law))) for power in powers)
+            yield Brief(law, float(np.hypot(*joint.mean.amplitudes)), *rarities), joint
 
 
 def distinct(found: list[Brief]) -> list[Brief]:

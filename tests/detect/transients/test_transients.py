@@ -75,6 +75,16 @@ def test_an_oscillation_that_may_be_flicker_is_listed_apart_and_says_so(monkeypa
     assert "may be an outburst of flicker" in str(found)
 
 
+@pytest.mark.pipeline
+@pytest.mark.fails_if("detect/lasting.py", "brief.rarity_as_tested >", "brief.is_significant and brief.rarity >")
+def test_a_track_through_an_outburst_that_may_be_flicker_is_no_rotation(monkeypatch):
+    burst = pj.simulate(pj.Source(light_curve=oscillating(*SLOSHING["225 ms"])), n=1e5, bin_width=5e-4)
+    for module in ("transients", "lasting"):
+        monkeypatch.setattr(f"pnsjax.detect.{module}.brief_power", lambda fit: 5.0)
+    result = pj.analyze(burst, **FAST)
+    assert result.search.possible_flicker and result.far.value > 1e-3
+
+
 def white(seed, wave=0.0):
     series = np.random.default_rng(seed).normal(size=1024) + wave
     return Chirplets(series, np.ones(1024), np.full(1024, 1e4), 1e-3, 0.1)
@@ -96,5 +106,5 @@ def test_white_noise_has_as_many_peaks_as_the_rarity_says():
 
 
 def test_of_two_that_are_both_past_any_far_the_rarer_is_kept():
-    lesser, greater = (Brief(Chirplet(0.4, 0.2, 120.0, 0.0), 0.1, rarity) for rarity in (800.0, 900.0))
+    lesser, greater = (Brief(Chirplet(0.4, 0.2, 120.0, 0.0), 0.1, rarity, rarity) for rarity in (800.0, 900.0))
     assert lesser.far == greater.far == 0 and distinct([lesser, greater]) == [greater]
