@@ -86,9 +86,17 @@ def sites():
     return pj.analyze(burst, spin="constant", fmax=200, **SMALL)
 
 
+def outburst():
+    time = np.linspace(0.1, 3, 600)
+    rough = 1 + (0.04 + 0.2 * (np.abs(time - 0.5) < 0.1)) * np.random.default_rng(0).normal(size=time.size)
+    curve = pj.TabulatedCurve.from_table(time, time**-0.56 * rough)
+    source = pj.Source(spin=pj.ConstantSpin(100.0), light_curve=curve, M=0.08)
+    return pj.analyze(pj.simulate(source, n=200_000, bin_width=0.002), **BAND, **SMALL)
+
+
 if __name__ == "__main__":
-    makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family, sites)
-    sorts = {own.__name__: own for own in makers}
+    makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family, sites, outburst)
+    sorts = {maker.__name__: maker for maker in makers}
     for analysis in (sorts[name] for name in sys.argv[2:] or sorts):
         scratch = Path(sys.argv[1]) / "scratch"
         analysis().save(scratch)
