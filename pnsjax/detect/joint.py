@@ -64,7 +64,7 @@ def _tested_peaks(span: Span) -> tuple[Plan, Ranking]:
         given = max(given, _compared(null, *_without_features(span, null.plan, given.joint)), key=ranking.rarity)
     plan = _plan_in(span, given.joint)
     rescanned = _compared(null, *fitted_beside(plan.ranked_peaks[0], given.joint))
-    ranking = dataclasses.replace(ranking, comparisons=[rescanned, given])
+    ranking = Ranking([rescanned, given], ranking.all_briefs, ranking.plan)
     return plan if ranking.is_significant else null.plan, ranking
 
 

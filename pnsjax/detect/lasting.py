@@ -26,7 +26,7 @@ class Ranking:
     """Tested peaks, each ranked by the equivalent power that no brief oscillation explains."""
 
     comparisons: list[Comparison]
-    chirplets: list[Brief]  # what the search for brief oscillations found
+    known_briefs: list[Brief]  # the brief waves that were found apart from these peaks
     plan: Plan
 
     @cached_property
@@ -39,8 +39,10 @@ class Ranking:
 
     @cached_property
     def briefs(self) -> list[Brief]:
-        """Those to report: the chirplets, and any significant free track that turned out to be brief."""
-        return distinct([*self.chirplets, *(brief for brief in self._brief_tracks if brief.is_significant)])
+        """The brief waves to report: every significant one, and the rarest of the others."""
+        found = distinct(self.all_briefs)
+        doubtful = sorted((brief for brief in found if not brief.is_significant), key=lambda brief: -brief.rarity)
+        return [brief for brief in found if brief.is_significant] + doubtful[:1]
 
     def rarity(self, tested: Comparison) -> float:
         return tested.peak.rarity_at(self.lasting_power(tested))
@@ -55,7 +57,7 @@ class Ranking:
         power, orders = tested.equivalent_power, range(1, tested.peak.scan.harmonics + 1)
         rivals = [
             brief.law
-            for brief in (*self.chirplets, *self._brief_tracks)
+            for brief in self.all_briefs
             if brief.rarity_as_tested > self._rarity_in_all_scans(tested, power)
             and any(overlaps(brief.law, tested.peak.law, order) for order in orders)
         ]
@@ -64,8 +66,9 @@ class Ranking:
         return min(power, tested.power_without(rivals)) if rivals and is_long_enough else power
 
     @cached_property
-    def _brief_tracks(self) -> list[Brief]:
-        return [self._as_brief(tested) for tested in self.comparisons if self._is_brief(tested)]
+    def all_briefs(self) -> list[Brief]:
+        """The known brief waves, and each free track that turned out to be brief when it was followed."""
+        return self.known_briefs + [self._as_brief(tested) for tested in self.comparisons if self._is_brief(tested)]
 
     def _is_brief(self, tested: Comparison) -> bool:
         law, longest = tested.peak.law, min(limits.SHORTEST_LASTING, self.plan.trend.duration - 1e-9)
