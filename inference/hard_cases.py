@@ -108,9 +108,10 @@ def main() -> None:
     if "unaligned" in flags.only:
         fars["three clocks"] = study.steps(unaligned, trials(40, after=(0.0,)))
         fars["three clocks, M = 2%"] = study.steps(unaligned, trials(10, after=(0.02,)))
-    for record, curve in zip(RECORDS, (flags.bins, flags.bright), strict=True):
+    # A bright burst that rings, as the Zha model does, takes minutes.
+    for record, curve, count in zip(RECORDS, (flags.bins, flags.bright), (60, 4), strict=True):
         if curve and "nulls" in flags.only:
-            fars[f"{curve.stem}, {record}"] = study.steps(published_null, trials(60, str(curve), record))
+            fars[f"{curve.stem}, {record}"] = study.steps(published_null, trials(count, str(curve), record))
     if fars:
         rows = (
             [name, len(values), *(sum(far <= level for far in values) for level in LEVELS), f"{min(values):.1g}"]

@@ -23,7 +23,7 @@ def verdict(found: Search, far: FalseAlarm, fit: Fit | None, detected: bool) -> 
         text = f"{_strength(far)} a brief oscillation near {hertz:.3g} Hz, with {rate}; it need not be a rotation."
     else:
         text = f"{_strength(far)} {_signal(found, fit)}, with {rate}."
-    listed = " and ".join(f"near {own.frequency_hz:.3g} Hz (FAR {own.far:.2g})" for own in found.transients)
+    listed = " and ".join(f"near {brief.frequency_hz:.3g} Hz (FAR {brief.far:.2g})" for brief in found.transients)
     briefs = "A brief oscillation shows" if len(found.transients) == 1 else "Brief oscillations show"
     return text + (f" {briefs} {listed}." if listed else "")
 
@@ -37,9 +37,9 @@ def _strength(far: FalseAlarm) -> str:
 def _signal(found: Search, fit: Fit | None) -> str:
     best, track = found.best, found.best.track
     if fit:
-        own, period = fit.posterior["frequency_hz"], fit.rotation(spots=1)["period_end"]
+        hertz, period = fit.posterior["frequency_hz"], fit.rotation(spots=1)["period_end"]
         first, last = (
-            _hertz(own.low, own.median, own.high),
+            _hertz(hertz.low, hertz.median, hertz.high),
             _hertz(*(1 / period[end] for end in ("high", "median", "low"))),
         )
         low, _, high = fit.frequency_change(_WELL_SEEN)

@@ -3,11 +3,14 @@
 A rotation can pass for flicker or for a row of bumps, and they for a rotation. So a peak's wave is put into the noise
 model, which is fitted again, and the peak is ranked by its equivalent power,
 
-    z_eq = ln Z(noise model with the wave) - ln Z(noise model alone),
+    z_eq = min[ln Z(with the wave) - ln Z(without), z_known] + z_unresolved,
 
-where Z is the evidence. Where the counts fix the noise well, this is the peak's power. Where flicker or a bump would
-explain the peak nearly as well, it is less. Without rotation it is distributed as a power in known noise is, so the
-nulls need only counting noise. `docs/method.md` derives each step below, and `inference.scorecard` checks the whole.
+where Z is the evidence, z_known the wave's power in the noise that was fitted beside it, and z_unresolved the power
+that the noise model's bins leave out. `shared_flicker` then corrects the sum over clocks.
+
+Where the counts fix the noise well, z_eq is the peak's power. Where flicker or a bump would explain the peak nearly as
+well, it is less. Without rotation it is distributed as a power in known noise is, so the simulated nulls need only
+counting noise. `docs/method.md` derives each term, and `inference.scorecard` checks the whole.
 """
 
 import dataclasses
@@ -41,14 +44,15 @@ def known_power(joint: Sequence[NoiseFit]) -> float:
 def resolved_power(null: Sequence[NoiseFit], joint: Sequence[NoiseFit], without: Sequence[Stretch] = ()) -> float:
     """The equivalent power of the wave in each clock's joint fit, on the noise model's bins.
 
-    It is the gain in ln Z, but no more than the wave's power in the joint fit's noise. The null could keep that noise
-    and lose only that power, so any further gain is not the searched wave's doing.
+    It is the gain in ln Z, but no more than the wave's power in the joint fit's noise. The null model could adopt that
+    noise and lose only that power, so any further gain is not the searched wave's doing.
 
-    That power leaves out the stretches `without`. It also allows for a step or a bump that the trend lacks, unless the
-    trend is a power law. Let κ be the share of the wave's information in one cycle. A step with the power P falls in
-    that cycle with the chance κ, and then lends the wave the share κ of its power. So it raises the noise by the factor
-    1 + P·κ². P is that of a step which is too small to be fitted; or, as the stepwise fit can miss a large one,
-    half of the peak's own power. A wave that is spread evenly over n cycles then counts for about 2n² at most.
+    That power leaves out the stretches `without`. It also allows for a step or a bump that the trend lacks, unless
+    one of the two trends is a power law. Let κ be the share of the wave's information in one cycle. A step with the
+    power P falls in that cycle with the chance κ, and then lends the wave the share κ of its power. So it raises the
+    noise by the factor 1 + P·κ². P is that of a step which is too small to be fitted. The stepwise fit can miss a large
+    one too, so P is half of the wave's power if that is more. A wave that is spread evenly over n cycles then counts
+    for about 2n² at most.
     """
     gain = sum(fit.log_evidence for fit in joint) - sum(fit.log_evidence for fit in null)
     step_power, power = max(_UNFITTED_STEP, known_power(joint) / 2), 0.0
@@ -73,8 +77,8 @@ class NullModel:
     def is_ideal(self) -> bool:
         return all(fit.is_ideal for fit in self.fits)
 
-    def given(self, joint: list[NoiseFit]) -> "NullModel":
-        """The null on the data of a joint fit, whose counting noise has the wave in it.
+    def refitted_on(self, joint: list[NoiseFit]) -> "NullModel":
+        """The null model on the data of a joint fit, whose counting noise has the wave in it.
 
         It may also start from that fit's terms. Terms are chosen greedily, and luck in that must not favour the wave.
         """
@@ -116,24 +120,23 @@ class Comparison:
         return self.power_without(())
 
     def power_without(self, stretches: Sequence[Stretch]) -> float:
-        """The equivalent power that it has outside some stretches of the window."""
+        """The equivalent power with these stretches left out of z_known. The unresolved power is kept whole."""
         resolved = resolved_power(self.null, self.joint, stretches)
         return as_if_independent(max(resolved + self.unresolved_power, 0.0), self.joint)
 
     @property
     def lead(self) -> NoiseFit:
-        """The fit of the clock that tells most."""
-        return _lead(self.joint)
+        return lead_fit(self.joint)
 
 
-def fitted_beside(peak: Peak, starts: list[NoiseFit]) -> tuple[Peak, list[NoiseFit]]:
+def fit_with_wave(peak: Peak, starts: list[NoiseFit]) -> tuple[Peak, list[NoiseFit]]:
     """Each clock's noise model with a peak's wave in it, and the peak at its top in that noise.
 
     A scan holds the trend's features and the flicker fixed, and these may have taken part of a slow wave. The scan then
     finds that wave off its true track. So for a slow wave the terms and the track are improved in turn.
     """
     joint = [_refitted(fit, peak) for fit in starts]
-    wave = _lead(joint).wave
+    wave = lead_fit(joint).wave
     if wave and wave.bright_cycles > _SLOW_CYCLES:
         return peak, joint
     joint = [stepwise.simplified(fit) for fit in joint]
@@ -148,13 +151,13 @@ def fitted_beside(peak: Peak, starts: list[NoiseFit]) -> tuple[Peak, list[NoiseF
     return peak, joint
 
 
-def fitted_given(peak: Peak, joint: list[NoiseFit]) -> tuple[Peak, list[NoiseFit]]:
-    """The same for a wave that is clearly there. It multiplies the rate, and so the counting noise and the flicker too.
+def refit_with_modulated_noise(peak: Peak, joint: list[NoiseFit]) -> tuple[Peak, list[NoiseFit]]:
+    """A peak and its joint fits, refitted with counting noise and flicker that follow the modulated rate.
 
     The terms that were chosen without the wave may all be its doing, so the choice is also made afresh.
     """
     starts = [_refitted(fit, peak, fit.data.about(fit.rate * np.maximum(1 + fit.modulation, 0))) for fit in joint]
-    peak, joint = fitted_beside(peak, starts)
+    peak, joint = fit_with_wave(peak, starts)
     return peak, [stepwise.better(fit, stepwise.best_fit(fit.data, fit.wave)) for fit in joint]
 
 
@@ -177,5 +180,6 @@ def _refitted(fit: NoiseFit, peak: Peak, data: Standardised | None = None) -> No
     return stepwise.refitted(fit, wave, data)
 
 
-def _lead(fits: list[NoiseFit]) -> NoiseFit:
+def lead_fit(fits: list[NoiseFit]) -> NoiseFit:
+    """The fit of the clock that tells most."""
     return max(fits, key=lambda fit: fit.data.events)

@@ -88,8 +88,8 @@ def _missed_counts(plan: Plan, detector: int, best: Candidate) -> str | None:
         return None
     worst = stretches[excess.argmax()]
     first, last = (seconds(plan.trend.start + time) for time in tau[worst > 0][[0, -1]])
-    predicted, seen = worst @ expected, worst @ (expected + deviation)
-    return f"from {first} to {last} s it predicts {predicted:.0f} events, and there are {seen:.0f}"
+    predicted, counted = worst @ expected, worst @ (expected + deviation)
+    return f"from {first} to {last} s it predicts {predicted:.0f} events, and there are {counted:.0f}"
 
 
 def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -> str | None:
@@ -121,20 +121,20 @@ def _far_at_level(plan: Plan, best: Candidate, level: float) -> float:
 def _level_checks(burst: Burst, plan: Plan, best: Candidate, measured_hz: float = 0.0) -> tuple[list[str], list[str]]:
     warnings: list[str] = []
     failures: list[str] = []
-    high, wide = _noise_level(plan, best, measured_hz)
-    if high > 1:
-        survives = _far_at_level(plan, best, high) < _SURVIVING_FAR
+    near_level, far_level = _noise_level(plan, best, measured_hz)
+    if near_level > 1:
+        survives = _far_at_level(plan, best, near_level) < _SURVIVING_FAR
         text = (
-            f"the spectrum's floor is {high:.2f} times that of the noise assumed, so the FAR is too low; "
+            f"the spectrum's floor is {near_level:.2f} times that of the noise assumed, so the FAR is too low; "
             "look for repeated or paired events, or give the dispersion"
         )
         # A strong signal's own skirts raise the floor close to it.
-        if not survives or wide > 1:
+        if not survives or far_level > 1:
             (warnings if survives else failures).append(text)
     # Clocks that share a flicker are whitened by more than each one's own level, on purpose.
-    elif wide < 0.7 and burst.binned and sum(map(bool, plan.trend.flicker)) < 2:
+    elif far_level < 0.7 and burst.binned and sum(map(bool, plan.trend.flicker)) < 2:
         warnings.append(
-            f"the counts have only {wide:.2g} of the variance assumed, which hides signals; "
+            f"the counts have only {far_level:.2g} of the variance assumed, which hides signals; "
             "if they were scaled or smoothed, give the dispersion"
         )
     white = max(

@@ -16,7 +16,7 @@ _SAME_FREQUENCY = 0.02  # relative; about the width of the peak of a 20 Hz wave 
 
 
 def joined(parts: list[Search]) -> Search:
-    """The part with the best candidate, holding the others. Brief oscillations are those of the lowest."""
+    """The search with the best candidate, with the other parts in `others`, and the lowest's brief oscillations."""
     distinct = [part for k, part in enumerate(parts) if not any(_repeats(part, lower) for lower in parts[:k])]
     best = max(distinct, key=lambda part: part.best.rarity)
     strong = [part for part in distinct if plan_of(part).analytic_far(part.best.rarity) < _SURE]

@@ -3,15 +3,15 @@
 1. Fit the noise without rotation, and scan the series that it whitens.
 2. That noise model may have taken a wave for flicker or for bumps, so scan about plainer trends too.
 3. Test the highest peaks of those scans inside the noise model (`comparison`).
-4. If the best peak is significant, fit the noise given its wave, and scan once more in that noise.
+4. If the best peak has a FAR under 20%, fit the noise again beside its wave, and scan once more in that noise.
 """
 
 import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pnsjax.detect.comparison import Comparison, NullModel, fitted_beside, fitted_given, known_power
-from pnsjax.detect.lasting import Ranking, is_significant
+from pnsjax.detect.comparison import Comparison, NullModel, fit_with_wave, known_power, refit_with_modulated_noise
+from pnsjax.detect.lasting import TestedPeaks, is_likely_wave
 from pnsjax.detect.overlap import distinct_peaks, overlap
 from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Plan, make_plan
@@ -34,38 +34,39 @@ def search_jointly(span: Span) -> Outcome:
     """The outcome of the steps above, which are those of trend "auto".
 
     Stars seldom flicker above a few hundred hertz, and measuring the noise takes time in proportion to its band. So
-    that band is widened only when a significant peak lies beyond it.
+    that band is widened only when a likely wave lies beyond it.
     """
     while True:
-        plan, ranking = _tested_peaks(span)
-        best = ranking.best
-        finer = span.resolving(best.peak.law, best.peak.scan.harmonics) if ranking.is_significant else span
+        plan, tested_peaks = _search_and_test(span)
+        best = tested_peaks.best
+        finer = span.resolving(best.peak.law, best.peak.scan.harmonics) if tested_peaks.has_likely_wave else span
         if finer is span:
             break
         span = finer
-    powers = {plan.measured(tested.peak): ranking.lasting_power(tested) for tested in ranking.comparisons}
-    beside_a_rotation = ranking.is_significant and not span.is_brief
-    return Outcome(plan, powers, briefs_beside(best.lead, span.age) if beside_a_rotation else ranking.briefs)
+    powers = {plan.measured(tested.peak): tested_peaks.lasting_power(tested) for tested in tested_peaks.comparisons}
+    beside_a_rotation = tested_peaks.has_likely_wave and not span.is_brief
+    return Outcome(plan, powers, briefs_beside(best.lead, span.age) if beside_a_rotation else tested_peaks.briefs)
 
 
-def _tested_peaks(span: Span) -> tuple[Plan, Ranking]:
+def _search_and_test(span: Span) -> tuple[Plan, TestedPeaks]:
     """The plan that is reported, and the peaks that were tested."""
     fits = [stepwise.best_fit(data) for data in span.standardised]
     null = NullModel(fits, _plan_in(span, fits), span.standardised)
-    comparisons = [_compared(null, *fitted_beside(peak, fits)) for peak in _proposed_peaks(span, null)]
-    ranking = Ranking(comparisons, brief_oscillations(fits, span.age), null.plan)
-    if null.is_ideal or not ranking.is_significant:
-        return null.plan, ranking
+    comparisons = [_compared(null, *fit_with_wave(peak, fits)) for peak in _proposed_peaks(span, null)]
+    tested_peaks = TestedPeaks(comparisons, brief_oscillations(fits, span.age), null.plan)
+    if null.is_ideal or not tested_peaks.has_likely_wave:
+        return null.plan, tested_peaks
 
-    peak, joint = fitted_given(ranking.best.peak, ranking.best.joint)
-    null = null.given(joint)
-    given = _compared(null, peak, joint)
-    if _is_free(peak) and any(fit.features for fit in given.joint):
-        given = max(given, _compared(null, *_without_features(span, null.plan, given.joint)), key=ranking.rarity)
-    plan = _plan_in(span, given.joint)
-    rescanned = _compared(null, *fitted_beside(plan.ranked_peaks[0], given.joint))
-    ranking = Ranking([rescanned, given], ranking.all_briefs, ranking.plan)
-    return plan if ranking.is_significant else null.plan, ranking
+    peak, joint = refit_with_modulated_noise(tested_peaks.best.peak, tested_peaks.best.joint)
+    null = null.refitted_on(joint)
+    refitted = _compared(null, peak, joint)
+    if _is_free(peak) and any(fit.features for fit in refitted.joint):
+        unbent = _compared(null, *_without_features(span, null.plan, refitted.joint))
+        refitted = max(refitted, unbent, key=tested_peaks.rarity)
+    plan = _plan_in(span, refitted.joint)
+    rescanned = _compared(null, *fit_with_wave(plan.ranked_peaks[0], refitted.joint))
+    tested_peaks = TestedPeaks([rescanned, refitted], tested_peaks.all_briefs, tested_peaks.plan)
+    return plan if tested_peaks.has_likely_wave else null.plan, tested_peaks
 
 
 def _without_features(span: Span, plan: Plan, joint: list[NoiseFit]) -> tuple[Peak, list[NoiseFit]]:
@@ -74,7 +75,7 @@ def _without_features(span: Span, plan: Plan, joint: list[NoiseFit]) -> tuple[Pe
     A free track bends wherever a step has taken a part of its wave, and that step then seems to be needed.
     """
     smooth = span.trend([dataclasses.replace(fit, mean=fit.mean._replace(features=())) for fit in joint])
-    peak, joint = fitted_beside(plan.peaks_about(smooth, followed=True)[0], joint)
+    peak, joint = fit_with_wave(plan.peaks_about(smooth, followed=True)[0], joint)
     return peak, [stepwise.simplified(fit) for fit in joint]
 
 
@@ -86,7 +87,7 @@ def _proposed_peaks(span: Span, null: NullModel) -> list[Peak]:
         # About too plain a trend the best free track is mostly what the trend leaves out, and following it takes time.
         # So a free track is taken only about the first trend, and the best track that follows a law about each.
         ranked = plan.peaks_about(trend, followed=order == 0)
-        best_law = min(ranked, key=_is_free)
+        best_law = min(ranked, key=_is_free)  # the rarest that is no free track, if there is one
         for peak in (best_law, ranked[0]) if order == 0 else (best_law,):
             if not any(_repeats(plan, peak, earlier) for earlier in peaks):
                 peaks.append(peak)
@@ -105,8 +106,11 @@ def _plainer_trends(span: Span, null: NullModel) -> Iterator[Trend]:
 
 
 def _compared(null: NullModel, peak: Peak, joint: list[NoiseFit]) -> Comparison:
-    """A wave that stands out of its own noise is first given its shape, which may be all that looks like flicker."""
-    if not null.is_ideal and is_significant(null.plan, peak.rarity_at(known_power(joint))):
+    """The comparison of a peak's joint fits with the null model.
+
+    A strong wave first gets its higher harmonics and its M(t), as they may be all that looks like flicker.
+    """
+    if not null.is_ideal and is_likely_wave(null.plan, peak.rarity_at(known_power(joint))):
         joint = [stepwise.with_wave_shaped(fit) for fit in joint]
     return Comparison(peak, null.fits, joint, null.unresolved_power(peak))
 

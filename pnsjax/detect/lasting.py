@@ -13,16 +13,16 @@ from pnsjax.detect.transients import Brief, distinct, overlaps
 from pnsjax.model.stretches import Stretch
 from pnsjax.noise import brief_power
 
-_SIGNIFICANT = 0.2  # the analytic FAR from which a wave is kept out of the noise model that is reported
+_LIKELY_WAVE_FAR = 0.2  # the analytic FAR from which a wave is kept out of the noise model that is reported
 
 
-def is_significant(plan: Plan, rarity: float) -> bool:
+def is_likely_wave(plan: Plan, rarity: float) -> bool:
     """Whether a peak of this rarity is likely enough to be a wave that the noise should be fitted beside it."""
-    return bool(plan.analytic_far(rarity) < _SIGNIFICANT)
+    return bool(plan.analytic_far(rarity) < _LIKELY_WAVE_FAR)
 
 
 @dataclass(frozen=True)
-class Ranking:
+class TestedPeaks:
     """Tested peaks, each ranked by the equivalent power that no brief oscillation explains."""
 
     comparisons: list[Comparison]
@@ -34,8 +34,8 @@ class Ranking:
         return max(self.comparisons, key=self.rarity)
 
     @property
-    def is_significant(self) -> bool:
-        return is_significant(self.plan, self.rarity(self.best))
+    def has_likely_wave(self) -> bool:
+        return is_likely_wave(self.plan, self.rarity(self.best))
 
     @cached_property
     def briefs(self) -> list[Brief]:
@@ -58,7 +58,7 @@ class Ranking:
         rivals = [
             brief.law
             for brief in self.all_briefs
-            if brief.rarity_as_tested > self._rarity_in_all_scans(tested, power)
+            if brief.rarity_of_equivalent_power > self._rarity_in_all_scans(tested, power)
             and any(overlaps(brief.law, tested.peak.law, order) for order in orders)
         ]
         # A window that is itself brief has no other time in which a peak could show.

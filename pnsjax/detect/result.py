@@ -46,7 +46,7 @@ class Search(Result):
     transients: brief oscillations with a FAR of 2% or less, in the order of time. They are sought with trend "auto".
     others: where a coarse detector or an uncertain offset divides the band, the searches of its other parts. This
         one holds the best candidate of all. Its trend, and a fit's `rate` and `phase`, are for the `searched` burst.
-    possible_flicker: the plainest other oscillation, if there is one that could be an outburst of flicker. Its FAR,
+    possible_flicker: the most significant other oscillation, if one could be an outburst of flicker. Its FAR,
         which allows for that, is above 2%.
     """
 
@@ -143,7 +143,7 @@ class Search(Result):
 
     def transient_rows(self) -> Rows:
         rows = [("brief oscillation", str(transient)) for transient in self.transients]
-        doubt = "the plainest such wave, but it may be an outburst of flicker"
+        doubt = "the most significant of its sort, but it may be an outburst of flicker"
         return rows + [("possible oscillation", f"{transient}; {doubt}") for transient in self.possible_flicker]
 
     def _noise_summary(self) -> str:

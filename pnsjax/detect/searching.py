@@ -27,7 +27,7 @@ from pnsjax.detect.span import Span, events_in, make_span, span_limits
 from pnsjax.model.family import SpinFamily
 from pnsjax.noise import measure_noise
 
-_HINT = 0.1  # the analytic FAR from which a peak is worth a remark
+_REMARK_FAR = 0.1  # the analytic FAR from which a peak is worth a remark
 
 
 @with_serial_algebra
@@ -79,7 +79,7 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
     candidates, discount = ranked_candidates(plan, tested)
     notes, failures = record_checks(burst, span, plan, candidates[0])
     seen = candidates[0].track.duration
-    if plan.analytic_far(candidates[0].rarity) < _HINT and seen < limits.SHORTEST_LASTING:
+    if plan.analytic_far(candidates[0].rarity) < _REMARK_FAR and seen < limits.SHORTEST_LASTING:
         what = "the window" if span.is_brief else "the best peak"
         too_brief = f"{what} lasts only {seen:.3g} s, too short to show a lasting rotation"
         (notes if span.is_brief and span.options.forced_window else failures).append(too_brief)

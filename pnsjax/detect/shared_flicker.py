@@ -51,7 +51,7 @@ def _log_chance(power: float, eigenvalues: np.ndarray) -> float:
 
 
 def _flicker_share(fit: NoiseFit) -> float:
-    """ρ along a fit's wave. A dispersion that was only measured counts in S, since in coarse bins it may be flicker."""
+    """ρ along a fit's wave. Where there is flicker, a measured dispersion may be flicker too, and counts in S."""
     data, flicker = fit.data, fit.flicker
     if not (flicker and fit.wave):
         return 0.0

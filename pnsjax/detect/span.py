@@ -60,16 +60,16 @@ class Span:
 
     @cached_property
     def bins(self) -> AnalysisBins:
-        """Few, and enough for a smooth trend."""
+        """A few hundred uneven bins, on which a smooth trend is fitted."""
         return self._filled(survey(self.burst, self.start, self.stop))
 
     @cached_property
-    def fine_bins(self) -> AnalysisBins:
+    def noise_bins(self) -> AnalysisBins:
         return self._filled(even_bins(self.burst, self.start, self.stop, self.fastest))
 
     @cached_property
     def standardised(self) -> list[Standardised]:
-        return standardise(self.burst, self.fine_bins, self.noise, self.origin, noiseless=self.expected is not None)
+        return standardise(self.burst, self.noise_bins, self.noise, self.origin, noiseless=self.expected is not None)
 
     @cached_property
     def origin(self) -> float:
@@ -89,29 +89,29 @@ class Span:
         return fit_origin(self.bins, self.noise, DEGREES[1]) if hopeless else origin
 
     def resolving(self, law: SpinLaw, harmonics: int) -> "Span":
-        """With the noise measured as far up as this track goes; the same span if it is, or cannot be."""
+        """The span whose noise is measured as far up as this track goes; this same one if it is, or cannot be."""
         hertz = harmonics * np.abs(law.omega(np.linspace(0, self.stop - self.start, 65))).max() / TURN
         finer = dataclasses.replace(self, fastest=float(hertz))
-        return finer if finer.fine_bins.edges.size > self.fine_bins.edges.size else self
+        return finer if finer.noise_bins.edges.size > self.noise_bins.edges.size else self
 
     def power_law(self) -> Trend:
         return fit_trend(self.bins, self.noise, self.origin, 1).trend
 
     def trend(self, models: list[NoiseFit]) -> Trend:
-        """Each detector's own polynomial, with the steps, the bumps and the flicker of its clock's model."""
+        """The trend that the scans use: each detector's polynomial, with the features and flicker of its clock."""
         clocks = self.burst.clocks
         degrees = np.array([models[clock].degree for clock in clocks])
         shared = np.bincount(clocks)[list(clocks)] > 1
         if shared.any():  # a sum of detectors can be straighter than each
             degrees = np.maximum(degrees, DEGREES[1] * (shared & (self._curvature(self.origin) > _CURVED)))
         features = tuple(models[clock].features for clock in clocks)
-        bins, features = (self.fine_bins, features) if any(features) else (self.bins, ())
+        bins, features = (self.noise_bins, features) if any(features) else (self.bins, ())
         bins = self._resolving_start(bins) if degrees.max() > 1 else bins
         trend = fit_trend(bins, self.noise, self.origin, degrees.tolist(), features).trend
 
         found = [model.flicker for model in models]
         flicker = tuple(
-            own and own.shared_with([other for other in found if other and other is not own]) for own in found
+            one and one.shared_with([other for other in found if other and other is not one]) for one in found
         )
         return dataclasses.replace(trend, flicker=flicker if any(found) else ())
 

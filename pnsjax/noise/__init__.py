@@ -12,9 +12,9 @@ from pnsjax.noise.loudness import brief_power, evened_score
 from pnsjax.noise.model import NoiseModel, build_noise_model
 from pnsjax.noise.nulls import Draw
 from pnsjax.noise.poisson import quantile_deviation
-from pnsjax.noise.scatter import even_bins, standardise
 from pnsjax.noise.series import Covariance, Filter
 from pnsjax.noise.standardised import Standardised
+from pnsjax.noise.standardising import even_bins, standardise
 from pnsjax.noise.trend import DEGREES, Trend, fit_origin, fit_trend
 from pnsjax.noise.wave import Wave, harmonic_rows
 from pnsjax.noise.wave_power import KnownNoise, power_as_scanned

@@ -134,9 +134,10 @@ class NoiseFit:
 def fit_model(
     data: Standardised, mean: Mean, wave: Wave | None, precision: np.ndarray | None, to_beat: float = -math.inf
 ) -> NoiseFit:
-    """The fit that a mean leads to, starting from a `precision` 1/S in each tile. Without one there is no flicker.
+    """The noise model that is fitted from the starting parameters `mean`.
 
-    It gives up early if it will not reach the evidence `to_beat`.
+    `precision` is the starting 1/S of each tile. If it is None, the model has counting noise alone.
+    The fit gives up early if it will not reach the evidence `to_beat`.
     """
     metric = _White(data) if precision is None else _Tiled(data)
     weight, prior = metric.weights(precision), _prior_precisions(mean)
@@ -157,8 +158,10 @@ def fit_model(
         # The Kullback-Leibler divergence of the parameters' posterior from their prior.
         occam = np.log(np.diag(root)).sum() + 0.5 * np.sum(prior[:size] * variances - 1 - np.log(prior[:size]))
         occam += 0.5 * prior @ _offsets(mean) ** 2 + sum(_log_places(data, feature) for feature in mean.features)
-        astray = 0.5 * np.sum((metric.smooth_modes[: mean.coefficients.size] @ residual) ** 2)  # see `_step`
-        log_evidence = posterior.log_evidence - occam - astray + (wave.log_prior if wave else 0.0)
+        polynomial_penalty = 0.5 * np.sum(
+            (metric.smooth_modes[: mean.coefficients.size] @ residual) ** 2
+        )  # see `_step`
+        log_evidence = posterior.log_evidence - occam - polynomial_penalty + (wave.log_prior if wave else 0.0)
         fit = NoiseFit(data, mean, wave, posterior, log_evidence, np.sqrt(variances))
 
         gain = log_evidence - best.log_evidence if best else math.inf

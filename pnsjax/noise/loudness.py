@@ -4,10 +4,10 @@ Flicker comes and goes in all bands at once. `spectrum` lets each tile depart fr
 wave that lasts. A brief one would be picked out of the loudest stretch, and removing it would seem to explain several
 loud tiles at a stroke. So for it the level is
 
-    S = 1 + g·F,
+    S = 1 + ℓ·F,
 
-where F is the flicker of the smooth spectrum, and g the loudness of its stretch. The tiles beside it in frequency
-give the posterior of g, and its power z then has the chance E[exp(-z/S)] (Vaughan 2010, MNRAS 402, 307).
+where F is the flicker of the smooth spectrum, and ℓ the loudness of its stretch. The tiles beside it in frequency
+give the posterior of ℓ, and its power z then has the chance E[exp(-z/S)] (Vaughan 2010, MNRAS 402, 307).
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ from pnsjax.noise.fit import NoiseFit
 from pnsjax.noise.wave_power import KnownNoise
 
 _LOG_LOUDNESS = np.linspace(-5, 9, 71)
-_SPREAD = 1.0  # of ln g in the prior; in simulations the amplitude changes by a factor of about 1.6
-_OWN_SPREAD = 0.25  # of ln g under the wave, about that of the tiles beside it
+_SPREAD = 1.0  # of ln ℓ in the prior; in simulations the amplitude changes by a factor of about 1.6
+_OWN_SPREAD = 0.25  # of ln ℓ under the wave, about that of the tiles beside it
 _SHORTEST_STRETCH = 0.06  # s; the width in time of the tiles' weights
 _REACH = 1.2  # and that in ln(frequency)
 _TOUCHED = 0.02  # a tile with this share of the wave has lost some of its noise to it

@@ -2,10 +2,10 @@
 
 The m coefficients of a tile are Gaussian with the variance S = 1 + F, in units of the counting noise, and
 
-    ln F = ln I(t) + ln[A·f^-γ / (1 + (f/fc)⁴)] + u(band) + v(tile).
+    ln F = ln I(t) + ln[A·f^-γ / (1 + (f/fc)⁴)] + u(band) + u'(tile).
 
 I is the information in a second, so the rest is the flicker relative to the star's rate. The bracket is the spectrum of
-multi-dimensional supernova simulations, which falls as about 1/f and then steeply. The terms u and v let a band or a
+multi-dimensional supernova simulations, which falls as about 1/f and then steeply. The terms u and u' let a band or a
 tile depart from it, as a bump in the spectrum or a loud stretch does. Their densities are sech(x/scale), whose
 exponential tails allow the odd large departure.
 
@@ -40,7 +40,7 @@ class LevelPosterior(NamedTuple):
     log_odds: float  # of flicker against none
     precision: np.ndarray  # E[1/S] in each tile
     level: np.ndarray  # E[S] in each tile, if there is flicker
-    usual_excess: np.ndarray  # F in each tile by the smooth spectrum alone, without u and v, if there is flicker
+    usual_excess: np.ndarray  # F in each tile by the smooth spectrum alone, without u and u', if there is flicker
 
 
 @cache

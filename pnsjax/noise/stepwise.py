@@ -18,7 +18,7 @@ from pnsjax.noise.wave import Wave
 
 # These bound the time that is spent. Whatever the trend leaves is measured as flicker.
 _MOST_FEATURES = 12
-_MOST_REFUSALS = 2
+_MOST_DISAPPOINTMENTS = 2
 
 
 def best_fit(data: Standardised, wave: Wave | None = None) -> NoiseFit:
@@ -86,9 +86,9 @@ def with_wave_subtracted(fit: NoiseFit) -> NoiseFit:
 
 def grown(fit: NoiseFit) -> NoiseFit:
     """A fit with the further steps and bumps that the evidence asks for."""
-    refused: list[Feature] = []
-    while len(fit.features) < _MOST_FEATURES and len(refused) < _MOST_REFUSALS:
-        proposals = [new for new in proposed_features(fit) if not any(_alike(new, old) for old in refused)]
+    disappointing: list[Feature] = []
+    while len(fit.features) < _MOST_FEATURES and len(disappointing) < _MOST_DISAPPOINTMENTS:
+        proposals = [new for new in proposed_features(fit) if not any(_alike(new, old) for old in disappointing)]
         if not proposals:
             break
         # A matched filter tells a step from a bump poorly. Without flicker it costs little to fit the best of each.
@@ -96,9 +96,10 @@ def grown(fit: NoiseFit) -> NoiseFit:
         means = (fit.mean._replace(features=(*fit.features, new)) for new in (proposals[0], *other_shapes[:1]))
         richer = max((_tried(fit, mean) for mean in means), key=lambda trial: trial.log_evidence)
         gain, fit = richer.log_evidence - fit.log_evidence, richer
-        # Without flicker, a term that mends only a small part of the misfit is one of very many: that is flicker.
+        # Any gain is kept. But without flicker, a term that mends little of the misfit is one of very many, which
+        # together are flicker. So it counts towards ending the search, as one that gains nothing does.
         if gain <= (0 if fit.may_flicker else fit.misfit / _MOST_FEATURES):
-            refused.append(proposals[0])
+            disappointing.append(proposals[0])
     return fit
 
 

@@ -1,4 +1,5 @@
-"""A rotation's wave as a term of the noise model. It multiplies the trend by 1 + Σ amplitude·row.
+"""A rotation's wave as a term of the noise model. It multiplies the trend by 1 + Σ amplitude·row,
+where a row is a basis function on the bins.
 
 The rows that a scan searches are the cosine and the sine of each harmonic, with a steady amplitude. A real spot's pulse
 has higher harmonics too, and its M may change with time. What the searched rows miss of a strong wave would
@@ -42,9 +43,9 @@ class Wave:
     data: Standardised
     law: SpinLaw
     harmonics: int  # that were searched
-    pulse_harmonics: int = 0  # the highest that it has, if that is beyond those
+    pulse_harmonics: int = 0  # the highest harmonic of its pulse; 0 if it has only the searched ones
     fading_degree: int = 0  # of M(t)
-    amplitudes: tuple[float, ...] = ()  # of the searched rows in a fit without further ones, whose size they set
+    amplitudes: tuple[float, ...] = ()  # those fitted to the searched rows, which set the prior of the further ones
 
     @cached_property
     def searched_rows(self) -> Float[np.ndarray, "rows bins"]:

@@ -141,7 +141,7 @@ def check_far_options(method: Method, nulls: int | None, seed: int) -> tuple[int
 def deepest_false_alarm(
     found: Search, nulls: int | None, seed: int, checkpoint: str | Path | None, memory_mb: float | None
 ) -> tuple[FalseAlarm, FalseAlarm]:
-    """That of plain nulls; and the same, or if none of them reaches the candidate, that of importance sampling."""
+    """The FAR from plain nulls, and the one to report. That is importance-sampled if no null reaches the peak."""
     beyond = bool(plan_of(found).analytic_far(found.best.rarity) < BEYOND_NULLS)
     plain = _simulated(found, nulls, seed, _checkpoint(found, "simulate", seed, checkpoint), memory_mb, beyond)
     if plain.low > 0:
@@ -189,7 +189,7 @@ def far_among_nulls(found: Search, beaten: int, seed: int, peaks: Peaks) -> Fals
     value = (beaten + 1) / (nulls + 1)
     low = float(stats.beta.ppf(0.05, beaten, nulls - beaten + 1)) if beaten else 0.0
     high = float(stats.beta.ppf(0.95, beaten + 1, nulls - beaten)) if beaten < nulls else 1.0
-    value, low, high = (_in_whole_search(found, own) for own in (value, low, high))
+    value, low, high = (_in_whole_search(found, far) for far in (value, low, high))
     return FalseAlarm(
         found,
         value,
@@ -246,10 +246,12 @@ def _analytic(found: Search, seed: int) -> FalseAlarm:
     plan, best = plan_of(found), found.best
     log_far = math.log(plan.all_scans) - best.rarity if best.rarity > 30 else math.log(plan.analytic_far(best.rarity))
     notes = list(_caveats(found))
-    steps = plan.noise.effective_counts
+    counts = plan.noise.effective_counts
     # Poisson counts bend the tail by about z²/4N in its logarithm, and harmonics are not then independent.
-    if steps < min(best.power, 40) ** 2 * (1 if best.harmonics == 1 else 4) or steps < 200:
-        notes.append(f"{steps:.0f} counts are too few to trust the analytic FAR; use method 'simulate' or 'importance'")
+    if counts < min(best.power, 40) ** 2 * (1 if best.harmonics == 1 else 4) or counts < 200:
+        notes.append(
+            f"{counts:.0f} counts are too few to trust the analytic FAR; use method 'simulate' or 'importance'"
+        )
     loose = len(found.cost.stages) > 1 or found.options.harmonics != 1 or any(s.tail.leak > 1 for s in plan.scans)
     if len(found.cost.stages) > 1:
         notes.append("for a search in stages the analytic FAR is only an upper bound")

@@ -6,7 +6,7 @@ import pytest
 import pnsjax as pj
 from inference.curves import flickering_curve, stepped_curve
 from pnsjax.detect import Peak, comparison, plan_of
-from pnsjax.detect.comparison import NullModel, fitted_beside, known_power
+from pnsjax.detect.comparison import NullModel, fit_with_wave, known_power
 from pnsjax.detect.overlap import overlap
 from pnsjax.noise import Wave, stepwise
 from pnsjax.noise.fit import Mean, fit_model
@@ -37,7 +37,7 @@ def test_on_known_noise_a_wave_raises_the_evidence_by_its_power(burst, truth):
 @pytest.mark.pipeline
 def test_a_slow_track_that_is_off_climbs_on_to_the_peak(burst, plan, truth):
     off, top = Peak(plan.scans[0], truth + [0.6, 0.3, 0.0], 0.0), plan.ranked_peaks[0]
-    climbed, _ = fitted_beside(off, [stepwise.best_fit(standardised(burst))])
+    climbed, _ = fit_with_wave(off, [stepwise.best_fit(standardised(burst))])
     assert overlap(plan, off.law, top.law) < 0.8 < 0.99 < overlap(plan, climbed.law, top.law)
 
 
@@ -129,4 +129,4 @@ def test_both_powers_are_printed_where_flicker_could_mimic_the_wave():
     source = pj.Source(spin=pj.ConstantSpin(np.pi * 30), M=0.05, light_curve=flickering_curve(1))
     best = pj.search(pj.simulate(source, n=500_000), spin="constant", fmax=100).best
     assert best.equivalent_power < 0.9 * best.power
-    assert f"power {best.power:.1f} ({best.equivalent_power:.1f} when tested" in str(best)
+    assert f"power {best.power:.1f} (equivalent to {best.equivalent_power:.1f} in known noise)" in str(best)

@@ -2,7 +2,7 @@
 
 A chirplet is proposed if it stands out of the flicker that its band usually has. It is then tested as a rotation is, by
 its equivalent power (`comparison`), in the clock that tells most, and it must stand out of a loud stretch of flicker
-too (`noise.loudness`). The plainest one that fails those tests is still reported, as possible flicker.
+too (`noise.loudness`). The rarest one that fails those tests is still reported, as possible flicker.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.phasors import TURN
 from pnsjax.base.result import plain, seconds
-from pnsjax.detect.comparison import resolved_power
+from pnsjax.detect.comparison import lead_fit, resolved_power
 from pnsjax.detect.transients.chirplets import HALF_HEIGHT, Chirplet, Chirplets, overlaps
 from pnsjax.model.stretches import Stretch
 from pnsjax.noise import NoiseFit, Trend, Wave, brief_power, evened_score, stepwise
@@ -61,7 +61,7 @@ class Brief(NamedTuple):
     law: Stretch
     amplitude: float
     rarity: float  # which allows for a loud stretch of flicker
-    rarity_as_tested: float  # by its equivalent power alone, as that of a rotation is
+    rarity_of_equivalent_power: float  # by its equivalent power alone, as that of a rotation is
 
     @property
     def far(self) -> float:
@@ -80,11 +80,11 @@ class Brief(NamedTuple):
 
 
 def brief_oscillations(fits: list[NoiseFit], age: float) -> list[Brief]:
-    """The significant ones, and the plainest of the rest, about noise models without rotation.
+    """The significant brief oscillations, and the rarest of the others, about noise models without rotation.
 
     The window begins at this `age` [s]. Each is taken out before the next is sought, as it would pass for flicker.
     """
-    null = max(fits, key=lambda fit: fit.data.events)
+    null = lead_fit(fits)
     found: list[Brief] = []
     for _ in range(_MOST):
         doubtful = []
@@ -122,7 +122,7 @@ def _tested_chirplets(null: NoiseFit, age: float, known: list[Stretch]) -> Itera
         for law in search.best(0.0 if start.flicker else _LISTED_RARITY, _TRIED + len(known)):
             if HALF_HEIGHT * law.length >= limits.SHORTEST_LASTING or any(overlaps(law, other) for other in tried):
                 continue
-            # One that cannot be significant is tested only if it is the plainest, as it may be listed then.
+            # One that cannot be significant is tested only if it is the highest, as it may be listed then.
             if len(tried) > len(known) and search.rarity_of(law, search.power(law)) < _LISTED_RARITY:
                 break
             tried.append(law)

@@ -76,7 +76,9 @@ def test_an_oscillation_that_may_be_flicker_is_listed_apart_and_says_so(monkeypa
 
 
 @pytest.mark.pipeline
-@pytest.mark.fails_if("detect/lasting.py", "brief.rarity_as_tested >", "brief.is_significant and brief.rarity >")
+@pytest.mark.fails_if(
+    "detect/lasting.py", "brief.rarity_of_equivalent_power >", "brief.is_significant and brief.rarity >"
+)
 def test_a_track_through_an_outburst_that_may_be_flicker_is_no_rotation(monkeypatch):
     burst = pj.simulate(pj.Source(light_curve=oscillating(*SLOSHING["225 ms"])), n=1e5, bin_width=5e-4)
     for module in ("transients", "lasting"):

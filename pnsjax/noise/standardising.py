@@ -1,8 +1,8 @@
 """From a burst to each clock's `Standardised` counts: the counting noise that they are divided by.
 
-It follows a rough trend, with the few steps and spikes that stand out. To find those, a first pass takes it halfway
-between a polynomial and a smoothed copy of the counts. The copy alone would not do: it holds the flicker and any wave,
-so a fit that was weighted by it would follow their dips.
+The counting noise follows a reference rate: a trend with its clearest steps and bumps. The fit that finds those is
+weighted by the mean of a polynomial and the smoothed counts. The smoothed counts alone would not do. They hold the
+flicker and any wave, so a fit that was weighted by them would follow their dips.
 """
 
 import dataclasses
@@ -23,11 +23,11 @@ _BINS = (512, 2**16)  # the fewest and the most
 _MOST_FINER_BINS = 2**18  # for a fast peak; proposing steps and bumps then takes under a gigabyte
 _HEADROOM = 1.26  # of the highest frequency over such a peak's: one band of the tiling
 _SMOOTHED_EVENTS = 400  # behind each value of the first pass's variance, which is then good to 5%
-_LEAST_COMPANY = 0.25  # events expected in the bin of a typical one
+_FEWEST_IN_A_BIN = 0.25  # events expected in the bin of a typical one
 
 
 def even_bins(burst: Burst, start: float, stop: float, hertz: float = 0.0) -> AnalysisBins:
-    """Those on which the noise is measured, and finer ones if a peak at `hertz` needs them.
+    """The even bins on which the noise is measured. They are made finer if that is needed to resolve `hertz`.
 
     They are whole numbers of the coarsest input's bins, if those are not far finer. Finer ones would hold its noise in
     every second or third, and a step or a bump would then seem that many times as significant.
@@ -43,14 +43,14 @@ def even_bins(burst: Burst, start: float, stop: float, hertz: float = 0.0) -> An
 def standardise(
     burst: Burst, bins: AnalysisBins, noise: tuple[DetectorNoise, ...], origin: float, noiseless: bool = False
 ) -> list[Standardised]:
-    """One for each clock."""
+    """Each clock's counts, in units of their counting noise."""
     trend = fit_trend(bins, noise, origin, DEGREES[-1]).trend
     bins, clocks = _with_mean_dead_time(burst, bins, trend), np.array(burst.clocks)
     return [_one_clock(burst, bins, trend, np.flatnonzero(clocks == k), noiseless) for k in range(clocks.max() + 1)]
 
 
 def _with_mean_dead_time(burst: Burst, bins: AnalysisBins, trend: Trend) -> AnalysisBins:
-    """With the same residuals, on the exposure that is expected.
+    """Bins with the same residuals, but with the exposure that the mean dead time leaves.
 
     An event shortens its own bin's exposure, and least squares would take that correlation for a lower rate.
     """
@@ -109,9 +109,11 @@ def _one_clock(burst: Burst, bins: AnalysisBins, trend: Trend, members: np.ndarr
 
 
 def _merging(expected: Float[np.ndarray, " bins"]) -> int:
-    """How many bins to join, so that a typical event has company. Least squares would fit a lone one as a spike."""
-    factor, company = 1, expected @ expected / max(expected.sum(), 1e-300)
-    while factor * company < _LEAST_COMPANY and expected.size % (2 * factor) == 0 and expected.size > 64 * factor:
+    """How many bins to join, so that few events are alone in theirs. Least squares would fit a lone one as a spike."""
+    factor, events_per_bin = 1, expected @ expected / max(expected.sum(), 1e-300)
+    while (
+        factor * events_per_bin < _FEWEST_IN_A_BIN and expected.size % (2 * factor) == 0 and expected.size > 64 * factor
+    ):
         factor *= 2
     return factor
 
