@@ -72,7 +72,7 @@ class TestedPeaks:
 
     def _is_brief(self, tested: Comparison) -> bool:
         law, longest = tested.peak.law, min(limits.SHORTEST_LASTING, self.plan.trend.duration - 1e-9)
-        return isinstance(law, Stretch) and law.stop - law.start < longest
+        return isinstance(law, Stretch) and bool(law.stop - law.start < longest)
 
     def _as_brief(self, tested: Comparison) -> Brief:
         law, equivalent = tested.peak.law, tested.equivalent_power
