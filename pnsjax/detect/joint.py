@@ -36,24 +36,39 @@ def search_jointly(span: Span) -> Outcome:
     Stars seldom flicker above a few hundred hertz, and measuring the noise takes time in proportion to its band. So
     that band is widened only when a likely wave lies beyond it.
     """
-    while True:
-        plan, tested_peaks = _search_and_test(span)
-        best = tested_peaks.best
-        finer = span.resolving(best.peak.law, best.peak.scan.harmonics) if tested_peaks.has_likely_wave else span
-        if finer is span:
-            break
+    first_span, first_null = span, _null_model(span)
+    plan, tested_peaks = _search_and_test(span, first_null)
+    while tested_peaks.has_likely_wave and (finer := _resolving(span, tested_peaks.best.peak)) is not span:
         span = finer
-    powers = {plan.measured(tested.peak): tested_peaks.lasting_power(tested) for tested in tested_peaks.comparisons}
-    beside_a_rotation = tested_peaks.has_likely_wave and not span.is_brief
-    return Outcome(plan, powers, briefs_beside(best.lead, span.age) if beside_a_rotation else tested_peaks.briefs)
+        plan, tested_peaks = _search_and_test(span, _null_model(span))
+
+    powers = {}
+    for tested in tested_peaks.comparisons:
+        power = tested_peaks.lasting_power(tested)
+        # On finer bins the trend spends its features on whatever is fast, and a slow wave may then stand in for the
+        # steps that it lacks. So a wave that the first bins resolve must pass on those too.
+        if span is not first_span and _resolving(first_span, tested.peak) is first_span:
+            power = min(power, _compared(first_null, *fit_with_wave(tested.peak, first_null.fits)).equivalent_power)
+        powers[plan.measured(tested.peak)] = power
+    rarity = max(peak.rarity_at(power) for peak, power in powers.items())
+    if is_likely_wave(plan, rarity) and not span.is_brief:
+        return Outcome(plan, powers, briefs_beside(tested_peaks.best.lead, span.age))
+    return Outcome(plan, powers, tested_peaks.briefs)
 
 
-def _search_and_test(span: Span) -> tuple[Plan, TestedPeaks]:
-    """The plan that is reported, and the peaks that were tested."""
+def _resolving(span: Span, peak: Peak) -> Span:
+    return span.resolving(peak.law, peak.scan.harmonics)
+
+
+def _null_model(span: Span) -> NullModel:
     fits = [stepwise.best_fit(data) for data in span.standardised]
-    null = NullModel(fits, _plan_in(span, fits), span.standardised)
-    comparisons = [_compared(null, *fit_with_wave(peak, fits)) for peak in _proposed_peaks(span, null)]
-    tested_peaks = TestedPeaks(comparisons, brief_oscillations(fits, span.age), null.plan)
+    return NullModel(fits, _plan_in(span, fits), span.standardised)
+
+
+def _search_and_test(span: Span, null: NullModel) -> tuple[Plan, TestedPeaks]:
+    """The plan that is reported, and the peaks that were tested."""
+    comparisons = [_compared(null, *fit_with_wave(peak, null.fits)) for peak in _proposed_peaks(span, null)]
+    tested_peaks = TestedPeaks(comparisons, brief_oscillations(null.fits, span.age), null.plan)
     if null.is_ideal or not tested_peaks.has_likely_wave:
         return null.plan, tested_peaks
 
