@@ -6,7 +6,7 @@ from scipy import integrate
 
 import pnsjax as pj
 from inference.curves import flickering_curve, made_up_curves
-from pnsjax.detect import plan_of
+from pnsjax.detect import joint, plan_of
 from pnsjax.detect.growth import matched_wave
 from pnsjax.detect.guards import _noise_level
 from tests.tolerances import CHANCE, assert_share_at_most, track_error
@@ -141,6 +141,21 @@ def test_a_brief_fast_ringing_is_noise_and_hides_no_rotation(hertz):
     beside = pj.analyze(pj.simulate(rotating, n=200_000), **options)
     assert beside.detected
     assert beside.search.best.frequency_hz == pytest.approx(1600, abs=0.5)
+
+
+@pytest.mark.long
+def test_a_slow_wave_beside_a_fast_ringing_is_tested_on_the_first_bins_too(monkeypatch):
+    burst = pj.simulate(ringing_star(1200, spin=pj.ConstantSpin(np.pi * 40), M=0.1), n=200_000)
+    sizes, compared = [], joint._compared
+
+    def watched(null, peak, fits):
+        sizes.append(fits[0].data.tau.size)
+        return compared(null, peak, fits)
+
+    monkeypatch.setattr(joint, "_compared", watched)
+    result = pj.analyze(burst, spin="constant", method="analytic", fit=False)
+    assert result.detected and result.search.best.frequency_hz == pytest.approx(40, abs=0.5)
+    assert sizes[-1] == sizes[0] < max(sizes)
 
 
 def test_a_forecast_takes_a_brief_fast_ringing_for_noise_too():

@@ -3,6 +3,8 @@ import pytest
 
 import pnsjax as pj
 from inference.curves import flickering_curve
+from inference.scorecard.bursts import Trial
+from inference.scorecard.rows import all_rows
 from inference.tracks import SLOSHING, TIME, oscillating
 from pnsjax.detect.transients import Brief, distinct
 from pnsjax.detect.transients.chirplets import Chirplet, Chirplets
@@ -79,12 +81,11 @@ def test_an_oscillation_that_may_be_flicker_is_listed_apart_and_says_so(monkeypa
 @pytest.mark.fails_if(
     "detect/lasting.py", "brief.rarity_of_equivalent_power >", "brief.is_significant and brief.rarity >"
 )
-def test_a_track_through_an_outburst_that_may_be_flicker_is_no_rotation(monkeypatch):
-    burst = pj.simulate(pj.Source(light_curve=oscillating(*SLOSHING["225 ms"])), n=1e5, bin_width=5e-4)
-    for module in ("transients", "lasting"):
-        monkeypatch.setattr(f"pnsjax.detect.{module}.brief_power", lambda fit: 5.0)
-    result = pj.analyze(burst, **FAST)
-    assert result.search.possible_flicker and result.far.value > 1e-3
+def test_a_track_through_an_outburst_that_may_be_flicker_is_no_rotation():
+    """This null of the scorecard flickers loudly for its first 0.2 s, and a free track of 0.54 s begins there."""
+    row, trial = all_rows("flicker")["null-flicker-few"], Trial("null-flicker-few", 5, "tuning")
+    result = pj.analyze(row.burst(trial, row.source(trial)), **FAST)
+    assert result.search.possible_flicker and not result.transients and result.far.value > 0.05
 
 
 def white(seed, wave=0.0):
