@@ -42,8 +42,7 @@ class ExpectedBurst:
         if self.options.power_law_only:
             return Discount()
         data = self._span(counts).resolving(law, 1).standardised[0]
-        joint = stepwise.best_fit(data, Wave(data, law, 1))
-        joint = joint if joint.is_ideal else stepwise.with_wave_shaped(joint)
+        joint = stepwise.best_shaped_fit(data, Wave(data, law, 1))
         power, equivalent = known_power([joint]), resolved_power([stepwise.best_fit(data)], [joint])
         # The errors of the two evidences would rule a wave so faint that no search could find it anyway.
         return Discount.between(power, equivalent) if power > 3 else Discount()

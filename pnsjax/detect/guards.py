@@ -57,8 +57,7 @@ def _power_law_misfit(span: Span, best: Candidate) -> float:
     """How much better, in ln Z, the automatic noise model fits than a power law does, with the best wave in both."""
     misfit = 0.0
     for data in span.standardised:
-        fit = stepwise.best_fit(data, Wave(data, law_of(best), best.harmonics))
-        fit = fit if fit.is_ideal else stepwise.with_wave_shaped(fit)
+        fit = stepwise.best_shaped_fit(data, Wave(data, law_of(best), best.harmonics))
         misfit += fit.log_evidence - stepwise.power_law(data, fit.wave).log_evidence
     return misfit
 

@@ -33,6 +33,12 @@ def best_fit(data: Standardised, wave: Wave | None = None) -> NoiseFit:
     return grown(better(smooth, simplified(_with_flicker(detailed)))) if detailed.features else smooth
 
 
+def best_shaped_fit(data: Standardised, wave: Wave) -> NoiseFit:
+    """The best model with this wave. Unless that is a power law without flicker, the wave is given its shape too."""
+    fit = best_fit(data, wave)
+    return fit if fit.is_ideal else with_wave_shaped(fit)
+
+
 def without_flicker(data: Standardised) -> NoiseFit:
     """The best trend under counting noise alone. Of loud flicker it takes only what stands out as a feature."""
     return _best_degree(grown(_best_degree(power_law(data), DEGREES[1:2])), DEGREES[2:])
