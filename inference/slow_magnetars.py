@@ -39,7 +39,7 @@ def found_in_known_noise(name: str, curve: str, trial: int, depths: list[float])
     source, seed = star(name, curve, trial)
 
     def standardised(burst: pj.Burst) -> Standardised:
-        return make_span(burst, checked_options({}), measure_noise(burst)[0], burst.start, burst.stop).standardised[0]
+        return make_span(burst, checked_options({}), measure_noise(burst), burst.start, burst.stop).standardised[0]
 
     spotless = pj.simulate(source.replace(M=0.0), n=EVENTS, seed=seed + 1)
     known, plan = stepwise.best_fit(standardised(spotless)), plan_of(pj.search(spotless))

@@ -39,7 +39,7 @@ from pnsjax.data.detector import Detector
 from pnsjax.detect import Plan
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import Stretch, envelope, unwarped
-from pnsjax.noise import Flicker, Trend, gather, with_dead_time
+from pnsjax.noise import Flicker, Trend, as_measured, gather
 
 _PANELS = 12
 _FEWEST_PHASES = 24  # enough for a wave at the threshold of any burst, so that all share a compiled program
@@ -94,7 +94,7 @@ class DetectorWindow:
 
     @classmethod
     def all_of(cls, burst: Burst, plan: Plan) -> "tuple[DetectorWindow, ...]":
-        detectors = with_dead_time(burst, plan.trend.noise).detectors
+        detectors = as_measured(burst, plan.trend.noise).detectors
         return tuple(cls.of(detector, index, plan) for index, detector in enumerate(detectors))
 
     @classmethod

@@ -138,6 +138,20 @@ def to_utc(tai: np.datetime64) -> np.datetime64:
     return np.datetime64(tai - ahead[np.searchsorted(starts[1:] + ahead[:-1], tai, "right")], "ns")
 
 
+def utc_text(reference: str, elapsed: float) -> str:
+    """The UTC instant `elapsed` seconds after a reference, as ISO text to the microsecond.
+
+    Leap seconds count within a day of the reference. A distant epoch, as of Unix time, counts none.
+    """
+    zero, later = np.datetime64(reference.removesuffix("Z"), "ns"), np.timedelta64(round(elapsed * 1e6), "us")
+    if abs(later) >= np.timedelta64(1, "D"):
+        return f"{zero.astype('M8[us]') + later}Z"
+    tai = (to_tai(zero) + later)[()]
+    text = f"{to_utc(tai).astype('M8[us]')}Z"
+    is_leap = to_tai(to_utc(tai)) != tai
+    return text.replace(":59.", ":60.") if is_leap else text
+
+
 def epoch_in(text: str) -> str | None:
     """The UTC instant in a unit such as "seconds since 2031-5-13 3:00:00", as ISO text; None if it names no date."""
     match = re.search(r"(?i)since[ _]+(\d+)[-/](\d\d?)[-/](\d\d?)(?:[ t]+(\d\d?):(\d\d?)(?::(\d\d?))?)?([^)\]]*)", text)

@@ -11,7 +11,8 @@ from pnsjax.detect.discount import Discount
 from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
 from pnsjax.detect.plan import Plan, make_plan
-from pnsjax.detect.span import Span, span_limits
+from pnsjax.detect.span import Span
+from pnsjax.detect.window import asked_window
 from pnsjax.model.spin import ConstantSpin, SpinLaw
 from pnsjax.noise import DetectorNoise, Wave, stepwise
 
@@ -48,5 +49,5 @@ class ExpectedBurst:
         return Discount.between(power, equivalent) if power > 3 else Discount()
 
     def _span(self, counts: Counts) -> Span:
-        start, stop, _ = span_limits(self.pilot, self.options)
+        start, stop, _ = asked_window(self.pilot, self.options)
         return Span(self.pilot, self.options, (self.noise,), start, stop, counts)

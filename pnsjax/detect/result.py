@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pnsjax.base.errors import check_fraction
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.burst import Burst
+from pnsjax.data.dates import utc_text
 from pnsjax.detect import dense
 from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.cost import Cost
@@ -48,6 +49,7 @@ class Search(Result):
         one holds the best candidate of all. Its trend, and a fit's `rate` and `phase`, are for the `searched` burst.
     possible_flicker: the most significant other oscillation, if one could be an outburst of flicker. Its FAR,
         which allows for that, is above 2%.
+    is_control: whether the window holds no burst, so that the background was searched in the place of a star.
     """
 
     burst: Burst
@@ -64,6 +66,7 @@ class Search(Result):
     transients: tuple[Transient, ...] = ()
     others: "tuple[Search, ...]" = ()
     possible_flicker: tuple[Transient, ...] = ()
+    is_control: bool = False
 
     @cached_property
     def searched(self) -> Burst:
@@ -126,15 +129,21 @@ class Search(Result):
         return f"Search (spin {self.options.spin}, statistic {self.options.statistic})"
 
     def rows(self) -> Rows:
+        return [*self.search_rows(candidates=3), *self.transient_rows(), ("spots", TWO_SPOTS)]
+
+    def search_rows(self, candidates: int) -> Rows:
+        """What was searched, and this many of the best candidates."""
         trend = self.trend
+        window = f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}"
         rows = [
-            ("window", f"{seconds(trend.start)} to {seconds(trend.stop)} s, {self.n_events:,} events: {self.reason}"),
+            ("window", window),
+            *[("window in UTC", " to ".join(utc)) for utc in [self._utc(*self.window)] if utc],
             ("trend", f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s"),
             ("noise", self._noise_summary()),
             ("cost", self.cost.summary()),
         ]
-        rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:3], 1)]
-        return [*rows, *self.part_rows(), *self.transient_rows(), ("spots", TWO_SPOTS)]
+        rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:candidates], 1)]
+        return rows + self.part_rows()
 
     def part_rows(self) -> Rows:
         if self.options.part == Part():
@@ -142,9 +151,20 @@ class Search(Result):
         return [("searched", f"{describe(part.options.part, self.burst)}: {part.best}") for part in self.parts]
 
     def transient_rows(self) -> Rows:
-        rows = [("brief oscillation", str(transient)) for transient in self.transients]
+        def text(transient: Transient) -> str:
+            utc = self._utc(transient.start)
+            return f"{transient}; it starts at {utc[0]} UTC" if utc else str(transient)
+
+        rows = [("brief oscillation", text(transient)) for transient in self.transients]
         doubt = "the most significant of its sort, but it may be an outburst of flicker"
-        return rows + [("possible oscillation", f"{transient}; {doubt}") for transient in self.possible_flicker]
+        return rows + [("possible oscillation", f"{text(transient)}; {doubt}") for transient in self.possible_flicker]
+
+    def _transient_keys(self, transient: Transient) -> dict[str, Any]:
+        return transient.to_dict() | {"utc": self._utc(transient.start, transient.stop)}
+
+    def _utc(self, *times: float) -> list[str] | None:
+        """These times as UTC instants, or None if the burst is not dated."""
+        return [utc_text(self.burst.reference, time) for time in times] if self.burst.reference else None
 
     def _noise_summary(self) -> str:
         levels = self._levels()
@@ -172,12 +192,14 @@ class Search(Result):
         return plain(
             {
                 "window": self.window,
+                "window_utc": self._utc(*self.window),
+                "is_control": self.is_control,
                 "t0": self.t0,
                 "n_events": self.n_events,
                 "best": self.best.to_dict(),
                 "candidates": [candidate.to_dict() for candidate in self.candidates],
-                "transients": [transient.to_dict() for transient in self.transients],
-                "possible_flicker": [transient.to_dict() for transient in self.possible_flicker],
+                "transients": [self._transient_keys(transient) for transient in self.transients],
+                "possible_flicker": [self._transient_keys(transient) for transient in self.possible_flicker],
                 "trend": trend | noise,
                 "noise": {
                     "flicker": [{"frequency_hz": f, "level": level} for f, level in self._levels().items()],

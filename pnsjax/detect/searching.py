@@ -23,11 +23,16 @@ from pnsjax.detect.options import Options, SearchKeywords
 from pnsjax.detect.parts import describe, parts_of
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.result import Search, with_plan
-from pnsjax.detect.span import Span, events_in, make_span, span_limits
+from pnsjax.detect.span import Span, make_span
+from pnsjax.detect.window import asked_window, burst_window, events_in
 from pnsjax.model.family import SpinFamily
-from pnsjax.noise import measure_noise
+from pnsjax.noise import DetectorNoise, measure_noise, measurement_notes
 
 _REMARK_FAR = 0.1  # the analytic FAR from which a peak is worth a remark
+_CONTROL = (
+    "the window holds no burst above the background, so it is searched as a control: a peak is no star's, and M is "
+    "a share of the background"
+)
 
 
 @with_serial_algebra
@@ -56,7 +61,7 @@ def search(
     statistic: "score", or "paper" for the paper's Hann window, bins, grid and power law.
     trend: "auto" measures the light curve's shape and its flicker; "powerlaw" takes the paper's smooth one.
     harmonics: how many to sum, or "auto" to try 1, 3 and 6 (for a spindown or spin-up 1, 2 and 4; for a free track 1).
-    start, stop: force the window [s].
+    start, stop: force the window [s]. Long stretches before and after the burst are still left out.
     fmin, fmax: the band of a constant spin, by default 1 to 2500 Hz, and of a free track, by default 1 to 500 Hz.
     omega1, omega2, f3: (low, high) of the spindown's search range;
         by default π to 100π and 2π to 100π rad/s, -0.1 to 2/s. A spin-up mirrors it; alone, it takes omega2 < 0.
@@ -89,7 +94,7 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
         options=span.options,
         trend=plan.trend,
         candidates=candidates,
-        n_events=events_in(burst, plan.trend.start, plan.trend.stop),
+        n_events=events_in(span.burst, plan.trend.start, plan.trend.stop),
         alpha=plan.noise.alpha,
         reason=_reason(span, plan),
         cost=cost_of(plan),
@@ -98,6 +103,7 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
         noise_dof=discount.dof,
         transients=tuple(brief.reported(plan.trend) for brief in briefs if brief.is_significant),
         possible_flicker=tuple(brief.reported(plan.trend) for brief in briefs if not brief.is_significant),
+        is_control=span.is_control,
     )
     return with_plan(found, plan)
 
@@ -114,7 +120,9 @@ def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
     """The span of each part, with its warnings."""
     if not isinstance(burst, Burst):
         raise InputError(f"a search needs a Burst, not {type(burst).__name__}; see pnsjax.read and Burst.from_times")
-    start, stop, _ = span_limits(burst, options)
+    asked_window(burst, options)
+    noise = measure_noise(burst)
+    start, stop, _ = burst_window(burst, options, noise)
     lowest, highest = band_asked(options, stop - start)
     if highest * (stop - start) < 1:
         raise InputError(
@@ -131,7 +139,8 @@ def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
         in_part, searched = dataclasses.replace(options, part=part), part.of(burst)
         try:
             if count := len(scans_in_part(searched, in_part, stop - start)):
-                spans.append(_span_of(searched, in_part))
+                kept = tuple(measured for index, measured in enumerate(noise) if index not in part.left_out)
+                spans.append(_span_of(searched, in_part, kept))
                 scans.append(count)
         except InputError as error:
             if not spans:
@@ -145,18 +154,20 @@ def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
     return prepared
 
 
-def _span_of(burst: Burst, options: Options) -> tuple[Span, list[str]]:
-    start, stop, cuts = span_limits(burst, options)
+def _span_of(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...]) -> tuple[Span, list[str]]:
+    start, stop, cuts = burst_window(burst, options, noise)
     lay_out(burst, options, start, stop)
-    noise, measured = measure_noise(burst)
-    return make_span(burst, options, noise, start, stop), [*cuts, *measured]
+    span = make_span(burst, options, noise, start, stop)
+    return span, [*cuts, *measurement_notes(burst, span.noise), *[_CONTROL] * span.is_control]
 
 
 def _reason(span: Span, plan: Plan) -> str:
     """Why this window and this trend."""
     parts = ["the window was forced" if span.options.forced_window else "all of the data"]
-    if span.start > span.burst.start and not span.options.forced_window:
-        parts = ["all of the burst", f"the burst begins at {seconds(span.start)} s"]
+    if not span.options.forced_window:
+        ends = [f"begins at {seconds(span.start)} s"] * (span.start > span.burst.start)
+        ends += [f"has faded by {seconds(span.stop)} s"] * (span.stop < span.burst.stop)
+        parts = ["all of the burst", f"the burst {' and '.join(ends)}"] if ends else parts
     if plan.trend.degree > 1 or plan.trend.features:
         parts.append("a power law does not fit")
     return "; ".join(parts)

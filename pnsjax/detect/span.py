@@ -1,4 +1,4 @@
-"""From a burst and the options to the span that may be searched, or to the reason why there is none."""
+"""A span: a window's counts, on the bins on which its trend and its noise are fitted."""
 
 import dataclasses
 from collections.abc import Callable
@@ -8,11 +8,10 @@ from functools import cached_property
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
-from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
 from pnsjax.detect.options import Options
+from pnsjax.detect.window import backgrounds_in
 from pnsjax.model.spin import SpinLaw
 from pnsjax.noise import (
     DEGREES,
@@ -21,13 +20,13 @@ from pnsjax.noise import (
     NoiseFit,
     Standardised,
     Trend,
+    as_measured,
     even_bins,
     fit_origin,
     fit_trend,
     gather,
     standardise,
     survey,
-    with_dead_time,
 )
 
 _LATEST_ONSET = 0.25  # s; a burst that is seen to begin later than this did not bounce at 0
@@ -39,7 +38,7 @@ _CURVED = 12.0  # in ln L; four more terms gain this by chance once in ten thous
 class Span:
     """The window, and what is known of it before its trend is."""
 
-    burst: Burst  # with its dead time
+    burst: Burst  # with the exposure that was measured
     options: Options
     noise: tuple[DetectorNoise, ...]
     start: float
@@ -47,6 +46,7 @@ class Span:
     # For a forecast, the star's events that are expected between edges. The burst then gives only its bins.
     expected: Callable[[np.ndarray], np.ndarray] | None = None
     fastest: float = 0.0  # the frequency [Hz] of a peak around which the noise must be measured too
+    is_control: bool = False  # whether it holds no burst
 
     @property
     def is_brief(self) -> bool:
@@ -138,77 +138,8 @@ class Span:
         return dataclasses.replace(bins, counts=counts)
 
 
-def span_limits(burst: Burst, options: Options) -> tuple[float, float, list[str]]:
-    """The forced window, or else all the data; on bin edges if the data are binned."""
-    start = burst.start if options.start is None else options.start
-    stop = burst.stop if options.stop is None else options.stop
-    asked, held = (f"{seconds(a)} to {seconds(b)} s" for a, b in ((start, stop), (burst.start, burst.stop)))
-    if options.forced_window and (start >= burst.stop or stop <= burst.start):
-        raise InputError(f"the window is empty: it does not overlap the data, which run from {held}")
-    if burst.start >= burst.stop:
-        raise InputError(f"too few events to search: all {burst.n_events} arrive at one instant")
-    if max(d.live[0, 0] for d in burst.detectors) >= min(d.live[-1, 1] for d in burst.detectors):
-        raise InputError("the detectors' spans do not overlap; give offsets that bring them to one clock")
-    beyond = max(burst.start - start, stop - burst.stop) > 0.01 * (stop - start)
-    notes = [f"the window {asked} reaches past the data, which run from {held}, and was cut to them"] * beyond
-    return *on_bin_edges(burst, max(start, burst.start), min(stop, burst.stop)), notes
-
-
-def on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float]:
-    if not all(detector.binned for detector in burst.detectors):
-        return start, stop
-    edges = burst.detectors[0].times_or_edges
-    slack = 1e-3 * np.diff(edges).min()
-    inside = edges[(edges >= start - slack) & (edges <= stop + slack)]
-    if inside.size <= limits.MIN_BINS:
-        raise InputError(
-            f"too few bins to search: the window holds {max(inside.size - 1, 0)}, and {limits.MIN_BINS} are needed"
-        )
-    return float(inside[0]), float(inside[-1])
-
-
 def make_span(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...], start: float, stop: float) -> Span:
-    """All of the span, but for the steady stretch before a burst, which holds none of the star's events."""
-    given, adjustable = start, not (options.forced_window or options.power_law_only)
-    onsets = [measured.onset for measured in noise if measured.onset is not None and measured.onset < stop]
-    if adjustable and onsets:
-        start = max(start, min(onsets))
-    if options.origin is not None and options.origin >= start:
-        if not adjustable or options.origin >= stop:
-            raise InputError(f"origin ({seconds(options.origin)} s) must come before the window ({seconds(start)} s)")
-        start = options.origin + 1e-3 * (stop - options.origin)
-    if start != given:
-        later = [d.times_or_edges[d.times_or_edges >= start][:1] for d in burst.detectors if d.binned]
-        start, stop = on_bin_edges(burst, float(later[0][0]) if later and later[0].size else start, stop)
-    span = Span(with_dead_time(burst, noise), options, noise, start, stop)
-    count = events_in(burst, *span.bins.span)
-    if count < limits.MIN_EVENTS:
-        problem = "the window is empty" if count == 0 else "too few events to search"
-        raise InputError(
-            f"{problem}: {seconds(start)} to {seconds(stop)} s holds {count} events, and {limits.MIN_EVENTS} are needed"
-        )
-    for detector, measured, counts, live in zip(
-        burst.detectors, noise, span.bins.counts, span.bins.exposure, strict=True
-    ):
-        if not counts.any():
-            raise InputError(
-                f"{detector.name!r} has no events from {seconds(start)} to {seconds(stop)} s; leave it out"
-            )
-        if counts.sum() <= measured.background * live.sum():
-            raise InputError(
-                f"a background of {measured.background:.6g} Hz leaves nothing for the star in {detector.name!r}, "
-                f"whose mean rate is {counts.sum() / live.sum():.6g} Hz"
-            )
-    return span
-
-
-def events_in(burst: Burst, start: float, stop: float) -> int:
-    """Live events, or counts, in a window."""
-    total = 0.0
-    slack = 2 * np.spacing(max(abs(start), abs(stop)))
-    for d in burst.detectors:
-        times = d.times_or_edges if d.counts is None else (d.times_or_edges[1:] + d.times_or_edges[:-1]) / 2
-        part = slice(*np.searchsorted(times, [start - slack, stop + slack]))
-        live = d.is_live(times[part])
-        total += live.sum() if d.counts is None else d.counts[part] @ live
-    return round(float(total))
+    """The span of a burst in this window."""
+    measured = as_measured(burst, noise)
+    noise, is_control = backgrounds_in(measured, noise, start, stop)
+    return Span(measured, options, noise, start, stop, is_control=is_control)

@@ -2,12 +2,14 @@
 
 from pnsjax.noise import stepwise
 from pnsjax.noise.bins import AnalysisBins, gather, survey
-from pnsjax.noise.counting import DetectorNoise, binned_jump_size, measure_noise
-from pnsjax.noise.dead_time import lacking_gaps, with_dead_time
 from pnsjax.noise.features import Feature
 from pnsjax.noise.fit import NoiseFit
 from pnsjax.noise.flicker import Flicker
 from pnsjax.noise.grid import Grid
+from pnsjax.noise.instrument.dead_time import lacking_gaps
+from pnsjax.noise.instrument.measured import DetectorNoise, as_measured, burst_extent
+from pnsjax.noise.instrument.measuring import measure_noise, measurement_notes
+from pnsjax.noise.instrument.scatter import binned_jump_size
 from pnsjax.noise.loudness import brief_power, evened_score
 from pnsjax.noise.model import NoiseModel, build_noise_model
 from pnsjax.noise.nulls import Draw
@@ -35,9 +37,11 @@ __all__ = [
     "Standardised",
     "Trend",
     "Wave",
+    "as_measured",
     "binned_jump_size",
     "brief_power",
     "build_noise_model",
+    "burst_extent",
     "even_bins",
     "evened_score",
     "fit_origin",
@@ -46,10 +50,10 @@ __all__ = [
     "harmonic_rows",
     "lacking_gaps",
     "measure_noise",
+    "measurement_notes",
     "power_as_scanned",
     "quantile_deviation",
     "standardise",
     "stepwise",
     "survey",
-    "with_dead_time",
 ]

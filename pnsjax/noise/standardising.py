@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from pnsjax.data.burst import Burst
 from pnsjax.noise.bins import AnalysisBins, gather
-from pnsjax.noise.counting import DetectorNoise
+from pnsjax.noise.instrument.measured import DetectorNoise
 from pnsjax.noise.standardised import GAUSSIAN_EVENTS, Standardised
 from pnsjax.noise.stepwise import without_flicker
 from pnsjax.noise.tiles import SHORTEST_TILE, Tiling

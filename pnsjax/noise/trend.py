@@ -15,9 +15,9 @@ from scipy import optimize
 
 from pnsjax.base.arrays import Reals
 from pnsjax.noise.bins import AnalysisBins
-from pnsjax.noise.counting import DetectorNoise
 from pnsjax.noise.features import Feature, combined_factor
 from pnsjax.noise.flicker import Flicker
+from pnsjax.noise.instrument.measured import DetectorNoise
 
 COEFFICIENT_WIDTH = 30.0  # a weak prior, which keeps the fit finite where there are no events
 DEGREES = (1, 5, 8)

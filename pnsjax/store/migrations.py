@@ -85,9 +85,11 @@ def _from_3(document: Document, arrays: Arrays) -> Document:
 
 
 def _from_4(document: Document, arrays: Arrays) -> Document:
-    """Format 4 kept no candidate's equivalent power, and no oscillation that might be flicker."""
+    """Format 4 kept no equivalent power and no oscillation that might be flicker. It sought no faults of a detector."""
     for search in (document["run"]["search"], *document["run"]["other_searches"]):
-        search["possible_flicker"] = []
+        search |= {"possible_flicker": [], "is_control": False}
+        for noise in search["trend"]["noise"]:
+            noise |= {"end": None}
         for candidate in search["candidates"]:
             candidate["equivalent_power"] = None
     return document | {"format": 5}

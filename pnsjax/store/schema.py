@@ -81,7 +81,13 @@ OPTIONS = Record(
     part=PART,
 )
 DETECTOR_NOISE = Record(
-    DetectorNoise, background=NUMBER, dispersion=NUMBER, jump_size=NUMBER, onset=OrNull(NUMBER), dead_time=NUMBER
+    DetectorNoise,
+    background=NUMBER,
+    dispersion=NUMBER,
+    jump_size=NUMBER,
+    onset=OrNull(NUMBER),
+    dead_time=NUMBER,
+    end=OrNull(NUMBER),
 )
 FEATURE = Record(Feature, step=FLAG, height=NUMBER, centre=NUMBER, width=NUMBER)
 FLICKER = Record(Flicker, duration=NUMBER, size=WHOLE, excess=ARRAY, smoothing=NUMBER)
@@ -126,6 +132,7 @@ SEARCH = Record(
     noise_dof=NUMBER,
     transients=ListOf(TRANSIENT),
     possible_flicker=ListOf(TRANSIENT),
+    is_control=FLAG,
 )
 
 PEAKS = Record(Peaks, power=ListOf(ARRAY), parameters=("theta", ListOf(ARRAY)), alpha=ARRAY)

@@ -48,7 +48,7 @@ def test_the_far_is_uniform_with_weights_and_a_background():
 
 
 @pytest.mark.long
-@pytest.mark.fails_if("noise/counting.py", "float(level * (1 + 6 * error**2))", "float(0.8 * level)")
+@pytest.mark.fails_if("noise/instrument/scatter.py", "float(level * (1 + 6 * error**2))", "float(0.8 * level)")
 def test_the_far_is_calibrated_for_over_dispersed_counts():
     """The power law is forced, or the flicker would make up for a dispersion that was measured too low."""
 

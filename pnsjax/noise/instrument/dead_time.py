@@ -5,17 +5,10 @@ the time that it was really live they are a Poisson process. So the dead time of
 exposure, and the counts minus rate × exposure are white noise again.
 """
 
-import dataclasses
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
-from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-
-if TYPE_CHECKING:
-    from pnsjax.noise.counting import DetectorNoise
 
 _CHANCE = 1e-5  # that a Poisson process has as few short gaps
 _HARMLESS = 2e-3  # the share of the time that is dead; below it, the noise changes by under 0.4%
@@ -48,17 +41,6 @@ def lacking_gaps(detector: Detector) -> str | None:
             expected = -np.expm1(-chances).sum()
             return f"{shorter} gaps between its events are under {limit:.3g} s, where {expected:.0f} would be by chance"
     return None
-
-
-def with_dead_time(burst: Burst, noise: "tuple[DetectorNoise, ...]") -> Burst:
-    """The burst with the dead times that were measured, as if they had been given."""
-    detectors = tuple(
-        dataclasses.replace(detector, dead_time=measured.dead_time)
-        if measured.dead_time and not detector.dead_time
-        else detector
-        for detector, measured in zip(burst.detectors, noise, strict=True)
-    )
-    return dataclasses.replace(burst, detectors=detectors)
 
 
 def _gaps_and_rates(detector: Detector) -> tuple[np.ndarray, np.ndarray]:

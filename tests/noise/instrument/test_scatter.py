@@ -37,7 +37,7 @@ def test_the_dispersion_is_measured_beside_an_abrupt_end(n, background, dispersi
     source = pj.Source(light_curve=COLLAPSE, stop=2)
     burst = pj.simulate(source, n=n, background=background, bin_width=0.002, dispersion=dispersion)
     # Only the 450 bins before the end need have counts, and three quarters of their 225 frequencies are used.
-    assert measure_noise(burst)[0][0].dispersion == pytest.approx(dispersion, rel=4 * 1.1 / np.sqrt(170))
+    assert measure_noise(burst)[0].dispersion == pytest.approx(dispersion, rel=4 * 1.1 / np.sqrt(170))
 
 
 @pytest.mark.pipeline

@@ -3,7 +3,7 @@ import pytest
 
 import pnsjax as pj
 from inference.scorecard.bursts import behind_dead_time
-from pnsjax.noise.dead_time import measure_dead_time
+from pnsjax.noise.instrument.dead_time import measure_dead_time
 from tests.tolerances import assert_recovered, assert_share_at_most
 
 FAST = {"spin": "constant", "fmax": 500, "method": "analytic", "fit": False}

@@ -1,0 +1,167 @@
+"""Where the burst lies in a record that may be far longer: its onset, its end, and the steady rate outside it.
+
+Both times are change points of the cumulative counts (a CUSUM). With the rate r(t), the sum ∫(r - level)·dt is least
+where r rises through that level, and greatest where r falls back through it.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from pnsjax.data.burst import Burst
+from pnsjax.data.detector import Detector
+from pnsjax.noise.bins import gather
+
+FAINT_RISE = 0.05  # s; the first part of a burst is faint enough to hide in the noise
+_FINEST_BIN = 1e-3  # s
+_BINS = (2**12, 2**20)  # the fewest and the most
+_NEARBY = 20.0  # s, at least, on each side of the burst's core; farther off, the background may have drifted
+_LONGEST_BURST = 100.0  # s; a star's rate is not steady for so long
+_NEGLIGIBLE = 1e-3  # of the core's information per second; a fainter tail is left out
+_LEAST_INFORMATION = 3.0  # in a core's length of tail; with less, noise would carry the end far out
+_HARMLESS_DRIFT = 0.01  # of the burst's height; a background that moves by less counts as steady
+
+
+class Extent(NamedTuple):
+    """Each is None if the record does not show it."""
+
+    onset: float | None = None
+    end: float | None = None
+    background: float | None = None  # Hz
+
+
+@dataclass(frozen=True)
+class _Sums:
+    """A detector's counts and live seconds up to each edge of fine bins. A stretch is a pair of edges' numbers."""
+
+    edges: np.ndarray
+    counts: np.ndarray
+    live: np.ndarray
+    dispersion: float
+
+    @classmethod
+    def of(cls, detector: Detector, dispersion: float) -> "_Sums":
+        start, stop = detector.live[0, 0], detector.live[-1, 1]
+        count = int(np.clip((stop - start) / _FINEST_BIN, *_BINS))
+        bins = gather(Burst((detector,)), start, np.linspace(0, stop - start, count + 1))
+        counts, live = (np.r_[0, np.cumsum(rows[0])] for rows in (bins.counts, bins.exposure))
+        return cls(start + bins.edges, counts, live, dispersion)
+
+    def edge_at(self, time: float) -> int:
+        return min(int(np.searchsorted(self.edges, time)), self.edges.size - 1)
+
+    def rate(self, first: int, last: int) -> tuple[float, float]:
+        """The mean rate of a stretch, and its standard error [Hz]."""
+        exposure, count = max(self.live[last] - self.live[first], 1e-300), self.counts[last] - self.counts[first]
+        return count / exposure, math.sqrt(self.dispersion * (count + self.dispersion)) / exposure
+
+    def excess(self, level: float, first: int, last: int) -> np.ndarray:
+        """The counts above a steady rate, up to each edge of a stretch."""
+        return self.counts[first : last + 1] - level * self.live[first : last + 1]
+
+    def is_steady(self, first: int, last: int, drift: float) -> bool:
+        """Whether the four quarters of a stretch have one rate, but for noise and a `drift` [Hz]."""
+        quarters = np.linspace(first, last, 5).astype(int)
+        rates, errors = np.array([self.rate(*pair) for pair in zip(quarters, quarters[1:], strict=False)]).T
+        misfit = np.sum(((rates - self.rate(first, last)[0]) / np.hypot(errors, drift)) ** 2)
+        return bool(stats.chi2.sf(misfit, 3) > 1e-4)
+
+
+def find_extent(detector: Detector, dispersion: float, known_onset: float | None = None) -> Extent:
+    """The burst in one detector. A `known_onset` is another detector's, and serves one that is too faint to show it."""
+    if detector.live[-1, 1] <= detector.live[0, 0]:
+        return Extent()
+    sums = _Sums.of(detector, dispersion)
+    core, last = _core(sums), sums.edges.size - 1
+    onset, level = _own_onset(sums, core) if known_onset is None else _given_onset(sums, known_onset)
+    if level is None and sums.edges[-1] - sums.edges[core[1]] > 2 * _LONGEST_BURST:
+        late = sums.edge_at(sums.edges[-1] - _LONGEST_BURST)
+        late_level = sums.rate(late, last)[0]
+        if _rises(sums, (late, last), core) and sums.is_steady(late, last, _drift(sums, core, late_level)):
+            level = late_level
+    background = level if detector.background is None else detector.background
+    if background is None or level is None and not _is_above(sums, core, background):
+        return Extent()
+    if known_onset is not None and onset is not None:
+        return Extent(onset, onset, level)
+    return Extent(onset, _end(sums, core, background), level)
+
+
+def _core(sums: _Sums) -> tuple[int, int]:
+    """The stretch whose excess over the record's mean rate is the most significant."""
+    size = sums.edges.size - 1
+    excess, best = sums.excess(sums.rate(0, size)[0], 0, size), (-math.inf, 0, size)
+    for width in 2 ** np.arange(4, math.floor(math.log2(size))):
+        firsts = np.arange(0, size - width + 1, width // 8)
+        counts = sums.counts[firsts + width] - sums.counts[firsts]
+        significance = (excess[firsts + width] - excess[firsts]) / np.sqrt(counts + sums.dispersion)
+        first = int(firsts[significance.argmax()])
+        best = max(best, (significance.max(), first, first + int(width)))
+    return best[1:]
+
+
+def _own_onset(sums: _Sums, core: tuple[int, int]) -> tuple[float | None, float | None]:
+    """The onset [s] and the rate before it [Hz], if the burst rises out of a steady stretch."""
+    start, stop = sums.edges[list(core)]
+    reach = max(_NEARBY, 10 * (stop - start))
+    first, last = sums.edge_at(start - reach), sums.edge_at(stop + reach)
+    excess, width = sums.excess(sums.rate(first, last)[0], first, last), (last - first) // 128 + 1
+    peak = first + int(np.argmax(excess[width:] - excess[:-width])) + width
+    rise = first + int(np.argmin(sums.excess(sums.rate(first, peak)[0], first, peak)[:-1]))
+    quiet = _quiet_until(sums, first, sums.edges[rise])
+    if quiet is None:
+        return None, None
+    (level, error), bright = sums.rate(first, quiet), sums.rate(rise, peak)[0]
+    late, late_error = sums.rate(last - (last - peak) // 4 - 1, last)
+    drift = _drift(sums, (rise, peak), level)
+    never_fainter = late - level > -4 * math.hypot(error, late_error, drift)
+    # A flat source whose rate merely wanders does not fade back towards its first level.
+    fades = late - level < 0.5 * (bright - level) or level == 0
+    if _rises(sums, (first, quiet), (rise, peak)) and sums.is_steady(first, quiet, drift) and never_fainter and fades:
+        return float(sums.edges[rise]), float(level)
+    return None, None
+
+
+def _given_onset(sums: _Sums, onset: float) -> tuple[float | None, float | None]:
+    """That onset and the rate before it, if this detector recorded a steady stretch there."""
+    first = sums.edge_at(onset - _NEARBY)
+    quiet = _quiet_until(sums, first, onset)
+    if quiet is None or not sums.is_steady(first, quiet, 0.0):
+        return None, None
+    return onset, float(sums.rate(first, quiet)[0])
+
+
+def _quiet_until(sums: _Sums, first: int, onset: float) -> int | None:
+    """The last edge that is safely before an onset, or None if too little was recorded until then.
+
+    A record that starts before 0 s is likely to count from the bounce, so a shorter stretch convinces there.
+    """
+    quiet = sums.edge_at(onset - FAINT_RISE)
+    return quiet if sums.live[quiet] - sums.live[first] >= (0.2 if sums.edges[0] < 0 else 1.0) else None
+
+
+def _end(sums: _Sums, core: tuple[int, int], background: float) -> float:
+    """When the star's rate s falls to where its information per second, s²/(s + background), is negligible."""
+    rate, error = sums.rate(*core)
+    length = sums.edges[core[1]] - sums.edges[core[0]]
+    least = sums.dispersion * max(_NEGLIGIBLE * ((rate - background) / error) ** 2, _LEAST_INFORMATION) / length
+    faintest = (least + math.sqrt(least**2 + 4 * least * background)) / 2
+    return float(sums.edges[core[0] + np.argmax(sums.excess(background + faintest, core[0], sums.edges.size - 1))])
+
+
+def _rises(sums: _Sums, quiet: tuple[int, int], bright: tuple[int, int]) -> bool:
+    """Whether one stretch is brighter than the other by 8σ, which no choice of stretches gives by chance."""
+    (level, error), (rate, spread) = sums.rate(*quiet), sums.rate(*bright)
+    return rate - level > 8 * math.hypot(error, spread)
+
+
+def _is_above(sums: _Sums, stretch: tuple[int, int], background: float) -> bool:
+    rate, error = sums.rate(*stretch)
+    return rate - background > 8 * error
+
+
+def _drift(sums: _Sums, bright: tuple[int, int], level: float) -> float:
+    return _HARMLESS_DRIFT * (sums.rate(*bright)[0] - level)
