@@ -34,7 +34,7 @@ from pnsjax.significance import (
     quoted_sigma,
 )
 from pnsjax.store import read_run, write_run
-from pnsjax.verdict import verdict
+from pnsjax.verdict import describes_candidate, verdict
 
 _COMPILING = 20.0  # s
 _SOME_SHARE = 0.05  # of the posterior; with less on the candidate, the fit has ruled it out
@@ -91,11 +91,6 @@ class Analysis(Tabulated, Result):
         return (f"the search and the fit disagree: the search's peak is at {peak}, and the fit {rival}",)
 
     @property
-    def _fit_describes_candidate(self) -> bool:
-        """Whether the posterior's medians are those of the peak that the FAR belongs to."""
-        return self.fit is not None and self.fit.candidate_share > 0.5
-
-    @property
     def warnings(self) -> tuple[str, ...]:
         later = (*self.far.warnings, *(self.fit.warnings if self.fit else ()))
         kept = (w for w in later if not w.endswith(self.search.failed_checks))
@@ -106,7 +101,7 @@ class Analysis(Tabulated, Result):
         if not self.fit or not self.detected:
             return []
         doubts = []
-        if not self._fit_describes_candidate:
+        if not describes_candidate(self.fit):
             doubts.append(
                 f"only {self.fit.candidate_share:.0%} of the posterior lies on the peak at "
                 f"{self.search.best.frequency_text} Hz, so the fit's parameters are not that peak's"
@@ -117,7 +112,7 @@ class Analysis(Tabulated, Result):
 
     def title(self) -> str:
         """The verdict on rotation, and then any brief oscillations."""
-        return verdict(self.search, self.far, self.fit if self._fit_describes_candidate else None, self.detected)
+        return verdict(self.search, self.far, self.fit, self.detected)
 
     def quantities(self) -> list[Quantity]:
         """The rows of `to_dataframe` and `to_latex`: the FAR, and the parameters or, with no detection, the limits."""
@@ -129,13 +124,13 @@ class Analysis(Tabulated, Result):
         if count := len(self.failed_checks):
             label = "Failed checks, so no detection is claimed"
             rows.append(Quantity("failed_checks", label, label, count, text=str(count)))
-        if not self.fit or self.detected and not self._fit_describes_candidate:
+        if not self.fit or self.detected and not describes_candidate(self.fit):
             name, label = "peak_frequency_hz" if self.fit else "frequency_hz", "Best peak's initial frequency"
             rows.append(Quantity(name, label, label, best.frequency_hz, unit="Hz", text=best.frequency_text))
         return rows + (self.fit.quantities(limits=not self.detected) if self.fit else [])
 
     def rows(self) -> Rows:
-        rows = [*self.search.rows()[:5], *self.search.part_rows(), ("FAR of the power", self.far.summary())]
+        rows = [*self.search.search_rows(candidates=1), ("FAR of the power", self.far.summary())]
         if self.bayes_far:
             rows.append(("FAR of ln B", self.bayes_far.summary()))
         if self.fit:

@@ -1,18 +1,21 @@
 """An analysis in one sentence, in the words that particle physics gives to 3σ and 5σ."""
 
+import math
+
 import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.rounding import rounded
-from pnsjax.bayes import Fit
+from pnsjax.bayes import CONVINCING, Fit, quoted_band
 from pnsjax.detect import Search, is_steady
 from pnsjax.significance import DETECTION_FAR, DETECTION_SIGMA, EVIDENCE_SIGMA, FalseAlarm
 
 _WELL_SEEN = (0.15, 0.85)  # of a track's stretch; nearer its ends a free track is poorly known
+_FAILED_PREDICTION = 1e-6  # a predictive p-value that no true model gives, even as roughly as it is computed
 
 
 def verdict(found: Search, far: FalseAlarm, fit: Fit | None, detected: bool) -> str:
-    """`fit` is None unless it describes the peak that the FAR belongs to. Brief oscillations follow."""
+    """The finding, then whatever the fit has against it, and then any brief oscillations."""
     rate = f"a false alarm rate {'' if far.is_bound else 'of '}{far.phrase()}"
     if not detected:
         failed = far.value <= DETECTION_FAR
@@ -22,10 +25,37 @@ def verdict(found: Search, far: FalseAlarm, fit: Fit | None, detected: bool) -> 
         hertz = found.best.frequency_hz
         text = f"{_strength(far)} a brief oscillation near {hertz:.3g} Hz, with {rate}; it need not be a rotation."
     else:
-        text = f"{_strength(far)} {_signal(found, fit)}, with {rate}."
-    listed = " and ".join(f"near {brief.frequency_hz:.3g} Hz (FAR {brief.far:.2g})" for brief in found.transients)
-    briefs = "A brief oscillation shows" if len(found.transients) == 1 else "Brief oscillations show"
-    return text + (f" {briefs} {listed}." if listed else "")
+        text = f"{_strength(far)} {_signal(found, fit if describes_candidate(fit) else None)}, with {rate}."
+    sentences = [text, *(_doubts(fit, far, detected) if fit else ())]
+    if found.is_control:
+        sentences.append("The window holds no burst, so this is a control.")
+    if found.transients:
+        listed = " and ".join(f"near {brief.frequency_hz:.3g} Hz (FAR {brief.far:.2g})" for brief in found.transients)
+        briefs = "A brief oscillation shows" if len(found.transients) == 1 else "Brief oscillations show"
+        sentences.append(f"{briefs} {listed}.")
+    return " ".join(sentences)
+
+
+def describes_candidate(fit: Fit | None) -> bool:
+    """Whether the posterior's medians are those of the peak that the FAR belongs to."""
+    return fit is not None and fit.candidate_share > 0.5
+
+
+def _doubts(fit: Fit, far: FalseAlarm, detected: bool) -> list[str]:
+    """Where the Bayes factor or the predictive checks disagree with the FAR."""
+    doubts, log_bayes = [], fit.log_bayes_factor.value
+    if detected and log_bayes < 0:
+        doubts.append(f"But the Bayes factor favours no modulation (ln B = {log_bayes:.1f}).")
+    if far.value > DETECTION_FAR and log_bayes > CONVINCING:
+        doubts.append(f"But the Bayes factor favours a modulation (ln B = {log_bayes:.1f}).")
+    name, worst = min(fit.checks.items(), key=lambda item: item[1].p_value)
+    if detected and worst.p_value < _FAILED_PREDICTION:
+        p_value = f"p = {worst.p_value:.0e}" if worst.p_value else "p < 1e-300"
+        doubts.append(
+            f"But the fitted model misses the {name.replace('_', ' ')} ({p_value}), so either the star is not as "
+            "modelled or this is a fault of the readout."
+        )
+    return doubts
 
 
 def _strength(far: FalseAlarm) -> str:
@@ -37,25 +67,41 @@ def _strength(far: FalseAlarm) -> str:
 def _signal(found: Search, fit: Fit | None) -> str:
     best, track = found.best, found.best.track
     if fit:
-        hertz, period = fit.posterior["frequency_hz"], fit.rotation(spots=1)["period_end"]
-        first, last = (
-            _hertz(hertz.low, hertz.median, hertz.high),
-            _hertz(*(1 / period[end] for end in ("high", "median", "low"))),
-        )
-        low, _, high = fit.frequency_change(_WELL_SEEN)
+        first, last = (_hertz(*end) for end in quoted_band(fit).T / math.tau)
+        direction = _fitted_direction(fit)
     else:
-        first, last = (
-            f"about {best.frequency_text} Hz",
-            f"about {rounded(track.frequency_hz[-1], 1 / track.duration)} Hz",
-        )
+        first = f"about {best.frequency_text} Hz"
+        last = f"about {rounded(track.frequency_hz[-1], 1 / track.duration)} Hz"
         early, late = np.interp(track.tau[0] + track.duration * np.array(_WELL_SEEN), track.tau, track.frequency_hz)
-        low, high = late - early + np.array([-0.5, 0.5]) / track.duration  # a drift of under a cycle does not show
+        changes = np.array([late - early, track.frequency_hz[-1] - track.frequency_hz[0]])
+        unseen = 0.5 / track.duration  # a drift of under a cycle does not show
+        direction = _common_sign(np.r_[changes - unseen, changes + unseen])
     level = " (90%)" * bool(fit)
     if is_steady(fit.spin if fit else best.spin):
         return f"a steady modulation at {first}{level}"
-    if low < 0 < high:
+    if not direction:
         return f"a modulation that starts at {first}{level} and shows no clear net change"
-    return f"{'a spin-up' if low > 0 else 'a spindown'}: the modulation starts at {first} and ends at {last}{level}"
+    return (
+        f"{'a spin-up' if direction > 0 else 'a spindown'}: the modulation starts at {first} and ends at {last}{level}"
+    )
+
+
+def _fitted_direction(fit: Fit) -> int:
+    """1 for a spin-up, -1 for a spindown, and 0 if the posterior has no direction.
+
+    A spindown's prior allows only one sign, so its own draws cannot decide. Each end must also lie outside the other
+    end's interval, and the evidence must rule out a steady spin.
+    """
+    steady = [factor.value for name, factor in fit.log_bayes_factors.items() if is_steady(name)]
+    if steady and fit.log_bayes_factors[fit.spin].value - steady[0] < CONVINCING:
+        return 0
+    (first_low, last_low), (first, last), (first_high, last_high) = quoted_band(fit)
+    apart = [last - first_low, last - first_high, last_low - first, last_high - first]
+    return _common_sign(np.r_[fit.frequency_change(_WELL_SEEN), apart])
+
+
+def _common_sign(changes: np.ndarray) -> int:
+    return int(np.all(changes > 0)) - int(np.all(changes < 0))
 
 
 def _hertz(low: float, median: float, high: float) -> str:

@@ -8,7 +8,7 @@ from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.limits import UpperLimit
 from pnsjax.bayes.mode import likelihood_error
 from pnsjax.bayes.plain_model import numpyro_model
-from pnsjax.bayes.posterior import CONVINCING, Fit, LogBayesFactor, Summary
+from pnsjax.bayes.posterior import CONVINCING, Fit, LogBayesFactor, Summary, quoted_band
 from pnsjax.bayes.predictive import PredictiveCheck
 from pnsjax.bayes.priors import Priors
 
@@ -29,6 +29,7 @@ __all__ = [
     "likelihood_error",
     "numpyro_model",
     "quick_log_bayes",
+    "quoted_band",
     "read_netcdf",
     "write_netcdf",
 ]

@@ -12,6 +12,7 @@ from pnsjax.model.stretches import seen_stretch, unwarped
 # Closest at the ends, as a free track's wiggles are; three to each of its terms.
 _FRACTIONS = np.r_[unwarped(-np.cos(np.linspace(0, np.pi, 97)[:-1])), 1]
 _SLACK = 1e-6  # s; a clock that reads 1e9 s is no finer
+_BLENDED = 0.3  # of a stretch; so near its end, a free track is known less well than in its middle
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,10 +30,13 @@ class DrawnTracks:
         return cls(tau, np.asarray(laws.omega(tau)))
 
     def replaced(self, laws: SpinLaw) -> "DrawnTracks":
-        """By as many others, wherever those are seen."""
+        """By as many others, wherever those are seen. Where they end early, the two are blended, to leave no step."""
         start, stop = seen_stretch(laws, self.tau[-1])
-        seen = (self.tau > start - _SLACK) & (self.tau < stop + _SLACK)
-        return DrawnTracks(self.tau, np.where(seen, laws.omega(self.tau), self.omega))
+        after_start = np.where(start > self.tau[0] + _SLACK, self.tau - start, np.inf)
+        before_stop = np.where(stop < self.tau[-1] - _SLACK, stop - self.tau, np.inf)
+        depth = np.clip(np.minimum(after_start, before_stop) / (_BLENDED * (stop - start)), 0, 1)
+        weight = np.sin(np.pi / 2 * depth) ** 2
+        return DrawnTracks(self.tau, self.omega + weight * (laws.omega(np.clip(self.tau, start, stop)) - self.omega))
 
     def at(self, tau: Float[np.ndarray, " asked"], derivative: int = 0) -> Float[np.ndarray, "draws asked"]:
         """NaN outside the stretch."""

@@ -157,13 +157,18 @@ class Fit(Tabulated, Result):
     def omega_band(self, times: ArrayLike, *, spots: int | None = None) -> np.ndarray:
         """(3, times): the 5%, 50% and 95% points of the star's Ω [rad/s] at times on the input's clock.
 
-        For a changing spin it is the free track's, which trusts no law, if that kind was fitted too.
-        Only a constant spin and a spindown are carried on past where they are seen. The others are NaN there.
+        A star can leave its law. So for a changing spin, the band also holds that of the free track, if that kind was
+        fitted too. Only a constant spin and a spindown are carried on past where they are seen. Others are NaN there.
         """
-        tau = np.atleast_1d(np.asarray(times, float)) - self.t0
-        omega = np.asarray(self._omega(tau))
-        drawn = self.tracks.at(tau) if self.tracks else omega
-        return np.quantile(np.where(np.isnan(drawn), omega, drawn), QUANTILES, axis=0) / self._spots(spots)
+        band = self._quoted_band(times)
+        if self.tracks:
+            free = np.quantile(self.tracks.at(np.atleast_1d(np.asarray(times, float)) - self.t0), QUANTILES, axis=0)
+            band = np.stack([np.fmin(band[0], free[0]), band[1], np.fmax(band[2], free[2])])
+        return band / self._spots(spots)
+
+    def _quoted_band(self, times: ArrayLike | None) -> np.ndarray:
+        tau = self._stretch if times is None else np.atleast_1d(np.asarray(times, float)) - self.t0
+        return np.quantile(self._omega(tau), QUANTILES, axis=0)
 
     def rotation(self, *, spots: int | None = None) -> dict[str, dict[str, float]]:
         """The star's period [s] where it is first and last seen, and its spindown time Ω/|dΩ/dt| at first.
@@ -309,3 +314,11 @@ class Fit(Tabulated, Result):
                 "warnings": self.warnings,
             }
         )
+
+
+def quoted_band(fit: Fit, times: ArrayLike | None = None) -> np.ndarray:
+    """(3, times): the `QUANTILES` of the modulation's ω [rad/s] on the tracks whose periods the fit quotes.
+
+    By default the times are where those are first and last seen. The verdict and its picture both take this band.
+    """
+    return fit._quoted_band(times)

@@ -57,7 +57,10 @@ CAPTIONS: dict[Any, str] = {
     ),
     fit_panels.light_curve_check: "The counts over the trend, with the range of nine in ten bursts drawn from the fit.",
     fit_panels.folded_profile: "The counts folded on the fitted track, shown for two cycles, with the same range.",
-    fit_panels.spin_band: "The star's angular velocity, with its 90% credible band.",
+    fit_panels.spin_band: (
+        "The star's angular velocity, with the 90% credible band that the verdict quotes. A grey band, if there is "
+        "one, allows for any smooth departure from the law."
+    ),
     fit_panels.upper_limits: "A larger |M| is excluded at 90% confidence, for the tracks that each limit names above.",
     fit_panels.corner: "The posterior of each pair of parameters, and of each alone with its 90% interval shaded.",
 }

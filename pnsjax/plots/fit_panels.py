@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pnsjax.base.errors import InputError
-from pnsjax.bayes import Fit, PredictiveCheck, arviz
+from pnsjax.bayes import Fit, PredictiveCheck, arviz, quoted_band
 from pnsjax.model.source import Source
 from pnsjax.plots import style
-from pnsjax.plots.style import DATA, MODEL, PEAK, TRUTH
+from pnsjax.plots.style import DATA, FAINT, MODEL, PEAK, TRUTH
 
 
 def fit_of(result: Any) -> Fit:
@@ -55,8 +55,10 @@ def spin_band(result: Any, *, ax: Axes | None = None, spots: int | None = None, 
     zero, label = style.clock(fit.t0)
     ax = style.axes(ax, f"Spin, for {spots} spot{'s' * (spots > 1)}", label, "Ω [rad/s]")
     time = fit.t0 + fit.tracks.tau if fit.tracks else np.linspace(*fit.search.window, 100)
-    low, median, high = fit.omega_band(time, spots=spots)
-    ax.fill_between(time - zero, low, high, color=MODEL, alpha=0.25, lw=0, label="90% credible")
+    (low, median, high), widest = quoted_band(fit, time) / spots, fit.omega_band(time, spots=spots)
+    if not np.allclose(widest, [low, median, high]):
+        ax.fill_between(time - zero, *widest[::2], color=FAINT, alpha=0.4, lw=0, label="90%, trusting no law")
+    ax.fill_between(time - zero, low, high, color=MODEL, alpha=0.3, lw=0, label="90% credible")
     ax.plot(time - zero, median, color=MODEL, lw=1.2)
     if truth:
         ax.plot(time - zero, truth.omega(time) / spots, "--", color=TRUTH, label="truth")
