@@ -39,7 +39,7 @@ from pnsjax.data.detector import Detector
 from pnsjax.detect import Plan
 from pnsjax.model.spin import SpinLaw
 from pnsjax.model.stretches import Stretch, envelope, unwarped
-from pnsjax.noise import Flicker, Trend, as_measured, gather
+from pnsjax.noise import Flicker, Trend, as_measured, gather, line_rate, without_lines
 
 _PANELS = 12
 _FEWEST_PHASES = 24  # enough for a wave at the threshold of any burst, so that all share a compiled program
@@ -48,6 +48,7 @@ _FOLDING_ERROR = 2e-4  # allowed in ln L, from the harmonics that are left out
 _MOST_DIRECT_EVENTS = 2**16  # a fit of more would take many minutes, so they are binned if they cannot be folded
 _BINS_PER_CYCLE = 32  # of the highest harmonic, which then keeps 99.7% of its power
 _FEWEST_BINS = 2**13  # which follow the trend's steps too
+_SLOWEST_LINE_GRID = 8192.0  # Hz; the aliases of lines on it lie above the second harmonic of any spin
 _CHUNK = 2**15  # events at a time, which keeps their harmonics in the cache
 
 
@@ -144,7 +145,19 @@ class DetectorWindow:
         inside = slice(
             np.searchsorted(tau, 0), np.searchsorted(tau, duration + 2 * np.spacing(abs(t0) + duration), "right")
         )
-        return Observed(tau[inside], counts[inside], exposure[inside])
+        observed = Observed(tau[inside], counts[inside], exposure[inside])
+        return self._without_lines(observed) if self.trend.noise[self.index].lines else observed
+
+    def _without_lines(self, observed: Observed) -> Observed:
+        """The background's lines are taken off the bins' counts. Among events they become ones of negative weight."""
+        lines, t0, duration = self.trend.noise[self.index].lines, self.trend.start, self.trend.duration
+        if self.detector.binned:
+            return observed._replace(counts=observed.counts - observed.exposure * line_rate(lines, t0, observed.tau))
+        steps = math.ceil(duration * max(_SLOWEST_LINE_GRID, 8 * lines[-1].frequency_hz))
+        bins = gather(Burst((self.detector,)), t0, np.linspace(0, duration, steps + 1))
+        tau, counts = np.r_[observed.tau, bins.tau[0]], -bins.exposure[0] * line_rate(lines, t0, bins.tau[0])
+        order = np.argsort(tau, kind="stable")
+        return Observed(tau[order], np.r_[observed.counts, counts][order], np.zeros(tau.size))
 
     @cached_property
     def panels(self) -> np.ndarray:
@@ -204,7 +217,8 @@ class DetectorWindow:
 
     def _finely_binned(self, reference: SpinLaw, harmonics: int, count: int) -> Nodes:
         """Direct nodes for the events' counts in even bins. Their likelihood is exact too, and tells nearly as much."""
-        bins = gather(Burst((self.detector,)), self.trend.start, np.linspace(0, self.trend.duration, count + 1))
+        alone, edges = Burst((self.detector,)), np.linspace(0, self.trend.duration, count + 1)
+        bins = without_lines(gather(alone, self.trend.start, edges), alone, (self.trend.noise[self.index],))
         observed = Observed(bins.tau[0], bins.counts[0], bins.exposure[0])
         expected = observed.exposure * self.rate(observed.tau, observed.exposure)
         return self._single_phases(reference, harmonics, observed, expected)

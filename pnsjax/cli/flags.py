@@ -120,6 +120,7 @@ SEARCH = Flags(
         "origin": _flag(float, "Zero of the power law [s]. Default: 0 if plausible, else fitted.", "S"),
         "bins": _flag(int, "Time bins. Default: from the top frequency.", "N"),
         "detrend": _flag(_whole_or_word, "With --statistic paper: powerlaw, or an order from 2 to 5.", "KIND"),
+        "lost_time": _flag(choices.LostTime, "Dropouts, periodic losses and pulsers in the data. Default: remove."),
     }
 )
 TRIALS = Flags(

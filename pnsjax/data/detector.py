@@ -67,6 +67,20 @@ class Detector:
         """(k - 1, 2) intervals in which it was not recording."""
         return np.stack([self.live[:-1, 1], self.live[1:, 0]], axis=1)
 
+    @property
+    def live_seconds(self) -> float:
+        return float(np.diff(self.live).sum())
+
+    def without(self, intervals: np.ndarray) -> "Detector":
+        """The detector with these (k, 2) intervals taken out of its live time. They may overlap."""
+        if not self.live.size:
+            return self
+        ends = np.unique(np.r_[self.live.ravel(), np.clip(intervals, self.live[0, 0], self.live[-1, 1]).ravel()])
+        middles = (ends[1:] + ends[:-1]) / 2
+        begun, ended = (np.searchsorted(np.sort(column), middles) for column in intervals.T)
+        kept = self.is_live(middles) & (begun == ended)
+        return dataclasses.replace(self, live=ends[np.diff(kept, prepend=False, append=False)].reshape(-1, 2))
+
     def is_live(self, time: np.ndarray) -> np.ndarray:
         if len(self.live) == 1:
             return (time >= self.live[0, 0]) & (time <= self.live[0, 1])

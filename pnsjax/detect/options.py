@@ -7,7 +7,7 @@ from typing import Any, TypedDict, get_args
 
 from pnsjax.base import limits
 from pnsjax.base.arrays import Range
-from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
+from pnsjax.base.choices import Detrend, Harmonics, LostTime, Spin, Statistic, TrendName
 from pnsjax.base.errors import InputError, check_choice, check_count, check_number, check_range
 from pnsjax.data.burst import Burst
 from pnsjax.model.family import SpinFamily
@@ -32,6 +32,7 @@ class SearchKeywords(TypedDict, total=False):
     origin: float | None
     bins: int | None
     detrend: Detrend | None
+    lost_time: LostTime
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +80,7 @@ class Options:
     origin: float | None = None
     bins: int | None = None
     detrend: Detrend | None = None
+    lost_time: LostTime = "remove"
     part: Part = Part()
 
     def __post_init__(self) -> None:
@@ -86,6 +88,7 @@ class Options:
         if self.spin is None:
             self._set("spin", "both" if self.statistic == "paper" else "any")
         check_choice("trend", self.trend, get_args(TrendName))
+        check_choice("lost_time", self.lost_time, get_args(LostTime))
         check_choice("detrend", self.detrend, (None, *get_args(Detrend)))
         if self.harmonics != "auto":
             self._set("harmonics", check_count("harmonics", self.harmonics, most=limits.MAX_HARMONICS))
@@ -118,6 +121,10 @@ class Options:
     @property
     def power_law_only(self) -> bool:
         return self.trend == "powerlaw" or self.statistic == "paper"
+
+    @property
+    def finds_losses(self) -> bool:
+        return self.lost_time == "remove"
 
     def changed(self) -> dict[str, Any]:
         """The options that differ from their defaults, and always `spin`, whose default differs between releases."""

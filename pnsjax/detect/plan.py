@@ -24,7 +24,7 @@ from pnsjax.detect.layout import lay_out
 from pnsjax.detect.options import Options
 from pnsjax.detect.peak import Peak
 from pnsjax.detect.scan import STRONG, Scan
-from pnsjax.noise import DEGREES, Draw, NoiseModel, Trend, as_measured, build_noise_model, gather
+from pnsjax.noise import DEGREES, Draw, NoiseModel, Trend, as_measured, build_noise_model, gather, without_lines
 
 _MOST_PADDED_BINS = 2**17  # beyond this, the padding would cost more than compiling does
 
@@ -166,7 +166,8 @@ class Plan:
 def make_plan(burst: Burst, trend: Trend, options: Options, only: TrackKind | None = None) -> Plan:
     """For all the kinds of track that the options ask for, or `only` for one of them."""
     grid, layout = lay_out(burst, options, trend.start, trend.stop, only)
-    bins = gather(as_measured(burst, trend.noise), trend.start, grid.edges)
+    measured = as_measured(burst, trend.noise)
+    bins = without_lines(gather(measured, trend.start, grid.edges), measured, trend.noise)
     # With room for any trend that the options allow, every light curve meets the same compiled programs.
     roomy = not options.power_law_only and grid.size <= _MOST_PADDED_BINS
     terms = 1 + (max(DEGREES) if roomy else trend.degree)

@@ -6,7 +6,7 @@ from typing import Unpack
 
 from pnsjax.base import limits
 from pnsjax.base.arrays import Range
-from pnsjax.base.choices import Detrend, Harmonics, Spin, Statistic, TrendName
+from pnsjax.base.choices import Detrend, Harmonics, LostTime, Spin, Statistic, TrendName
 from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError
 from pnsjax.base.keywords import keywords_of
@@ -53,6 +53,7 @@ def search(
     origin: float | None = None,
     bins: int | None = None,
     detrend: Detrend | None = None,
+    lost_time: LostTime = "remove",
 ) -> Search:
     """Search a burst for a periodic modulation.
 
@@ -68,6 +69,8 @@ def search(
     origin: the time from which the power law counts [s]; by default the clock's zero if plausible, else fitted.
     bins: the number of time bins, in place of the automatic one.
     detrend: for "paper", subtract "powerlaw" or a polynomial of order 2 to 5 before the window.
+    lost_time: "remove" takes the dropouts, periodic losses and pulsers that the data show out of the exposure, with a
+        note for each; "keep" trusts the live time as it was given.
     """
     keywords = {name: value for name, value in locals().items() if name != "burst"}
     spans = _prepare(burst, checked_options(keywords))
@@ -84,7 +87,8 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
     candidates, discount = ranked_candidates(plan, tested)
     notes, failures = record_checks(burst, span, plan, candidates[0])
     seen = candidates[0].track.duration
-    if plan.analytic_far(candidates[0].rarity) < _REMARK_FAR and seen < limits.SHORTEST_LASTING:
+    is_remarkable = plan.analytic_far(candidates[0].rarity) < _REMARK_FAR
+    if is_remarkable and seen < limits.SHORTEST_LASTING:
         what = "the window" if span.is_brief else "the best peak"
         too_brief = f"{what} lasts only {seen:.3g} s, too short to show a lasting rotation"
         (notes if span.is_brief and span.options.forced_window else failures).append(too_brief)
@@ -121,7 +125,7 @@ def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
     if not isinstance(burst, Burst):
         raise InputError(f"a search needs a Burst, not {type(burst).__name__}; see pnsjax.read and Burst.from_times")
     asked_window(burst, options)
-    noise = measure_noise(burst)
+    noise = measure_noise(burst, options.finds_losses)
     start, stop, _ = burst_window(burst, options, noise)
     lowest, highest = band_asked(options, stop - start)
     if highest * (stop - start) < 1:

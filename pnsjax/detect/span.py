@@ -22,11 +22,15 @@ from pnsjax.noise import (
     Trend,
     as_measured,
     even_bins,
+    fit_lines,
     fit_origin,
     fit_trend,
     gather,
     standardise,
+    stepwise,
     survey,
+    with_periodic_faults,
+    without_lines,
 )
 
 _LATEST_ONSET = 0.25  # s; a burst that is seen to begin later than this did not bounce at 0
@@ -133,13 +137,23 @@ class Span:
 
     def _filled(self, bins: AnalysisBins) -> AnalysisBins:
         if self.expected is None:
-            return bins
+            return without_lines(bins, self.burst, self.noise)
         counts = self.expected(bins.t0 + bins.edges) + self.noise[0].background * bins.exposure
         return dataclasses.replace(bins, counts=counts)
 
 
 def make_span(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...], start: float, stop: float) -> Span:
-    """The span of a burst in this window."""
+    """The span of a burst in this window, with the faults that its detectors have there."""
+    noise = with_periodic_faults(burst, noise, (start, stop), options.finds_losses)
     measured = as_measured(burst, noise)
     noise, is_control = backgrounds_in(measured, noise, start, stop)
-    return Span(measured, options, noise, start, stop, is_control=is_control)
+    span = Span(measured, options, noise, start, stop, is_control=is_control)
+    return _with_fitted_lines(span) if any(detector.lines for detector in noise) else span
+
+
+def _with_fitted_lines(span: Span) -> Span:
+    """The lines and the trend are fitted in turn, since a step that the trend lacks would leak into a line."""
+    smooth = fit_trend(span.bins, span.noise, span.origin, DEGREES[-1]).trend
+    span = dataclasses.replace(span, noise=fit_lines(span.burst, smooth))
+    stepped = span.trend([stepwise.without_flicker(data) for data in span.standardised])
+    return dataclasses.replace(span, noise=fit_lines(span.burst, stepped))

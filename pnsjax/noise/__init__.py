@@ -7,8 +7,10 @@ from pnsjax.noise.fit import NoiseFit
 from pnsjax.noise.flicker import Flicker
 from pnsjax.noise.grid import Grid
 from pnsjax.noise.instrument.dead_time import lacking_gaps
-from pnsjax.noise.instrument.measured import DetectorNoise, as_measured, burst_extent
-from pnsjax.noise.instrument.measuring import measure_noise, measurement_notes
+from pnsjax.noise.instrument.lines import fit_lines, is_mains, line_rate, without_lines
+from pnsjax.noise.instrument.measured import DetectorNoise, Line, Loss, as_measured, burst_extent
+from pnsjax.noise.instrument.measuring import measure_noise, measurement_notes, with_periodic_faults
+from pnsjax.noise.instrument.off_burst import OffBurstSpectrum, off_burst_record
 from pnsjax.noise.instrument.scatter import binned_jump_size
 from pnsjax.noise.loudness import brief_power, evened_score
 from pnsjax.noise.model import NoiseModel, build_noise_model
@@ -32,8 +34,11 @@ __all__ = [
     "Flicker",
     "Grid",
     "KnownNoise",
+    "Line",
+    "Loss",
     "NoiseFit",
     "NoiseModel",
+    "OffBurstSpectrum",
     "Standardised",
     "Trend",
     "Wave",
@@ -44,16 +49,22 @@ __all__ = [
     "burst_extent",
     "even_bins",
     "evened_score",
+    "fit_lines",
     "fit_origin",
     "fit_trend",
     "gather",
     "harmonic_rows",
+    "is_mains",
     "lacking_gaps",
+    "line_rate",
     "measure_noise",
     "measurement_notes",
+    "off_burst_record",
     "power_as_scanned",
     "quantile_deviation",
     "standardise",
     "stepwise",
     "survey",
+    "with_periodic_faults",
+    "without_lines",
 ]

@@ -1,5 +1,6 @@
 """A burst gathered into analysis bins: the one form in which events and binned counts are both analysed."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,6 +12,8 @@ from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 
 _FINEST_TICK = 8e-8  # s; rounding finer than this makes no measurable line in 1e8 events
+_FINEST_BIN = 2.0**-15  # s; it resolves 16 kHz, far above any spin
+_MOST_FINEST_BINS = 2**22
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,16 @@ def gather(burst: Burst, t0: float, edges: np.ndarray) -> AnalysisBins:
     rows = [(_from_bins if d.binned else _from_events)(d, t0, edges) for d in burst.detectors]
     counts, exposure, tau = (np.stack(column) for column in zip(*rows, strict=True))
     return AnalysisBins(t0, edges, counts, exposure, tau)
+
+
+def finest_bins(detector: Detector, start: float, stop: float) -> AnalysisBins:
+    """One detector in even bins that are as fine as is useful. For binned counts they are whole input bins."""
+    width = max(_FINEST_BIN, (stop - start) / _MOST_FINEST_BINS)
+    if detector.binned:
+        edges, step = detector.times_or_edges, detector.time_step
+        start, width = edges[max(int(np.searchsorted(edges, start + step / 2)) - 1, 0)], step * math.ceil(width / step)
+        return gather(Burst((detector,)), start, width * np.arange(max(round((stop - start) / width), 1) + 1))
+    return gather(Burst((detector,)), start, np.linspace(0, stop - start, math.ceil((stop - start) / width) + 1))
 
 
 def survey(burst: Burst, start: float, stop: float, count: int = 240) -> AnalysisBins:

@@ -88,8 +88,9 @@ def _from_4(document: Document, arrays: Arrays) -> Document:
     """Format 4 kept no equivalent power and no oscillation that might be flicker. It sought no faults of a detector."""
     for search in (document["run"]["search"], *document["run"]["other_searches"]):
         search |= {"possible_flicker": [], "is_control": False}
+        search["options"]["lost_time"] = "keep"
         for noise in search["trend"]["noise"]:
-            noise |= {"end": None}
+            noise |= {"end": None, "losses": [], "lines": []}
         for candidate in search["candidates"]:
             candidate["equivalent_power"] = None
     return document | {"format": 5}

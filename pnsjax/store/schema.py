@@ -15,7 +15,7 @@ from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.detect import Candidate, Cost, Options, Part, Peaks, Search, Track, Transient, saved_options
 from pnsjax.model.family import SavedFamily
-from pnsjax.noise import DetectorNoise, Feature, Flicker, Trend
+from pnsjax.noise import DetectorNoise, Feature, Flicker, Line, Loss, Trend
 from pnsjax.significance import FalseAlarm
 from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record, TextOr
 
@@ -78,7 +78,19 @@ OPTIONS = Record(
     origin=OrNull(NUMBER),
     bins=OrNull(WHOLE),
     detrend=OrNull(Plain(int, str)),
+    lost_time=TEXT,
     part=PART,
+)
+LOSS = Record(Loss, cause=TEXT, intervals=ARRAY, period=OrNull(NUMBER))
+LINE = Record(
+    Line,
+    frequency_hz=NUMBER,
+    width_hz=NUMBER,
+    amplitude_hz=NUMBER,
+    power=NUMBER,
+    start=NUMBER,
+    stop=NUMBER,
+    envelope=ARRAY,
 )
 DETECTOR_NOISE = Record(
     DetectorNoise,
@@ -88,6 +100,8 @@ DETECTOR_NOISE = Record(
     onset=OrNull(NUMBER),
     dead_time=NUMBER,
     end=OrNull(NUMBER),
+    losses=ListOf(LOSS),
+    lines=ListOf(LINE),
 )
 FEATURE = Record(Feature, step=FLAG, height=NUMBER, centre=NUMBER, width=NUMBER)
 FLICKER = Record(Flicker, duration=NUMBER, size=WHOLE, excess=ARRAY, smoothing=NUMBER)

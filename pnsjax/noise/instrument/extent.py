@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
@@ -22,6 +22,8 @@ _NEARBY = 20.0  # s, at least, on each side of the burst's core; farther off, th
 _LONGEST_BURST = 100.0  # s; a star's rate is not steady for so long
 _NEGLIGIBLE = 1e-3  # of the core's information per second; a fainter tail is left out
 _LEAST_INFORMATION = 3.0  # in a core's length of tail; with less, noise would carry the end far out
+_LONG_LEAD = 10  # times the rest of the record; a rate that was steady for so long does not merely wander
+_RISEN = 0.1  # of the way from the mean rate before the peak to the peak's
 _HARMLESS_DRIFT = 0.01  # of the burst's height; a background that moves by less counts as steady
 
 
@@ -79,11 +81,11 @@ def find_extent(detector: Detector, dispersion: float, known_onset: float | None
     onset, level = _own_onset(sums, core) if known_onset is None else _given_onset(sums, known_onset)
     if level is None and sums.edges[-1] - sums.edges[core[1]] > 2 * _LONGEST_BURST:
         late = sums.edge_at(sums.edges[-1] - _LONGEST_BURST)
-        late_level = sums.rate(late, last)[0]
-        if _rises(sums, (late, last), core) and sums.is_steady(late, last, _drift(sums, core, late_level)):
+        late_level, error = sums.rate(late, last)
+        if _stands_out(sums, core, late_level, error) and sums.is_steady(late, last, _drift(sums, core, late_level)):
             level = late_level
     background = level if detector.background is None else detector.background
-    if background is None or level is None and not _is_above(sums, core, background):
+    if background is None or level is None and not _stands_out(sums, core, background):
         return Extent()
     if known_onset is not None and onset is not None:
         return Extent(onset, onset, level)
@@ -110,7 +112,9 @@ def _own_onset(sums: _Sums, core: tuple[int, int]) -> tuple[float | None, float 
     first, last = sums.edge_at(start - reach), sums.edge_at(stop + reach)
     excess, width = sums.excess(sums.rate(first, last)[0], first, last), (last - first) // 128 + 1
     peak = first + int(np.argmax(excess[width:] - excess[:-width])) + width
-    rise = first + int(np.argmin(sums.excess(sums.rate(first, peak)[0], first, peak)[:-1]))
+    # After a long quiet stretch the mean rate is hardly above the background, and noise would cross it early.
+    mean, top = sums.rate(first, peak)[0], sums.rate(peak - width, peak)[0]
+    rise = first + int(np.argmin(sums.excess(mean + _RISEN * (top - mean), first, peak)[:-1]))
     quiet = _quiet_until(sums, first, sums.edges[rise])
     if quiet is None:
         return None, None
@@ -118,9 +122,10 @@ def _own_onset(sums: _Sums, core: tuple[int, int]) -> tuple[float | None, float 
     late, late_error = sums.rate(last - (last - peak) // 4 - 1, last)
     drift = _drift(sums, (rise, peak), level)
     never_fainter = late - level > -4 * math.hypot(error, late_error, drift)
-    # A flat source whose rate merely wanders does not fade back towards its first level.
-    fades = late - level < 0.5 * (bright - level) or level == 0
-    if _rises(sums, (first, quiet), (rise, peak)) and sums.is_steady(first, quiet, drift) and never_fainter and fades:
+    # A flat source whose rate merely wanders does not fade back towards its first level. A record may stop too soon.
+    fades = late - level < 0.5 * (bright - level) or level == 0 or quiet - first > _LONG_LEAD * (last - rise)
+    rises = any(_stands_out(sums, stretch, level, error) for stretch in ((rise, peak), core))
+    if rises and sums.is_steady(first, quiet, drift) and never_fainter and fades:
         return float(sums.edges[rise]), float(level)
     return None, None
 
@@ -152,15 +157,14 @@ def _end(sums: _Sums, core: tuple[int, int], background: float) -> float:
     return float(sums.edges[core[0] + np.argmax(sums.excess(background + faintest, core[0], sums.edges.size - 1))])
 
 
-def _rises(sums: _Sums, quiet: tuple[int, int], bright: tuple[int, int]) -> bool:
-    """Whether one stretch is brighter than the other by 8σ, which no choice of stretches gives by chance."""
-    (level, error), (rate, spread) = sums.rate(*quiet), sums.rate(*bright)
-    return rate - level > 8 * math.hypot(error, spread)
+def _stands_out(sums: _Sums, stretch: tuple[int, int], level: float, level_error: float = 0.0) -> bool:
+    """Whether a stretch is brighter than a level [Hz] by 8σ, which no choice of stretches gives by chance.
 
-
-def _is_above(sums: _Sums, stretch: tuple[int, int], background: float) -> bool:
-    rate, error = sums.rate(*stretch)
-    return rate - background > 8 * error
+    The Poisson likelihood ratio is used, since a dozen events can be a burst in a quiet detector.
+    """
+    counts, live = (row[stretch[1]] - row[stretch[0]] for row in (sums.counts, sums.live))
+    expected = (level + 2 * level_error) * live
+    return bool(counts > expected and 2 * special.kl_div(counts, expected) / sums.dispersion > 8**2)
 
 
 def _drift(sums: _Sums, bright: tuple[int, int], level: float) -> float:

@@ -74,7 +74,9 @@ def test_each_bin_has_its_stated_exposure(tmp_path, name, values):
 @pytest.mark.pipeline
 def test_a_periodic_exposure_is_no_rotation(tmp_path):
     path = table(tmp_path, time=STARTS, counts=COUNTS, fracexp=LIVE)
-    applied, ignored = (pj.search(pj.read(path, exposure=own), spin="constant") for own in (None, "none"))
+    applied, ignored = (
+        pj.search(pj.read(path, exposure=own), spin="constant", lost_time="keep") for own in (None, "none")
+    )
     assert applied.best.power < applied.threshold(1e-4) < ignored.best.power
 
 
