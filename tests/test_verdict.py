@@ -2,6 +2,7 @@ import dataclasses
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -9,6 +10,8 @@ from scipy import stats
 
 import pnsjax as pj
 from pnsjax.base.rounding import interval, rounded
+from pnsjax.bayes import DrawnTracks
+from pnsjax.model.stretches import SmoothSpin
 from pnsjax.plots import report
 
 
@@ -92,3 +95,49 @@ def test_an_old_runs_report_claims_no_search_that_was_not_made(monkeypatch):
 def test_a_picture_of_the_wrong_result_says_what_it_needs(picture):
     with pytest.raises(pj.InputError, match="not a Search"):
         getattr(pj.plots, picture)(saved("format-1").search)
+
+
+def with_fit(run, **fields):
+    return dataclasses.replace(run, fit=dataclasses.replace(run.fit, **fields))
+
+
+def test_the_verdict_says_when_the_bayes_factor_and_the_far_disagree():
+    run = saved("format-1-binned")
+    against = with_fit(run, log_bayes_factor=dataclasses.replace(run.fit.log_bayes_factor, value=-2.5))
+    assert "favours no modulation (ln B = -2.5)" in at(against, 3.2).title()
+    assert "favours a modulation" in at(run, 1.5).title()
+    assert "Bayes" not in at(run, 3.2).title() + at(against, 1.5).title()
+
+
+def test_a_failed_prediction_qualifies_a_detection():
+    run = at(saved("format-1-binned"), 6)
+    failed = run.fit.checks | {"profile": dataclasses.replace(run.fit.checks["profile"], p_value=1e-177)}
+    assert "misses the profile (p = 1e-177)" in with_fit(run, checks=failed).title() and "misses" not in run.title()
+
+
+def test_a_direction_is_named_only_if_the_posterior_has_one():
+    run = saved("format-1-two-detectors")
+    # Most draws fall a little, and a few start far higher, as when a faint steady star is fitted as a spindown.
+    omega2 = np.where(np.arange(run.fit.draws["M"].size) % 5, 0.5, 300.0).reshape(run.fit.draws["M"].shape)
+    vague = with_fit(run, draws=run.fit.draws | {"omega2": omega2})
+    assert "no clear net change" in vague.title()
+    factor = run.fit.log_bayes_factor
+    assert "no clear net change" in with_fit(run, log_bayes_factors={"constant": factor, "spindown": factor}).title()
+
+
+@pytest.mark.parametrize("name", ["format-1-two-detectors", "format-3-free-track", "format-3-family"])
+def test_the_plotted_band_starts_and_ends_at_the_verdicts_frequencies(name):
+    run = saved(name)
+    first, first_error, last, last_error = map(
+        float, re.findall(r"([\d.]+) ± ([\d.]+) Hz.*?([\d.]+) ± ([\d.]+) Hz", run.title())[0]
+    )
+    drawn = pj.plots.spin_band(run, spots=1).lines[0].get_ydata() / (2 * np.pi)
+    assert abs(drawn[0] - first) < first_error / 2 and abs(drawn[-1] - last) < last_error / 2
+
+
+def test_a_free_track_that_ends_early_leaves_no_step_in_the_band():
+    law = DrawnTracks.of(pj.ConstantSpin(np.full((3, 1), 100.0)), 3.0)
+    blended = law.replaced(SmoothSpin(0.0, 1.6, np.full((1, 3, 1), 110.0)))
+    omega = blended.at(np.linspace(0, 3, 301))
+    assert omega[:, 0] == pytest.approx(110) and omega[:, -1] == pytest.approx(100)
+    assert np.abs(np.diff(omega)).max() < 0.5
