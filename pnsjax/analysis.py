@@ -15,6 +15,7 @@ from pnsjax.bayes import fit as run_fit
 from pnsjax.data.burst import Burst
 from pnsjax.detect import (
     TWO_SPOTS,
+    ByDetector,
     Cost,
     Search,
     SearchKeywords,
@@ -69,6 +70,10 @@ class Analysis(Tabulated, Result):
         """Brief oscillations, which have their own FARs and no part in `detected`."""
         return self.search.transients
 
+    def by_detector(self) -> ByDetector:
+        """The best candidate's amplitude and phase in each detector, their agreement, and its power off the burst."""
+        return self.search.by_detector()
+
     @property
     def detected(self) -> bool:
         """The paper's rule: the FAR is at most 2%, and no check failed. Below 3σ that is only a hint."""
@@ -112,7 +117,7 @@ class Analysis(Tabulated, Result):
 
     def title(self) -> str:
         """The verdict on rotation, and then any brief oscillations."""
-        return verdict(self.search, self.far, self.fit, self.detected)
+        return verdict(self.search, self.far, self.fit, self.failed_checks)
 
     def quantities(self) -> list[Quantity]:
         """The rows of `to_dataframe` and `to_latex`: the FAR, and the parameters or, with no detection, the limits."""

@@ -14,13 +14,15 @@ _WELL_SEEN = (0.15, 0.85)  # of a track's stretch; nearer its ends a free track 
 _FAILED_PREDICTION = 1e-6  # a predictive p-value that no true model gives, even as roughly as it is computed
 
 
-def verdict(found: Search, far: FalseAlarm, fit: Fit | None, detected: bool) -> str:
+def verdict(found: Search, far: FalseAlarm, fit: Fit | None, failed_checks: tuple[str, ...]) -> str:
     """The finding, then whatever the fit has against it, and then any brief oscillations."""
     rate = f"a false alarm rate {'' if far.is_bound else 'of '}{far.phrase()}"
-    if not detected:
-        failed = far.value <= DETECTION_FAR
-        text = f"No detection is claimed: the best peak has {rate}, but a check failed (see the warnings)."
-        text = text if failed else f"No rotation is detected: the best peak has {rate}."
+    detected = far.value <= DETECTION_FAR and not failed_checks
+    if far.value > DETECTION_FAR:
+        text = f"No rotation is detected: the best peak has {rate}."
+    elif failed_checks:
+        others = " (see the warnings for more)" * (len(failed_checks) > 1)
+        text = f"No detection is claimed: the best peak has {rate}, but a check failed: {failed_checks[0]}{others}."
     elif found.trend.duration < limits.SHORTEST_LASTING:
         hertz = found.best.frequency_hz
         text = f"{_strength(far)} a brief oscillation near {hertz:.3g} Hz, with {rate}; it need not be a rotation."

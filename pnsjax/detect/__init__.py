@@ -1,5 +1,6 @@
 """Which tracks stand out. A `Plan` is all that later steps need of a search."""
 
+from pnsjax.detect.by_detector import ByDetector
 from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
@@ -30,6 +31,7 @@ from pnsjax.detect.transport import BoxMap, TransportMap
 
 __all__ = [
     "BoxMap",
+    "ByDetector",
     "Candidate",
     "Cost",
     "Discount",

@@ -14,6 +14,7 @@ from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.burst import Burst
 from pnsjax.data.dates import utc_text
 from pnsjax.detect import dense
+from pnsjax.detect.by_detector import ByDetector
 from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
@@ -94,6 +95,14 @@ class Search(Result):
     def _plan(self) -> Plan:
         return make_plan(self.searched, self.trend, self.options)
 
+    def by_detector(self) -> ByDetector:
+        """The best candidate's amplitude and phase in each detector, their agreement, and its power off the burst."""
+        return self._by_detector
+
+    @cached_property
+    def _by_detector(self) -> ByDetector:
+        return ByDetector.of(self.searched, self.trend, self.best)
+
     def power(
         self, omega1: ArrayLike, omega2: ArrayLike = 0.0, f3: ArrayLike = 0.0, *, harmonics: int = 1
     ) -> np.ndarray:
@@ -143,7 +152,7 @@ class Search(Result):
             ("cost", self.cost.summary()),
         ]
         rows += [(f"candidate {rank}", str(peak)) for rank, peak in enumerate(self.candidates[:candidates], 1)]
-        return rows + self.part_rows()
+        return rows + self.part_rows() + self.by_detector().summary_rows()
 
     def part_rows(self) -> Rows:
         if self.options.part == Part():
@@ -209,6 +218,7 @@ class Search(Result):
                     "dead_time": [detector.dead_time for detector in self.trend.noise],
                     "dof": self.noise_dof,
                 },
+                "by_detector": self.by_detector().to_dict(),
                 "cost": self.cost.to_dict(),
                 "parts": [dataclasses.asdict(part.options.part) | {"best": part.best.to_dict()} for part in self.parts],
                 "warnings": self.warnings,

@@ -12,6 +12,7 @@ from pnsjax.base.errors import InputError
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
+from pnsjax.detect.by_detector import ByDetector
 from pnsjax.detect.candidates import ranked_candidates
 from pnsjax.detect.cost import Cost, cost_of, timed_cost_of
 from pnsjax.detect.guards import record_checks
@@ -88,6 +89,10 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
     notes, failures = record_checks(burst, span, plan, candidates[0])
     seen = candidates[0].track.duration
     is_remarkable = plan.analytic_far(candidates[0].rarity) < _REMARK_FAR
+    if is_remarkable:
+        by_detector = ByDetector.of(burst, plan.trend, candidates[0])
+        notes += by_detector.doubts
+        failures = [*by_detector.objections, *failures]
     if is_remarkable and seen < limits.SHORTEST_LASTING:
         what = "the window" if span.is_brief else "the best peak"
         too_brief = f"{what} lasts only {seen:.3g} s, too short to show a lasting rotation"

@@ -1,5 +1,6 @@
 """Single panels. Each takes a result and optionally `ax`, and returns the axes; `corner` returns a figure."""
 
+from pnsjax.plots.detector_panels import detector_waves, off_burst
 from pnsjax.plots.fit_panels import corner, folded_profile, light_curve_check, spin_band, upper_limits
 from pnsjax.plots.noise_panels import brief_oscillations, noise_level
 from pnsjax.plots.search_panels import cumulative_power, light_curve, power_slice, spectrogram, spectrum
@@ -10,11 +11,13 @@ __all__ = [
     "corner",
     "cumulative_power",
     "detection_curve",
+    "detector_waves",
     "folded_profile",
     "light_curve",
     "light_curve_check",
     "noise_level",
     "null_maxima",
+    "off_burst",
     "power_slice",
     "reach_curve",
     "spectrogram",

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pnsjax.plots import fit_panels, noise_panels, search_panels, trial_panels
+from pnsjax.plots import detector_panels, fit_panels, noise_panels, search_panels, trial_panels
 
 SYMBOLS = [
     (
@@ -54,6 +54,13 @@ CAPTIONS: dict[Any, str] = {
     search_panels.cumulative_power: (
         "How the best candidate gathers its power. A lasting signal stays mostly within the band; a jump suggests a "
         "brief disturbance."
+    ),
+    detector_panels.detector_waves: (
+        "The best candidate's wave in each detector, with circles of one and two standard errors. A star's waves point "
+        "the same way in aligned detectors, and their lengths differ by no more than about a factor of two."
+    ),
+    detector_panels.off_burst: (
+        "Each detector's spectrum outside the burst. Lines are allowed for in its background. A star's wave is absent."
     ),
     fit_panels.light_curve_check: "The counts over the trend, with the range of nine in ten bursts drawn from the fit.",
     fit_panels.folded_profile: "The counts folded on the fitted track, shown for two cycles, with the same range.",

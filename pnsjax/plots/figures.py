@@ -11,10 +11,10 @@ from pnsjax.analysis import Analysis
 from pnsjax.base.errors import InputError
 from pnsjax.bayes import Fit
 from pnsjax.data.burst import Burst
-from pnsjax.detect import Cost, Search
+from pnsjax.detect import ByDetector, Cost, Search
 from pnsjax.forecast import Sensitivity
 from pnsjax.model.source import Source
-from pnsjax.plots import fit_panels, planning_panels, search_panels, trial_panels
+from pnsjax.plots import detector_panels, fit_panels, planning_panels, search_panels, trial_panels
 from pnsjax.plots.style import PANEL, as_text
 from pnsjax.selfcheck import DeviceCheck
 from pnsjax.significance import FalseAlarm, Injections
@@ -32,6 +32,8 @@ def panels(result: Any, truth: Source | None = None) -> list[Panel]:
             return [search_panels.light_curve]
         case Search():
             return [search_panels.light_curve, _power_panel(result), *timing]
+        case ByDetector():
+            return [detector_panels.detector_waves, *[detector_panels.off_burst] * any(result.spectra)]
         case FalseAlarm():
             return [trial_panels.null_maxima]
         case Fit():
@@ -60,7 +62,7 @@ def draw(result: Any, *, figure: Figure | None = None, truth: Source | None = No
     """`truth` adds a simulated source's spin to the picture of a fit."""
     figure = arrange(result, panels(result, truth), figure)
     if isinstance(result, Analysis):
-        figure.suptitle(result.title(), fontsize=12, wrap=True)
+        figure.suptitle(as_text(result.title()), fontsize=12, wrap=True)
     elif isinstance(result, Sensitivity) and result.distances_kpc.size:
         figure.suptitle(as_text(result.model) + "\n" + as_text(result.star), fontsize=8, wrap=True)
     return figure

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from pnsjax.analysis import Analysis
 from pnsjax.base.choices import PulseName
 from pnsjax.base.result import html_table
-from pnsjax.plots import fit_panels, noise_panels, search_panels, trial_panels
+from pnsjax.plots import detector_panels, fit_panels, noise_panels, search_panels, trial_panels
 from pnsjax.plots.captions import CAPTIONS, SYMBOLS
 from pnsjax.plots.figures import Panel
 from pnsjax.plots.style import PANEL
@@ -37,6 +37,7 @@ def html_report(result: Analysis) -> str:
     sought = not (result.search.options.power_law_only or result.versions.get("pnsjax") in _BEFORE_TRANSIENTS)
     none = "none has a FAR of 2% or less" if sought else "they were not sought"
     sections["Brief oscillations"] = html_table(result.search.transient_rows() or [("brief oscillations", none)])
+    sections["The best candidate in each detector, with standard errors"] = html_table(result.by_detector().rows())
     if result.warnings:
         sections["Warnings"] = f"<ul>{''.join(f'<li>{escape(text)}</li>' for text in result.warnings)}</ul>"
     if fit and result.detected:
@@ -84,6 +85,10 @@ def _pictures(result: Analysis) -> str:
     drawn += [search_panels.spectrogram, search_panels.cumulative_power]
     if result.transients:
         drawn.append(noise_panels.brief_oscillations)
+    if len(result.by_detector().waves) > 1:
+        drawn.append(detector_panels.detector_waves)
+    if any(result.by_detector().spectra):
+        drawn.append(detector_panels.off_burst)
     if result.fit:
         found: list[Panel] = [fit_panels.folded_profile, fit_panels.spin_band, fit_panels.corner]
         drawn += [fit_panels.light_curve_check, *(found if result.detected else [fit_panels.upper_limits])]

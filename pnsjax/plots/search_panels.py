@@ -12,9 +12,9 @@ from pnsjax.base.errors import InputError
 from pnsjax.base.phasors import TURN
 from pnsjax.data.burst import Burst
 from pnsjax.detect import Candidate, Scan, Search, law_of, plan_of, power_growth
-from pnsjax.noise import gather
+from pnsjax.noise import as_measured, gather
 from pnsjax.plots import style
-from pnsjax.plots.style import COLOURMAP, DATA, FAINT, MODEL, PEAK, THRESHOLD
+from pnsjax.plots.style import COLOURMAP, DATA, DETECTORS, FAINT, MODEL, PEAK, THRESHOLD
 from pnsjax.significance import DETECTION_FAR, DETECTION_SIGMA
 
 _FIVE_SIGMA = math.erfc(DETECTION_SIGMA / math.sqrt(2)) / 2
@@ -37,26 +37,32 @@ def search_of(result: Any) -> Search:
 def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes:
     """The rate in each detector of a burst; for a search or a later result, with its trend and window."""
     found = None if isinstance(result, Burst) else search_of(result).parts[0]
-    burst = found.searched if found else result
-    zero, label = style.clock(burst.start)
+    burst = as_measured(found.searched, found.trend.noise) if found else result
+    start, stop = burst.start, burst.stop
+    if found:  # of a long record, only the window's surroundings
+        start, stop = (
+            max(start, found.window[0] - found.trend.duration),
+            min(stop, found.window[1] + found.trend.duration),
+        )
+    zero, label = style.clock(start)
     ax = style.axes(ax, "Light curve", label, "rate [1/s]")
     count = int(np.clip(burst.n_events // 20, 8, bins))
-    gathered = gather(burst, burst.start, np.linspace(0, max(burst.stop - burst.start, 1e-6), count + 1))
-    shades = [DATA, "#cc79a7", "#e69f00", "#56b4e9", "#009e73"]
+    gathered = gather(burst, start, np.linspace(0, max(stop - start, 1e-6), count + 1))
     rates = np.divide(
         gathered.counts, gathered.exposure, out=np.full_like(gathered.counts, np.nan), where=gathered.exposure > 0
     )
     for d, (detector, rate) in enumerate(zip(burst.detectors, rates, strict=True)):
         name = style.as_text(detector.name) if len(rates) > 1 else "data"
-        ax.stairs(rate, burst.start - zero + gathered.edges, baseline=None, color=shades[d % 5], lw=0.9, label=name)
+        colour = DETECTORS[d % len(DETECTORS)]
+        ax.stairs(rate, start - zero + gathered.edges, baseline=None, color=colour, lw=0.9, label=name)
         if found:
             tau = found.trend.duration * np.linspace(0, 1, 300) ** 2
             tau = np.union1d(tau, found.trend.knots(d))
-            tau = np.where(detector.is_live(found.t0 + tau), tau, np.nan)
+            tau = np.where(found.searched.detectors[d].is_live(found.t0 + tau), tau, np.nan)
             trend = found.trend.rate(d, tau) + found.trend.noise[d].background
             ax.plot(found.t0 - zero + tau, trend, color=MODEL, lw=1.4, label=None if d else "trend")
     if found:
-        outside = [(a, b) for a, b in ((burst.start, found.window[0]), (found.window[1], burst.stop)) if b - a > 1e-6]
+        outside = [(a, b) for a, b in ((start, found.window[0]), (found.window[1], stop)) if b - a > 1e-6]
         for index, (a, b) in enumerate(outside):
             ax.axvspan(a - zero, b - zero, color=FAINT, alpha=0.35, lw=0, label=None if index else "left out")
     seen = rates[rates > 0]

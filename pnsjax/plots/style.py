@@ -15,6 +15,7 @@ PEAK = "#d55e00"  # the best candidate
 TRUTH = "#009e73"
 FAINT = "#b3b3b3"  # nulls, and what lies outside the window
 THRESHOLD = "#000000"
+DETECTORS = (DATA, "#cc79a7", "#e69f00", "#56b4e9", "#009e73")
 COLOURMAP = "cividis"
 PANEL = (5.2, 3.5)  # inches
 

@@ -23,6 +23,7 @@ def run():
 )
 def test_a_panel_draws_on_the_axes_given_and_labels_them(run, name):
     figure, ax = plt.subplots()
+    run = pj.load(Path(__file__).parents[1] / "saved_runs" / "format-5-faults") if name == "off_burst" else run
     assert getattr(pj.plots, name)(run, ax=ax) is ax
     figure.canvas.draw()
     assert ax.has_data()
@@ -32,7 +33,7 @@ def test_a_panel_draws_on_the_axes_given_and_labels_them(run, name):
 
 @pytest.mark.pipeline
 def test_every_result_has_a_picture_and_a_summary(run):
-    for part in (run, run.burst, run.search, run.far, run.bayes_far, run.fit):
+    for part in (run, run.burst, run.search, run.by_detector(), run.far, run.bayes_far, run.fit):
         assert part.plot().axes[0].has_data()
         assert part.title() in repr(part)
         assert "<table" in part._repr_html_()
@@ -56,7 +57,7 @@ def test_the_report_stands_alone_and_keeps_names_as_text(run):
     Reader().feed(html_report(dataclasses.replace(run, search=search, command=f"pnsjax analyze {NASTY}")))
     assert len(sources) == 10 + (run.search.best.spin == "spindown")
     assert all(source.startswith("data:image/png") for source in sources)
-    assert sum(NASTY in piece for piece in text) == 4
+    assert sum(NASTY in piece for piece in text) == 5
     assert run.title() in text
 
 

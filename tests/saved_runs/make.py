@@ -94,8 +94,19 @@ def outburst():
     return pj.analyze(pj.simulate(source, n=200_000, bin_width=0.002), **BAND, **SMALL)
 
 
+def faults():
+    star = pj.Source(spin=pj.ConstantSpin(100.0), M=0.1)
+    edges = np.linspace(-4, 3, 1751)
+    hum = 1 + 0.05 * np.cos(2 * np.pi * 50 * edges[1:])
+    mean = (400 * hum + 2e5 * star.shares(edges)) * (np.abs(edges[1:] - 1) > 0.02)
+    ice = pj.Burst.from_counts(edges, np.random.default_rng(0).poisson(mean))
+    burst = pj.Burst.combine({"ice": ice, "water": pj.simulate(star, n=3000)}, offsets=0)
+    return pj.analyze(burst.with_reference("2031-05-01T03:00:00Z"), **BAND, **SMALL)
+
+
 if __name__ == "__main__":
-    makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family, sites, outburst)
+    makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family, sites)
+    makers += (outburst, faults)
     sorts = {maker.__name__: maker for maker in makers}
     for analysis in (sorts[name] for name in sys.argv[2:] or sorts):
         scratch = Path(sys.argv[1]) / "scratch"
