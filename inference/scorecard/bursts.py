@@ -31,6 +31,7 @@ class Star:
 STARS = {
     **{f"steady-{hertz}": Star(pj.ConstantSpin(math.pi * hertz), ("constant",)) for hertz in (8, 30, 300)},
     **{f"magnetar-{ms}": Star(pj.Source.preset(f"magnetar-{ms}ms").spin, ("spindown",)) for ms in (200, 400)},
+    "crossing": Star(pj.ExponentialSpin(20 * math.pi, 45 * math.pi, 0.8), ("spindown",)),  # from 65 to 24 Hz
     **{f"contracting-{hertz}": Star(Shrinking(hertz), ("spinup", "free")) for hertz in (30, 200)},
 }
 

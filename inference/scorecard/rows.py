@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,6 +10,7 @@ import numpy as np
 import numpyro.distributions as dist
 
 import pnsjax as pj
+from inference import faults
 from inference.scorecard.bursts import ALPHA, STARS, Trial
 from inference.tracks import Shrinking, track_error
 
@@ -109,6 +111,34 @@ class StrongWaves(Signals):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Faulty(Row):
+    """Its bursts have a `fault` of the instrument, in each of its `sizes` in turn. `inference.faults` has both."""
+
+    fault: Callable[..., pj.Burst]
+    sizes: tuple[tuple[float, ...], ...]
+    curves: tuple[str, ...] = ("power law",)
+
+    def describe(self) -> str:
+        return f"{self.fault.__name__}: " + "; ".join(", ".join(f"{value:g}" for value in size) for size in self.sizes)
+
+    def burst(self, trial: Trial, source: pj.Source) -> pj.Burst:
+        return self.fault(source, trial.seed, *self.sizes[trial.index % len(self.sizes)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Faults(Faulty, Nulls):
+    section = "Faults, and no rotation"
+
+
+@dataclass(frozen=True, kw_only=True)
+class StarsBehindFaults(Faulty, Signals):
+    section = "Stars behind faults"
+
+    def describe(self) -> str:
+        return f"{self.star}, M = {self.M:g}"
+
+
+@dataclass(frozen=True, kw_only=True)
 class Intervals(Row):
     """Stars are drawn from the fit's prior, so nine in ten of its intervals should hold the truth.
 
@@ -169,6 +199,34 @@ THRESHOLDS = {
 }
 
 
+# Each fault's sizes, as its further arguments, and the M of the star behind it: some 1.3 times that of the threshold.
+FAULTS = {
+    "line": (faults.line, 0.062, ((50, 0.005), (60, 0.01), (60, 0.05, 0.01, 0.02), (23.7, 0.003), (137, 0.2))),
+    "lost-events": (faults.lost_events, 0.045, ((1e-3, 0.02), (5e-3, 0.1), (2e-4, 0.013), (5e-5, 1e-3), (0.02, 0.23))),
+    "lost-counts": (faults.lost_counts, 0.062, ((2e-3, 0.1, 0.5), (2e-4, 0.037), (1e-3, 0.02), (1e-4, 0.0113))),
+    "pulser": (faults.pulser, 0.045, ((200,), (37, 2e-4), (1013,), (10,))),
+    "dropout-events": (faults.dropout, 0.045, ((0.003, False), (0.03, False), (0.2, False))),
+    "dropout-bins": (faults.dropout, 0.062, ((0.003, True), (0.03, True), (0.2, True))),
+    "long-events": (faults.long_record, 0.045, ((600, False), (1800, False))),
+    "long-bins": (faults.long_record, 0.062, ((60, True), (1800, True))),
+}
+
+
+def fault_rows() -> dict[str, Row]:
+    """Those without a star first. The clean rows show what each star gives without a fault."""
+    rows: dict[str, Row] = {}
+    for name, (fault, _, sizes) in FAULTS.items():
+        rows[f"fault-{name}"] = Faults(bursts=4 * len(sizes), fault=fault, sizes=sizes)
+    lone = tuple((depth, aligned) for depth in (0.06, 0.1, 0.3) for aligned in (True, False))
+    rows["fault-lone-wave"] = Faults(bursts=24, fault=faults.lone_wave, sizes=lone)
+    behind = {"clean-events": (faults.no_fault, 0.045, ((False,),)), "clean-bins": (faults.no_fault, 0.062, ((True,),))}
+    pairs = tuple((ratio, aligned) for ratio in (1.0, 0.5) for aligned in (True, False))
+    for name, (fault, M, sizes) in (behind | FAULTS | {"pair": (faults.pair, 0.045, pairs)}).items():
+        for star in ("steady-30", "crossing"):
+            rows[f"behind-{name}-{star}"] = StarsBehindFaults(bursts=8, fault=fault, sizes=sizes, star=star, M=M)
+    return rows
+
+
 def all_rows(rough: str) -> dict[str, Row]:
     """`rough` is the sort of curve that flickers: "flicker", or "published"."""
     rows: dict[str, Row] = {}
@@ -196,4 +254,4 @@ def all_rows(rough: str) -> dict[str, Row]:
         rows[f"intervals-steady-{name}"] = Intervals(bursts=40, spin="constant", **shared)
         rows[f"intervals-spindown-{name}"] = Intervals(bursts=16, spin="spindown", **shared)
     rows["intervals-contracting"] = Intervals(bursts=8, curves=("power law",), spin="any", m_range=(0.07, 0.12))
-    return rows
+    return rows | fault_rows()
