@@ -18,8 +18,8 @@ FLAVOUR_FACTOR = 2.0
 def agreement(waves: Sequence[DetectorWave]) -> float:
     """The p-value of the χ² about the best common wave, of which each may have from 1/√2 to √2 times the amplitude.
 
-    Equal amplitudes would leave k degrees of freedom. Since the allowed amplitudes form a cone, the χ² is at worst an
-    even mixture of k and k - 1 of them (Perlman 1969, Ann. Math. Statist. 40, 549).
+    Equal amplitudes would leave k degrees of freedom. At the edge of the factor of two, noise points inwards at least
+    half of the time, and one of them is then absorbed. So an even mixture of k and k - 1 errs on the safe side.
     """
     amplitudes, phases, errors, timing, aligned = np.array(
         [(wave.amplitude, wave.phase, wave.counting_error, wave.timing_error, wave.aligned) for wave in waves]

@@ -20,9 +20,13 @@ _NARROWEST = 1.25  # ratio of a part's top to its bottom; a narrower one is not 
 _FEWEST_EVENTS = 60  # M = 1 has the power N/4, and a detection needs about 15
 
 
-def parts_of(burst: Burst, lowest: float, highest: float) -> list[Part]:
-    """For tracks from `lowest` to `highest` [Hz], harmonics included. Their `share` is left at 1."""
-    detectors = burst.detectors
+def parts_of(burst: Burst, lowest: float, highest: float, silent: tuple[int, ...] = ()) -> list[Part]:
+    """For tracks from `lowest` to `highest` [Hz], harmonics included. Their `share` is left at 1.
+
+    Every part does without the `silent` detectors.
+    """
+    numbers = np.setdiff1d(np.arange(len(burst.detectors)), np.array(silent, int))
+    detectors = [burst.detectors[number] for number in numbers]
     nyquists = np.array([0.5 / d.time_step if d.time_step else math.inf for d in detectors])
     events = np.array([d.n_events for d in detectors])
     # A detector can be left out only if finer ones remain, with enough events.
@@ -43,7 +47,7 @@ def parts_of(burst: Burst, lowest: float, highest: float) -> list[Part]:
         left_out, freed = resolved < limit, (coherent < limit) & (resolved >= limit)
         below = float(np.r_[resolved[~left_out], coherent[~left_out & ~freed]].min())
         last = _NARROWEST * below > highest and not np.any(resolved[~left_out] < highest)
-        part = Part(left_out=tuple(np.flatnonzero(left_out).tolist()), unaligned=tuple(np.flatnonzero(freed).tolist()))
+        part = Part(left_out=(*silent, *numbers[left_out].tolist()), unaligned=tuple(numbers[freed].tolist()))
         parts.append(dataclasses.replace(part, above_hz=above, below_hz=math.inf if last else below))
         if last:
             return parts
@@ -57,6 +61,8 @@ def describe(part: Part, burst: Burst) -> str:
     ends = [f"above {part.above_hz:.4g} Hz"] * (part.above_hz > 0) + [f"up to {part.below_hz:.4g} Hz"] * (
         part.below_hz < math.inf
     )
-    changes = [f"without the coarse {names(part.left_out)}"] * bool(part.left_out)
+    coarse = tuple(d for d in part.left_out if 2 * burst.detectors[d].time_step * _NARROWEST * part.above_hz > 1)
+    others = tuple(d for d in part.left_out if d not in coarse)
+    changes = [f"without the coarse {names(coarse)}"] * bool(coarse) + [f"without {names(others)}"] * bool(others)
     changes += [f"with a free phase for {names(part.unaligned)}, whose offset is too uncertain"] * bool(part.unaligned)
     return f"{' and '.join(ends) or 'all frequencies'}, {' and '.join(changes) or 'with every detector'}"

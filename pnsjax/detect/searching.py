@@ -25,7 +25,7 @@ from pnsjax.detect.parts import describe, parts_of
 from pnsjax.detect.plan import Plan, make_plan
 from pnsjax.detect.result import Search, with_plan
 from pnsjax.detect.span import Span, make_span
-from pnsjax.detect.window import asked_window, burst_window, events_in
+from pnsjax.detect.window import asked_window, burst_window, events_in, silent_detectors
 from pnsjax.model.family import SpinFamily
 from pnsjax.noise import DetectorNoise, measure_noise, measurement_notes
 
@@ -144,7 +144,9 @@ def _prepare(burst: Burst, options: Options) -> list[tuple[Span, list[str]]]:
         notes.append(
             "the detectors' clocks are not aligned, so each has a free phase; offsets would add them coherently"
         )
-    for part in parts_of(burst, lowest, highest):
+    silent = silent_detectors(burst, noise, start, stop)
+    notes += [f"{burst.detectors[index].name!r} has no events in this window, and is left out" for index in silent]
+    for part in parts_of(burst, lowest, highest, silent):
         in_part, searched = dataclasses.replace(options, part=part), part.of(burst)
         try:
             if count := len(scans_in_part(searched, in_part, stop - start)):

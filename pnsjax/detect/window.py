@@ -76,6 +76,15 @@ def _on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float
     return float(inside[0]), float(inside[-1])
 
 
+def silent_detectors(burst: Burst, noise: tuple[DetectorNoise, ...], start: float, stop: float) -> tuple[int, ...]:
+    """Those that a window outside the burst must do without, since they have no events in it, though others have."""
+    onset, end = burst_extent(burst, noise)
+    if start < end and stop > onset:
+        return ()
+    is_silent = [not events_in(Burst((detector,)), start, stop) for detector in burst.detectors]
+    return () if all(is_silent) else tuple(np.flatnonzero(is_silent).tolist())
+
+
 def backgrounds_in(
     burst: Burst, noise: tuple[DetectorNoise, ...], start: float, stop: float
 ) -> tuple[tuple[DetectorNoise, ...], bool]:

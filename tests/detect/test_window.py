@@ -33,10 +33,12 @@ def test_the_size_of_a_search_is_that_of_the_burst(night):
 @pytest.mark.parametrize("start", [-9, 20])
 def test_a_window_without_a_burst_is_a_control(start):
     water = pj.Burst.from_times(faults.events(STAR, 0, (-10, 30), rate=2))
-    burst = pj.Burst.combine({"water": water, "ice": faults.bins(STAR, 0, span=(-10, 30))}, offsets=0)
+    ice, quiet = faults.bins(STAR, 0, span=(-10, 30)), pj.simulate(STAR, n=500)
+    burst = pj.Burst.combine({"quiet": quiet, "water": water, "ice": ice}, offsets=0)
     result = pj.analyze(burst, start=start, stop=start + 8, **FAST)
     assert result.search.is_control and result.far.value > 1e-3 and "control" in result.title()
     assert result.search.window == pytest.approx((start, start + 8))
+    assert "'quiet' has no events in this window, and is left out" in result.warnings
 
 
 @pytest.mark.pipeline

@@ -30,7 +30,7 @@ class Loss:
         lengths = np.diff(self.intervals)[:, 0]
         if self.period:
             what = "a pulser fires" if self.cause == "pulser" else "counts are lost"
-            return f"{what} every {1e3 * self.period:.5g} ms, which spoils {1e3 * np.median(lengths):.2g} ms each time"
+            return f"{what} every {1e3 * self.period:.4g} ms, which spoils {1e3 * np.median(lengths):.2g} ms each time"
         named = ", ".join(f"from {seconds(start)} to {seconds(stop)} s" for start, stop in self.intervals[:_NAMED])
         if lengths.size <= _NAMED:
             return f"counts are lost {named}"
