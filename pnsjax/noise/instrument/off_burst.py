@@ -3,12 +3,13 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
 from scipy import fft, special
 
-from pnsjax.base.arrays import squared
+from pnsjax.base.arrays import single, squared
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
 from pnsjax.noise.bins import finest_bins, gather
@@ -20,6 +21,7 @@ _SHORTEST = 0.2  # s; a shorter stretch is left out
 _SEGMENT = 4.0  # s; for so long, the mains and its first harmonics keep their phase
 _FEWEST_IN_A_BLOCK = 64  # frequencies, over which the spectrum's level is taken; a line covers eight
 _BLOCK_GROWTH = 1.2
+_STEP = 4.0  # σ, of the summed residual of a segment; noise stays under 2.5
 _STAR_LEFT = 3.0  # σ above the background, from which the data after the burst still hold the star
 
 
@@ -77,32 +79,27 @@ class OffBurstSpectrum:
 
     @classmethod
     def of(cls, record: Detector, dispersion: float) -> "OffBurstSpectrum | None":
-        """None if the record has no counts."""
+        """None if the record has next to no counts."""
         if record.live_seconds < _SHORTEST:
             return None
         bins = finest_bins(record, record.live[0, 0], record.live[-1, 1])
         step, (counts,), (exposure,) = bins.edges[1], bins.counts, bins.exposure
         live = np.flatnonzero(exposure)
-        if not counts.any() or live.size < 2 * _FEWEST_IN_A_BLOCK:
+        if not counts.any() or live.size < _FEWEST_IN_A_BLOCK / 2:
             return None
         breaks = np.flatnonzero(np.diff(live) * step > _SHORTEST)
         stretches = np.c_[live[np.r_[0, breaks + 1]], live[np.r_[breaks, -1]] + 1]
         length = int(min(max(_SEGMENT / step, _FEWEST_IN_A_BLOCK), np.diff(stretches).max()))
-        size = fft.next_fast_len(2 * length, real=True)
+        size, is_used = fft.next_fast_len(2 * length, real=True), np.zeros(counts.size, bool)
         power, variance, response, segments = np.zeros(size // 2 + 1), 0.0, 0.0, 0.0
-        for first, last in stretches:
-            taper = np.hanning(min(length, last - first) + 2)[1:-1]
-            halves = 2 * (last - first) / taper.size - 1
-            segments += max(0.95 * halves, 1) * taper.size / length  # segments that overlap by half are 95% independent
-            for start in np.linspace(first, last - taper.size, math.ceil(halves)).astype(int):
-                seen, seconds = (taper * values[start : start + taper.size] for values in (counts, exposure))
-                residual = seen - seconds * seen.sum() / max(seconds.sum(), 1e-300)
-                power += squared(fft.rfft(residual.astype(np.float32), size))
-                variance += dispersion * seen @ taper
-                response += seconds.sum() ** 2 / 4
+        for segment in _without_steps(_segments(counts, exposure, stretches, length), dispersion):
+            power += squared(fft.rfft(segment.residual, size))
+            variance, response = variance + dispersion * segment.variance, response + segment.seconds**2 / 4
+            segments, is_used[segment.bins] = segments + segment.share, True
+        segments, seconds = max(segments, 1), exposure @ is_used
         level = variance * local_level(power / variance, special.gammaincinv(segments, 0.5) / segments)
         smear = 1 if record.binned else np.sinc(fft.rfftfreq(size)) ** 2  # events are counted into bins here
-        seconds, rate = exposure.sum(), counts.sum() / exposure.sum()
+        rate = counts @ is_used / seconds
         return cls(1 / (size * step), power / level, response * smear / level, segments, length * step, seconds, rate)
 
     @cached_property
@@ -112,3 +109,41 @@ class OffBurstSpectrum:
     def threshold(self, chance: float) -> float:
         """The power that noise passes at one frequency with this chance."""
         return float(special.gammainccinv(self.segments, chance) / self.segments)
+
+
+class _Segment(NamedTuple):
+    """Its residual, variance and seconds are those under a Hann window."""
+
+    bins: slice
+    residual: np.ndarray  # about its own mean rate
+    variance: float  # for Poisson counts
+    seconds: float
+    share: float  # of an independent segment
+
+
+def _segments(counts: np.ndarray, exposure: np.ndarray, stretches: np.ndarray, length: int) -> list[_Segment]:
+    """Those with counts. They cover the stretches, and overlap by half or more."""
+    segments = []
+    for first, last in stretches:
+        taper = np.hanning(min(length, last - first) + 2)[1:-1]
+        halves = 2 * (last - first) / taper.size - 1
+        starts = np.linspace(first, last - taper.size, math.ceil(halves)).astype(int)
+        share = max(0.95 * halves, 1) * taper.size / length / starts.size  # half an overlap leaves them 95% independent
+        for bins in (slice(start, start + taper.size) for start in starts):
+            seen, seconds = taper * counts[bins], taper * exposure[bins]
+            if seen.any():
+                residual = single(seen - seconds * seen.sum() / seconds.sum())
+                segments.append(_Segment(bins, residual, seen @ taper, seconds.sum(), share))
+    return segments
+
+
+def _without_steps(segments: list[_Segment], dispersion: float) -> list[_Segment]:
+    """A step of the background would leak into the lowest frequencies, and pass for a line.
+
+    It shows in the summed residual. So does a slow line, but that is in every segment, and must stay.
+    """
+    swings = np.array(
+        [np.abs(np.cumsum(one.residual)).max() / math.sqrt(dispersion * one.variance) for one in segments]
+    )
+    most = max(_STEP, 2 * np.quantile(swings, 0.25, method="lower"))
+    return [segment for segment, swing in zip(segments, swings, strict=True) if swing < most]

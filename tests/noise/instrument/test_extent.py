@@ -60,3 +60,28 @@ def test_a_few_events_are_a_burst_in_a_quiet_detector(n, rate):
 def test_a_long_record_may_end_while_the_burst_is_bright():
     (noise,) = measure_noise(faults.bins(STAR, 0, span=(-900, 0.6)))
     assert noise.onset == pytest.approx(0.1, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    "exposure",
+    [
+        lambda time: 1 - 0.05 * (time < -2),
+        lambda time: 1 + 0.05 * (time < -5),
+        lambda time: 1 - 0.3 * (time < -5),
+        lambda time: time > -2,
+        lambda time: time < 6,
+        lambda time: np.abs(time) < 10,
+        lambda time: 1 + 0.05 * (time > 12),
+    ],
+    ids=["joins", "leaves", "many join", "starts", "stops", "short run", "joins later"],
+)
+def test_a_step_of_the_background_does_not_hide_the_burst(exposure):
+    (noise,) = measure_noise(faults.bins(STAR, 0, span=(-30, 30), exposure=exposure))
+    assert noise.onset == pytest.approx(0.1, abs=0.03) and 2.99 < noise.end < 3.5
+    assert noise.background == pytest.approx(faults.BACKGROUND, abs=4 * np.sqrt(faults.DISPERSION * faults.BACKGROUND))
+
+
+def test_a_lull_before_a_late_flare_is_no_background():
+    flare = pj.TabulatedCurve.from_table([0, 0.5, 0.51, 3, 3.01, 3.2, 3.21, 6], [4, 4, 1, 1, 20, 20, 1, 1])
+    (noise,) = measure_noise(pj.simulate(pj.Source(light_curve=flare, stop=6), n=100_000))
+    assert (noise.onset, noise.background) == (None, 0)

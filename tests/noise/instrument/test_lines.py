@@ -91,3 +91,18 @@ def test_the_abrupt_end_of_a_bright_burst_does_not_leak_into_a_line():
     burst = faults.bins(collapse, 0, background=faults.hum(0, 12.3, (0.03,)), n=1e8)
     result = pj.analyze(burst, **FAST)
     assert result.search.trend.noise[0].lines and result.far.value > 1e-3
+
+
+@pytest.mark.parametrize("share", [0.0, 0.7, 0.95])
+def test_a_step_of_the_background_makes_no_line_and_hides_none(share):
+    def exposure(time):
+        return np.where(time < -5, share, 1)
+
+    burst = faults.bins(NO_SPOTS, 0, span=(-30, 3), exposure=exposure, background=faults.hum(0, 37, (0.01,)))
+    assert [round(line.frequency_hz) for line in lines_of(burst)] == [37]
+
+
+@pytest.mark.parametrize("hertz", [2, 50])
+def test_a_deep_line_is_not_taken_for_steps(hertz):
+    lines = lines_of(faults.bins(NO_SPOTS, 0, background=faults.hum(0, hertz, (0.4,)), n=2e7))
+    assert max(lines, key=lambda line: line.power).frequency_hz == pytest.approx(hertz, abs=0.1)
