@@ -64,19 +64,35 @@ def with_periodic_faults(
     known, completed = as_measured(burst, noise), []
     for index, (detector, measured) in enumerate(zip(known.detectors, noise, strict=True)):
         off_burst = off_burst_record(known, noise, index, window)
-        if find_losses and off_burst.live.size:
-            cover = min(window[0], off_burst.live[0, 0]), max(window[1], off_burst.live[-1, 1])
-            off_burst, losses = _without_notches(off_burst, measured.dispersion, None, cover)
-            measured = dataclasses.replace(measured, losses=_joined(measured.losses, losses))
-            if losses and detector.background is None and (rate := mean_rate(off_burst, measured.dispersion)):
-                measured = dataclasses.replace(measured, background=rate[0])
-        outside = [np.array([(-math.inf, window[0]), (window[1], math.inf)]), *(x.intervals for x in measured.losses)]
-        if find_losses and (inside := detector.without(np.vstack(outside))).live.size:
-            _, losses = _without_notches(inside, measured.dispersion, measured.background, window)
-            measured = dataclasses.replace(measured, losses=_joined(measured.losses, losses))
+        if find_losses:
+            measured, off_burst = _with_notches(detector, measured, off_burst, window)
         spectrum = OffBurstSpectrum.of(off_burst, measured.dispersion)
         completed.append(dataclasses.replace(measured, lines=find_lines(spectrum) if spectrum else ()))
     return tuple(completed)
+
+
+def _with_notches(
+    detector: Detector, measured: DetectorNoise, off_burst: Detector, window: tuple[float, float]
+) -> tuple[DetectorNoise, Detector]:
+    """A detector's noise with its periodic losses, and its record off the burst without them."""
+    cover = np.r_[window, off_burst.live.ravel()].min(), np.r_[window, off_burst.live.ravel()].max()
+    gated, losses = _without_notches(off_burst, measured.dispersion, None, cover)
+    if losses and detector.background is None:  # it was measured with the fault in it
+        before, after = (mean_rate(record, measured.dispersion) for record in (off_burst, gated))
+        share = after[0] / before[0] if before and after else 1.0
+        measured = dataclasses.replace(measured, background=measured.background * share)
+    inside = _live_within(detector, window, losses)
+    losses += _without_notches(inside, measured.dispersion, measured.background, window)[1]
+    if losses and detector.binned:  # so was the dispersion
+        dispersion, jump_size = measure_scatter(_live_within(detector, cover, losses))
+        measured = dataclasses.replace(measured, dispersion=dispersion, jump_size=jump_size)
+    return dataclasses.replace(measured, losses=_joined(measured.losses, losses)), gated
+
+
+def _live_within(detector: Detector, span: tuple[float, float], losses: tuple[Loss, ...]) -> Detector:
+    return detector.without(
+        np.vstack([(-math.inf, span[0]), (span[1], math.inf), *(loss.intervals for loss in losses)])
+    )
 
 
 def _without_notches(
@@ -84,7 +100,9 @@ def _without_notches(
 ) -> tuple[Detector, tuple[Loss, ...]]:
     """The record without its periodic faults, and those. The arguments are those of `find_notch`."""
     losses: list[Loss] = []
-    while len(losses) < _MOST_NOTCHES and (found := find_notch(record, dispersion, background, cover)):
+    while len(losses) < _MOST_NOTCHES and record.live.size:
+        if not (found := find_notch(record, dispersion, background, cover)):
+            break
         intervals, box = found
         losses.append(Loss("pulser" if box.change > 0 else "notch", _on_clock_steps(record, intervals), 1 / box.hertz))
         record = record.without(losses[-1].intervals)

@@ -27,6 +27,7 @@ _PHASES = (16, 512)  # the fewest and the most
 _PHASES_PER_BIN = 8
 _SIGNIFICANT = 30.0  # a box's log-likelihood ratio; periods, phases and widths make some exp(22) trials
 _DARK = 0.8  # of the star's rate; a notch that takes more leaves the star as good as dark
+_FEWEST_HARMONICS = 3  # a box has the power of so many first harmonics if it is a seventh of the cycle wide
 _UNRESOLVED = 1.25  # bins; a box this narrow may be of any true width up to theirs
 _RATIOS = (2, 3, 5, 7)  # between a proposed frequency and the true one
 
@@ -102,11 +103,15 @@ def find_notch(
     power, step_hz = _spectrum(counts - expected, step, dispersion * counts.sum())
     boxes = (_fitted_box(data, *proposal) for proposal in _proposed_frequencies(power, step_hz))
     for box in sorted(boxes, reverse=True):
-        # A wave that is stronger than the whole box may have made it, as an alias.
-        is_no_star = background is None or (
-            box.log_ratio > power.max() and _no_spot_makes(box, step, 1 - background * exposure.sum() / counts.sum())
-        )
-        if is_no_star and _is_whole_fault(data, box):
+        if background is None:
+            # A shallow box that is mostly its first harmonic is better described as a few lines.
+            fundamental = np.interp(box.hertz / step_hz, np.arange(power.size), power)
+            is_fault = abs(box.change) > _DARK or box.log_ratio > _FEWEST_HARMONICS * fundamental
+        else:
+            # A wave that is stronger than the whole box may have made it, as an alias.
+            star_share = 1 - background * exposure.sum() / counts.sum()
+            is_fault = box.log_ratio > power.max() and _no_spot_makes(box, step, star_share)
+        if is_fault and _is_whole_fault(data, box):
             return _intervals(data, box, np.subtract(cover, bins.t0 + middle), record.tick) + bins.t0 + middle, box
     return None
 

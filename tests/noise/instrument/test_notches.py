@@ -93,3 +93,17 @@ def test_the_fit_leaves_out_the_lost_time_too():
     fit = pj.fit(pj.search(burst, spin="constant", fmax=100), chains=2, draws=300)
     assert_recovered(fit.posterior["M"], 0.08)
     assert fit.checks["profile"].p_value > 1e-4
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_mains_with_harmonics_is_lines_and_not_a_pulser(sign):
+    def mains(time):
+        return 1 + sign * sum(0.02 / harmonic * np.cos(2 * np.pi * 60 * harmonic * time) for harmonic in (1, 2, 3))
+
+    noise = measured(faults.bins(NO_SPOTS, 0, background=mains))
+    assert not noise.losses and [round(line.frequency_hz) for line in noise.lines] == [60, 120, 180]
+
+
+def test_the_dispersion_is_measured_without_a_periodic_loss():
+    noise = measured(faults.lost_counts(NO_SPOTS, 0, 1e-3, 0.0203))
+    assert noise.dispersion == pytest.approx(faults.DISPERSION, rel=4 * 1.1 / np.sqrt(1900))
