@@ -15,7 +15,7 @@ _FAILED_PREDICTION = 1e-6  # a predictive p-value that no true model gives, even
 
 
 def verdict(found: Search, far: FalseAlarm, fit: Fit | None, failed_checks: tuple[str, ...]) -> str:
-    """The finding, then whatever the fit has against it, and then any brief oscillations."""
+    """The finding, then whatever the fit or the detectors have against it, and then any brief oscillations."""
     rate = f"a false alarm rate {'' if far.is_bound else 'of '}{far.phrase()}"
     detected = far.value <= DETECTION_FAR and not failed_checks
     if far.value > DETECTION_FAR:
@@ -29,6 +29,8 @@ def verdict(found: Search, far: FalseAlarm, fit: Fit | None, failed_checks: tupl
     else:
         text = f"{_strength(far)} {_signal(found, fit if describes_candidate(fit) else None)}, with {rate}."
     sentences = [text, *(_doubts(fit, far, detected) if fit else ())]
+    if detected:
+        sentences += [f"But {doubt}." for doubt in found.by_detector().doubts]
     if found.is_control:
         sentences.append("The window holds no burst, so this is a control.")
     if found.transients:

@@ -59,14 +59,14 @@ class ByDetector(Result):
         if _shows_off_burst(lead):
             assert lead.off_burst
             reasons.append(
-                f"{lead.name!r} has this wave outside the burst too, with a power of {lead.off_burst.power:.1f} where "
-                "noise gives 1"
+                f"the record of {lead.name!r} has this wave outside the burst too, with a power of "
+                f"{lead.off_burst.power:.1f} where noise gives 1"
             )
         return reasons + [
             f"{lead.name!r} sees a wave of {_percent(lead.amplitude, lead.counting_error)}, which {wave.name!r} "
             f"excludes with {_percent(in_phase_amplitude(wave, lead), wave.counting_error)}"
-            + "; check their offsets"
-            * (wave.amplitude > _SEEN * wave.counting_error)
+            + " at that phase" * (wave.aligned and lead.aligned)
+            + "; check their offsets" * (wave.amplitude > _SEEN * wave.counting_error)
             for wave in self._missing_it(_DISAGREEMENT)
         ]
 
@@ -90,8 +90,8 @@ class ByDetector(Result):
         at_mains = is_mains(self.harmonic * track.frequency_hz, 0.5 / track.duration).mean() > 0.5
         if at_mains and not (test and test.if_scaled > _SURE_TEST * test.threshold):
             doubts.append(
-                f"the best peak is steady at a multiple of 50 or 60 Hz, as the mains would be, and {self.lead.name!r} "
-                "has too few counts outside the burst to rule that out"
+                "the best peak is steady at a multiple of 50 or 60 Hz, as the mains would be, and there are too few "
+                "counts outside the burst to rule that out"
             )
         if (unconvinced := self._missing_it(_UNCONFIRMED)) and not self._missing_it(_DISAGREEMENT):
             doubts.append(
@@ -158,7 +158,7 @@ def _shows_off_burst(wave: DetectorWave) -> bool:
 def _off_burst_text(wave: DetectorWave) -> str:
     test = wave.off_burst
     if test is None:
-        return "the test could not be made, as there are no counts outside the burst"
+        return "the test could not be made, as the record has no steady stretch with counts outside the burst"
     found = f"power {test.power:.1f} in {test.seconds:.3g} s, where noise gives 1"
     if _shows_off_burst(wave):
         return f"{found}: the wave is there too"

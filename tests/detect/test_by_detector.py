@@ -98,5 +98,6 @@ def test_a_line_that_is_too_weak_to_be_listed_still_fails_the_test_off_the_burst
 def test_the_mains_is_suspected_only_if_the_data_off_the_burst_cannot_tell(hertz, lead, is_doubted):
     burst = faults.bins(star(hertz), 0, span=(0.1 - lead, 3)).with_noise(background=faults.BACKGROUND)
     result = pj.analyze(burst, **FAST | {"fmax": 120})
-    assert result.detected and any("50 or 60 Hz" in note for note in result.warnings) == is_doubted
+    assert result.detected and ("50 or 60 Hz" in result.title()) == is_doubted
+    assert any("50 or 60 Hz" in note for note in result.warnings) == is_doubted
     assert ("could not be made" in result.text()) == (lead == 0)
