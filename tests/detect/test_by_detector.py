@@ -27,6 +27,7 @@ def noisy_pairs(amplitudes, aligned, count=1500):
     return [sorted((wave(value, aligned) for value in row), key=lambda one: -one.power) for row in values]
 
 
+@pytest.mark.fails_if("detect/detector_waves.py", "contrast * smear * seen", "contrast * seen")
 def test_amplitudes_and_phases_scatter_by_their_errors():
     source, pulls = star(100, 0.2), []
     true_phase = np.angle(
@@ -44,6 +45,7 @@ def test_amplitudes_and_phases_scatter_by_their_errors():
 
 
 @pytest.mark.parametrize("aligned", [True, False])
+@pytest.mark.fails_if("detect/agreement.py", "FLAVOUR_FACTOR = 2.0", "FLAVOUR_FACTOR = 1.7")
 def test_a_factor_of_two_is_allowed_and_an_absent_wave_is_not(aligned):
     edge = noisy_pairs(np.array([10, 5]), aligned)
     assert_share_at_most([exclusion(other, lead, 1) < 0.01 for lead, other in edge], 0.01)

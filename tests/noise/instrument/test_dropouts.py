@@ -61,6 +61,7 @@ def test_a_black_holes_cut_off_is_no_dropout(background, bin_width):
 
 
 @pytest.mark.parametrize("record", ["events", "pairs", "rounded", "flickering bins"])
+@pytest.mark.fails_if("noise/instrument/dropouts.py", "_SHARP_EDGE = 6.0", "_SHARP_EDGE = 1.0")
 def test_noise_has_no_dropouts(record):
     def burst(seed):
         if record == "flickering bins":

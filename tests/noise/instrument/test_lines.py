@@ -32,6 +32,7 @@ def test_lines_are_found_with_their_frequencies_and_amplitudes():
     assert [line.amplitude_hz for line in lines] == pytest.approx(recorded, abs=4 * 1.2 * error)  # 1.2 for the taper
 
 
+@pytest.mark.fails_if("noise/instrument/lines.py", "_CHANCE = 1e-3", "_CHANCE = 0.5")
 def test_a_steady_background_has_no_lines():
     assert_share_at_most([bool(lines_of(faults.bins(NO_SPOTS, seed))) for seed in range(60)], 0.006)
 
@@ -62,6 +63,7 @@ def test_the_fitted_line_follows_the_true_one():
     [lambda source: faults.line(source, 0, 60, 0.02, 0.01), lambda source: humming_events(source, 50, 0.2)],
     ids=["bins", "events"],
 )
+@pytest.mark.fails_if("bayes/nodes.py", "if self.trend.noise[self.index].lines else observed", "if False else observed")
 def test_a_line_is_no_rotation_in_the_search_or_in_the_fit(make):
     found = pj.search(make(NO_SPOTS), spin="constant")
     assert pj.false_alarm(found, method="analytic").value > 1e-3 and any("line" in note for note in found.warnings)
