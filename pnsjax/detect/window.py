@@ -47,10 +47,11 @@ def burst_window(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...
     asked = start, stop, notes = asked_window(burst, options)
     onset, end = burst_extent(burst, noise)
     adjustable = not (options.forced_window or options.power_law_only)
-    if start + (0 if adjustable else _TOLERATED_LEAD) < onset < stop:
-        start = onset
-    if start < end and stop - end > max(end - start, _SHORTEST_REST):
-        stop = end
+    if _holds_burst(start, stop, onset, end):
+        start = onset if onset - start > (0 if adjustable else _TOLERATED_LEAD) else start
+        stop = end if stop - end > max(end - start, _SHORTEST_REST) else stop
+    elif start + _TOLERATED_LEAD < onset < stop:
+        notes = [*notes, f"the burst begins only at {seconds(onset)} s; to search it, start the window there"]
     if options.forced_window and (start, stop) != asked[:2]:
         notes = [*notes, f"the window was narrowed to the burst, from {seconds(start)} to {seconds(stop)} s"]
     if options.origin is not None and options.origin >= start:
@@ -61,6 +62,11 @@ def burst_window(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...
         later = [d.times_or_edges[d.times_or_edges >= start][:1] for d in burst.detectors if d.binned]
         start = float(later[0][0]) if later and later[0].size else start
     return Window(*_on_bin_edges(burst, start, stop), notes)
+
+
+def _holds_burst(start: float, stop: float, onset: float, end: float) -> bool:
+    """False for a window that only touches the burst, as one that is meant to end at the bounce may."""
+    return min(stop, end) - max(start, onset) > min(_TOLERATED_LEAD, (end - onset) / 2)
 
 
 def _on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float]:
@@ -78,8 +84,7 @@ def _on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float
 
 def silent_detectors(burst: Burst, noise: tuple[DetectorNoise, ...], start: float, stop: float) -> tuple[int, ...]:
     """Those that a window outside the burst must do without, since they have no events in it, though others have."""
-    onset, end = burst_extent(burst, noise)
-    if start < end and stop > onset:
+    if _holds_burst(start, stop, *burst_extent(burst, noise)):
         return ()
     is_silent = [not events_in(Burst((detector,)), start, stop) for detector in burst.detectors]
     return () if all(is_silent) else tuple(np.flatnonzero(is_silent).tolist())

@@ -30,7 +30,7 @@ def test_the_size_of_a_search_is_that_of_the_burst(night):
 
 
 @pytest.mark.pipeline
-@pytest.mark.parametrize("start", [-9, 20])
+@pytest.mark.parametrize("start", [-9, -7.902, 3.002, 20])
 def test_a_window_without_a_burst_is_a_control(start):
     water = pj.Burst.from_times(faults.events(STAR, 0, (-10, 30), rate=2))
     ice, quiet = faults.bins(STAR, 0, span=(-10, 30)), pj.simulate(STAR, n=500)

@@ -19,13 +19,8 @@ FAINT_RISE = 0.05  # s; the first part of a burst is faint enough to hide in the
 _FINEST_BIN = 1e-3  # s
 _BINS = (2**12, 2**20)  # the fewest and the most
 _LONGEST_CORE = 4.2  # s; a burst fades within it, whereas a run of the detector lasts longer
-_NEARBY = (
-    20.0,
-    10.0,
-    5.0,
-    2.5,
-    1.5,
-)  # s before the peak and after the core; farther off, the background may have drifted
+# The reaches that are tried, before the peak and after the core. Farther off, the background may have drifted.
+_NEARBY = (20.0, 10.0, 5.0, 2.5, 1.5)  # s
 _SHORTEST_QUIET, _SHORTEST_LEAD = 1.0, 0.2  # s
 _GREATEST_DROP = 1.25  # of the background before a burst, as when a fifth of the detector leaves the run
 _LONGEST_BURST = 100.0  # s; a star's rate is not steady for so long
