@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from pnsjax.base import limits
+from pnsjax.base.result import seconds
 from pnsjax.base.rounding import rounded
-from pnsjax.bayes import CONVINCING, Fit, quoted_band
+from pnsjax.bayes import CONVINCING, Fit, quoted_band, seen_times
 from pnsjax.detect import Search, is_steady
 from pnsjax.significance import DETECTION_FAR, DETECTION_SIGMA, EVIDENCE_SIGMA, FalseAlarm
 
@@ -71,37 +72,57 @@ def _strength(far: FalseAlarm) -> str:
 def _signal(found: Search, fit: Fit | None) -> str:
     best, track = found.best, found.best.track
     if fit:
-        first, last = (_hertz(*end) for end in quoted_band(fit).T / math.tau)
+        ends = quoted_band(fit, seen_times(fit, (0, 1))) / math.tau
+        first, last = (_hertz(*end) for end in ends.T)
         direction = _fitted_direction(fit)
     else:
         first = f"about {best.frequency_text} Hz"
         last = f"about {rounded(track.frequency_hz[-1], 1 / track.duration)} Hz"
         early, late = np.interp(track.tau[0] + track.duration * np.array(_WELL_SEEN), track.tau, track.frequency_hz)
-        changes = np.array([late - early, track.frequency_hz[-1] - track.frequency_hz[0]])
         unseen = 0.5 / track.duration  # a drift of under a cycle does not show
-        direction = _common_sign(np.r_[changes - unseen, changes + unseen])
+        direction = _common_sign(late - early + np.array([-unseen, unseen]))
+        ends = track.frequency_hz[[0, -1]] + np.array([[-unseen], [0], [unseen]])
     level = " (90%)" * bool(fit)
     if is_steady(fit.spin if fit else best.spin):
         return f"a steady modulation at {first}{level}"
     if not direction:
         return f"a modulation that starts at {first}{level} and shows no clear net change"
-    return (
-        f"{'a spin-up' if direction > 0 else 'a spindown'}: the modulation starts at {first} and ends at {last}{level}"
-    )
+    name = "a spin-up" if direction > 0 else "a spindown"
+    if _direction(ends) == direction:
+        return f"{name}: the modulation starts at {first} and ends at {last}{level}"
+    return f"{name}: the modulation runs at {_where_well_seen(found, fit)}{level}"
+
+
+def _where_well_seen(found: Search, fit: Fit | None) -> str:
+    """Two frequencies of a track whose very ends are too poorly known to show its direction."""
+    track = found.best.track
+    if fit:
+        times = seen_times(fit, _WELL_SEEN)
+        texts = [_hertz(*point) for point in quoted_band(fit, times).T / math.tau]
+    else:
+        times = track.time[0] + track.duration * np.array(_WELL_SEEN)
+        hertz = np.interp(times, track.time, track.frequency_hz)
+        texts = [f"about {rounded(value, 1 / track.duration)} Hz" for value in hertz]
+    return " and ".join(f"{text} at {seconds(round(time, 2))} s" for text, time in zip(texts, times, strict=True))
 
 
 def _fitted_direction(fit: Fit) -> int:
     """1 for a spin-up, -1 for a spindown, and 0 if the posterior has no direction.
 
-    A spindown's prior allows only one sign, so its own draws cannot decide. Each end must also lie outside the other
-    end's interval, and the evidence must rule out a steady spin.
+    A spindown's prior allows only one sign, so the sign of its draws cannot decide. The evidence must rule out a steady
+    spin, and the intervals early and late must lie apart.
     """
     steady = [factor.value for name, factor in fit.log_bayes_factors.items() if is_steady(name)]
     if steady and fit.log_bayes_factors[fit.spin].value - steady[0] < CONVINCING:
         return 0
-    (first_low, last_low), (first, last), (first_high, last_high) = quoted_band(fit)
-    apart = [last - first_low, last - first_high, last_low - first, last_high - first]
-    return _common_sign(np.r_[fit.frequency_change(_WELL_SEEN), apart])
+    apart = _direction(quoted_band(fit, seen_times(fit, _WELL_SEEN)))
+    return apart if apart == _common_sign(fit.frequency_change(_WELL_SEEN)) else 0
+
+
+def _direction(band: np.ndarray) -> int:
+    """The sign of the change between two (low, median, high) columns, if neither holds the other's median."""
+    (first_low, last_low), (first, last), (first_high, last_high) = band
+    return _common_sign(np.array([last - first_low, last - first_high, last_low - first, last_high - first]))
 
 
 def _common_sign(changes: np.ndarray) -> int:

@@ -135,6 +135,15 @@ def test_the_plotted_band_starts_and_ends_at_the_verdicts_frequencies(name):
     assert abs(drawn[0] - first) < first_error / 2 and abs(drawn[-1] - last) < last_error / 2
 
 
+def test_a_track_with_a_vague_start_is_quoted_where_it_is_well_seen():
+    run = saved("format-3-free-track")
+    tracks = run.fit.tracks
+    flare = np.linspace(-1, 1, len(tracks.omega))[:, None] * 2 * tracks.omega.max() * (tracks.tau < tracks.tau[2])
+    title = with_fit(run, tracks=DrawnTracks(tracks.tau, tracks.omega + flare)).title()
+    early, late = map(float, re.findall(r"([\d.]+) ± [\d.]+ Hz at", title))
+    assert "a spin-up: the modulation runs at" in title and early < late
+
+
 def test_a_free_track_that_ends_early_leaves_no_step_in_the_band():
     law = DrawnTracks.of(pj.ConstantSpin(np.full((3, 1), 100.0)), 3.0)
     blended = law.replaced(SmoothSpin(0.0, 1.6, np.full((1, 3, 1), 110.0)))

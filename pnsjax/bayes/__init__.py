@@ -8,7 +8,7 @@ from pnsjax.bayes.likelihood import Likelihood
 from pnsjax.bayes.limits import UpperLimit
 from pnsjax.bayes.mode import likelihood_error
 from pnsjax.bayes.plain_model import numpyro_model
-from pnsjax.bayes.posterior import CONVINCING, Fit, LogBayesFactor, Summary, quoted_band
+from pnsjax.bayes.posterior import CONVINCING, Fit, LogBayesFactor, Summary, quoted_band, seen_times
 from pnsjax.bayes.predictive import PredictiveCheck
 from pnsjax.bayes.priors import Priors
 
@@ -31,5 +31,6 @@ __all__ = [
     "quick_log_bayes",
     "quoted_band",
     "read_netcdf",
+    "seen_times",
     "write_netcdf",
 ]

@@ -160,15 +160,11 @@ class Fit(Tabulated, Result):
         A star can leave its law. So for a changing spin, the band also holds that of the free track, if that kind was
         fitted too. Only a constant spin and a spindown are carried on past where they are seen. Others are NaN there.
         """
-        band = self._quoted_band(times)
+        band = quoted_band(self, times)
         if self.tracks:
             free = np.quantile(self.tracks.at(np.atleast_1d(np.asarray(times, float)) - self.t0), QUANTILES, axis=0)
             band = np.stack([np.fmin(band[0], free[0]), band[1], np.fmax(band[2], free[2])])
         return band / self._spots(spots)
-
-    def _quoted_band(self, times: ArrayLike | None) -> np.ndarray:
-        tau = self._stretch if times is None else np.atleast_1d(np.asarray(times, float)) - self.t0
-        return np.quantile(self._omega(tau), QUANTILES, axis=0)
 
     def rotation(self, *, spots: int | None = None) -> dict[str, dict[str, float]]:
         """The star's period [s] where it is first and last seen, and its spindown time Ω/|dΩ/dt| at first.
@@ -316,9 +312,14 @@ class Fit(Tabulated, Result):
         )
 
 
-def quoted_band(fit: Fit, times: ArrayLike | None = None) -> np.ndarray:
+def quoted_band(fit: Fit, times: ArrayLike) -> np.ndarray:
     """(3, times): the `QUANTILES` of the modulation's ω [rad/s] on the tracks whose periods the fit quotes.
 
-    By default the times are where those are first and last seen. The verdict and its picture both take this band.
+    The verdict and its picture both take this band.
     """
-    return fit._quoted_band(times)
+    return np.quantile(fit._omega(np.atleast_1d(np.asarray(times, float)) - fit.t0), QUANTILES, axis=0)
+
+
+def seen_times(fit: Fit, shares: tuple[float, float]) -> np.ndarray:
+    """The times at these fractions of the stretch in which the star is seen."""
+    return fit.t0 + np.interp(shares, [0, 1], fit._stretch)
