@@ -1,8 +1,9 @@
 """Which tracks stand out. A `Plan` is all that later steps need of a search."""
 
-from pnsjax.detect.by_detector import ByDetector
+from pnsjax.detect.by_detector import ByDetector, ComparedWaves
 from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.cost import Cost
+from pnsjax.detect.detector_waves import DetectorWave, OffBurstTest
 from pnsjax.detect.discount import Discount
 from pnsjax.detect.expected import ExpectedBurst
 from pnsjax.detect.growth import power_growth
@@ -33,10 +34,13 @@ __all__ = [
     "BoxMap",
     "ByDetector",
     "Candidate",
+    "ComparedWaves",
     "Cost",
+    "DetectorWave",
     "Discount",
     "ExpectedBurst",
     "KINDS",
+    "OffBurstTest",
     "Options",
     "MANY_PEAKS",
     "PAPER_KINDS",

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from pnsjax.base.result import Result, Rows, plain
@@ -20,32 +21,43 @@ _LEAST_OFF_BURST = 0.1
 _SURE_TEST = 2.0  # times the threshold; a test that would find less could well have missed the wave
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class ByDetector(Result):
-    """The best candidate's wave in each detector that was searched.
+@dataclass(frozen=True)
+class ComparedWaves:
+    """The figures of a `ByDetector` that a run saves."""
 
-    waves: each detector's `amplitude` and `phase` with their errors, and its test `off_burst`.
-    harmonic: which one of the track they describe: the strongest that was searched.
-    noise: each detector's background, `lines` and `losses` of exposure.
-    spectra: each detector's outside the burst, or None if it has no counts there.
-    """
-
-    candidate: Candidate
     harmonic: int
     waves: tuple[DetectorWave, ...]
-    noise: tuple[DetectorNoise, ...]
-    spectra: tuple[OffBurstSpectrum | None, ...]
+    p_value: float | None
 
     @classmethod
-    def of(cls, burst: Burst, trend: Trend, candidate: Candidate) -> "ByDetector":
+    def of(cls, burst: Burst, trend: Trend, candidate: Candidate) -> "ComparedWaves":
         spectra = off_burst_spectra(burst, trend)
         harmonic, waves = detector_waves(burst, trend, law_of(candidate), candidate.harmonics, spectra)
-        return cls(candidate, harmonic, waves, trend.noise, tuple(spectra))
+        return cls(harmonic, waves, agreement(waves) if len(waves) > 1 else None)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ByDetector(Result, ComparedWaves):
+    """The best candidate's wave in each detector that was searched.
+
+    harmonic: which one of the track is described: the strongest that was searched.
+    waves: each detector's `amplitude` and `phase` with their errors, and its test `off_burst`.
+    p_value: that of the detectors' agreement, which allows a factor of two in amplitude; None for one detector.
+    """
+
+    burst: Burst
+    trend: Trend
+    candidate: Candidate
 
     @property
-    def p_value(self) -> float | None:
-        """That of the detectors' agreement, which allows a factor of two in amplitude; None for one detector."""
-        return agreement(self.waves) if len(self.waves) > 1 else None
+    def noise(self) -> tuple[DetectorNoise, ...]:
+        """Each detector's background, `lines` and `losses` of exposure."""
+        return self.trend.noise
+
+    @cached_property
+    def spectra(self) -> list[OffBurstSpectrum | None]:
+        """Each detector's outside the burst, or None if it has no counts there."""
+        return off_burst_spectra(self.burst, self.trend)
 
     @property
     def lead(self) -> DetectorWave:

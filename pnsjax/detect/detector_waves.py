@@ -168,7 +168,7 @@ def _off_burst_test(
     """At points along a track, the wave has the amplitude `added` [Hz], which is the share `depth` of the rate."""
     gain = np.interp(hertz, spectrum.hertz, spectrum.gain, right=0)
     return OffBurstTest(
-        seconds=spectrum.seconds,
+        seconds=float(spectrum.seconds),
         power=float(np.median(np.interp(hertz, spectrum.hertz, spectrum.power))),
         threshold=spectrum.threshold(_OFF_BURST_CHANCE),
         if_added=1 + float(np.median(gain * added**2)),

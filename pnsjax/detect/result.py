@@ -14,7 +14,7 @@ from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.burst import Burst
 from pnsjax.data.dates import utc_text
 from pnsjax.detect import dense
-from pnsjax.detect.by_detector import ByDetector
+from pnsjax.detect.by_detector import ByDetector, ComparedWaves
 from pnsjax.detect.candidates import Candidate, law_of, peak_of
 from pnsjax.detect.cost import Cost
 from pnsjax.detect.discount import Discount
@@ -51,6 +51,7 @@ class Search(Result):
     possible_flicker: the most significant other oscillation, if one could be an outburst of flicker. Its FAR,
         which allows for that, is above 2%.
     is_control: whether the window holds no burst, so that the background was searched in the place of a star.
+    compared_waves: what `by_detector` shows. It is None in a run from before format 5, and is then worked out afresh.
     """
 
     burst: Burst
@@ -68,6 +69,7 @@ class Search(Result):
     others: "tuple[Search, ...]" = ()
     possible_flicker: tuple[Transient, ...] = ()
     is_control: bool = False
+    compared_waves: ComparedWaves | None = None
 
     @cached_property
     def searched(self) -> Burst:
@@ -101,7 +103,8 @@ class Search(Result):
 
     @cached_property
     def _by_detector(self) -> ByDetector:
-        return ByDetector.of(self.searched, self.trend, self.best)
+        compared = self.compared_waves or ComparedWaves.of(self.searched, self.trend, self.best)
+        return ByDetector(**vars(compared), burst=self.searched, trend=self.trend, candidate=self.best)
 
     def power(
         self, omega1: ArrayLike, omega2: ArrayLike = 0.0, f3: ArrayLike = 0.0, *, harmonics: int = 1

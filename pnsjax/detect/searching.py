@@ -12,7 +12,7 @@ from pnsjax.base.errors import InputError
 from pnsjax.base.keywords import keywords_of
 from pnsjax.base.result import seconds
 from pnsjax.data.burst import Burst
-from pnsjax.detect.by_detector import ByDetector
+from pnsjax.detect.by_detector import ByDetector, ComparedWaves
 from pnsjax.detect.candidates import ranked_candidates
 from pnsjax.detect.cost import Cost, cost_of, timed_cost_of
 from pnsjax.detect.guards import record_checks
@@ -89,8 +89,9 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
     notes, failures = record_checks(burst, span, plan, candidates[0])
     seen = candidates[0].track.duration
     is_remarkable = plan.analytic_far(candidates[0].rarity) < _REMARK_FAR
+    compared = ComparedWaves.of(burst, plan.trend, candidates[0])
     if is_remarkable:
-        by_detector = ByDetector.of(burst, plan.trend, candidates[0])
+        by_detector = ByDetector(**vars(compared), burst=burst, trend=plan.trend, candidate=candidates[0])
         notes += by_detector.doubts
         failures = [*by_detector.objections, *failures]
     if is_remarkable and seen < limits.SHORTEST_LASTING:
@@ -113,6 +114,7 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
         transients=tuple(brief.reported(plan.trend) for brief in briefs if brief.is_significant),
         possible_flicker=tuple(brief.reported(plan.trend) for brief in briefs if not brief.is_significant),
         is_control=span.is_control,
+        compared_waves=compared,
     )
     return with_plan(found, plan)
 

@@ -87,7 +87,7 @@ def _from_3(document: Document, arrays: Arrays) -> Document:
 def _from_4(document: Document, arrays: Arrays) -> Document:
     """Format 4 kept no equivalent power and no oscillation that might be flicker. It sought no faults of a detector."""
     for search in (document["run"]["search"], *document["run"]["other_searches"]):
-        search |= {"possible_flicker": [], "is_control": False}
+        search |= {"possible_flicker": [], "is_control": False, "compared_waves": None}
         search["options"]["lost_time"] = "keep"
         for noise in search["trend"]["noise"]:
             noise |= {"end": None, "losses": [], "lines": []}

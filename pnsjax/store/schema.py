@@ -13,7 +13,20 @@ from typing import Any
 from pnsjax.bayes import DrawnTracks, Fit, LogBayesFactor, PredictiveCheck, Summary, UpperLimit
 from pnsjax.data.burst import Burst
 from pnsjax.data.detector import Detector
-from pnsjax.detect import Candidate, Cost, Options, Part, Peaks, Search, Track, Transient, saved_options
+from pnsjax.detect import (
+    Candidate,
+    ComparedWaves,
+    Cost,
+    DetectorWave,
+    OffBurstTest,
+    Options,
+    Part,
+    Peaks,
+    Search,
+    Track,
+    Transient,
+    saved_options,
+)
 from pnsjax.model.family import SavedFamily
 from pnsjax.noise import DetectorNoise, Feature, Flicker, Line, Loss, Trend
 from pnsjax.significance import FalseAlarm
@@ -132,6 +145,20 @@ CANDIDATE = Record(
     equivalent_power=OrNull(NUMBER),
 )
 COST = Record(Cost, bins=WHOLE, templates=WHOLE, stages=ListOf(NUMBER), gflop=NUMBER)
+OFF_BURST = Record(OffBurstTest, seconds=NUMBER, power=NUMBER, threshold=NUMBER, if_added=NUMBER, if_scaled=NUMBER)
+DETECTOR_WAVE = Record(
+    DetectorWave,
+    name=TEXT,
+    amplitude=NUMBER,
+    amplitude_error=NUMBER,
+    phase=NUMBER,
+    counting_error=NUMBER,
+    timing_error=NUMBER,
+    aligned=FLAG,
+    variation=NUMBER,
+    off_burst=OrNull(OFF_BURST),
+)
+COMPARED_WAVES = Record(ComparedWaves, harmonic=WHOLE, waves=ListOf(DETECTOR_WAVE), p_value=OrNull(NUMBER))
 SEARCH = Record(
     _unlinked(Search),
     options=OPTIONS,
@@ -147,6 +174,7 @@ SEARCH = Record(
     transients=ListOf(TRANSIENT),
     possible_flicker=ListOf(TRANSIENT),
     is_control=FLAG,
+    compared_waves=OrNull(COMPARED_WAVES),
 )
 
 PEAKS = Record(Peaks, power=ListOf(ARRAY), parameters=("theta", ListOf(ARRAY)), alpha=ARRAY)
