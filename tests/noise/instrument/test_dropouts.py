@@ -24,8 +24,11 @@ def test_a_dropout_is_found_where_it_is(start, length, binned):
     else:
         times = faults.events(STAR, 0)
         burst = pj.Burst.from_times(times[(times < start) | (times > start + length)])
-    # One bin, or ten mean gaps where the burst is faintest.
-    assert dropouts(burst, 2.4) == pytest.approx(np.array([[start, start + length]]), abs=2e-3 if binned else 1e-3)
+    ((first, last),) = dropouts(burst, 2.4)
+    overreach = np.array([start - first, last - start - length])
+    # Bins go whole, and the next one too if it happens to be 2σ low. 1 ms is ten mean gaps where the burst is faintest.
+    least, most = (-0.2 * faults.BIN_WIDTH, 2 * faults.BIN_WIDTH) if binned else (-1e-3, 1e-3)
+    assert least < overreach.min() and overreach.max() <= most + 1e-9
 
 
 def test_bins_with_half_of_their_exposure_are_lost():
