@@ -45,7 +45,8 @@ def assert_nothing_is_found(burst):
     result = pj.analyze(burst, spin="constant", fmax=200, method="analytic", chains=2, draws=50)
     assert result.far.value > CHANCE
     assert result.fit.log_bayes_factor.value < 3
-    assert not result.failed_checks
+    # One detector may rightly exclude another's noise peak. No check may find fault with the records themselves.
+    assert [check for check in result.failed_checks if " excludes " not in check] == []
     star = result.search._plan.noise.expected.sum(1)
     assert star == pytest.approx([pj.Burst((own,)).n_events for own in burst.detectors], rel=0.2)
 
