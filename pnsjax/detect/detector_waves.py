@@ -89,8 +89,9 @@ def detector_waves(
     count = min(power_of_two(max(_BINS_PER_CYCLE * cycles, _BINS[0])), _BINS[1] // len(burst.detectors))
     bins = gather(measured, trend.start, np.linspace(0, trend.duration, count + 1))
     bins = without_lines(bins, measured, trend.noise)
+    predicted = trend.expected(bins)
     by_harmonic = {
-        harmonic: tuple(_wave(measured, trend, bins, law, harmonic, *pair) for pair in enumerate(spectra))
+        harmonic: tuple(_wave(measured, trend, bins, predicted, law, harmonic, *pair) for pair in enumerate(spectra))
         for harmonic in range(1, harmonics + 1)
     }
     return max(by_harmonic.items(), key=lambda item: sum(wave.power for wave in item[1]))
@@ -109,6 +110,7 @@ def _wave(
     burst: Burst,
     trend: Trend,
     bins: AnalysisBins,
+    predicted: tuple[np.ndarray, np.ndarray],  # `trend.expected(bins)`
     law: SpinLaw,
     harmonic: int,
     index: int,
@@ -116,7 +118,7 @@ def _wave(
 ) -> DetectorWave:
     """By weighted least squares beside the trend's polynomials. As in the fit, the weights are 1/(variance·S)."""
     detector, tau, clock = burst.detectors[index], bins.tau[index], burst.clocks[index]
-    stars, expected = trend.expected(bins)
+    stars, expected = predicted
     variances = np.maximum(expected, 1e-300) * np.array([[noise.dispersion] for noise in trend.noise])
     star, variance = stars[index], variances[index]
     hertz = harmonic * np.abs(law.omega(tau)) / TURN * np.ones_like(tau)
