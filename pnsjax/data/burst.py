@@ -16,7 +16,7 @@ from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.checks import checked_amounts, checked_dead_time, live_intervals
 from pnsjax.data.clock import as_instant, as_seconds
 from pnsjax.data.copies import refuse_copies
-from pnsjax.data.dates import to_tai
+from pnsjax.data.dates import instant_of, to_tai
 from pnsjax.data.description import describe_detector, detector_keys
 from pnsjax.data.detector import Detector
 from pnsjax.data.energies import as_mev, energy_weighted, range_text, within
@@ -204,7 +204,7 @@ class Burst(Result):
         placed, ahead = self._by_detector("sites", sites), self._by_detector("offsets", offsets)
         positions = [position_of(placed.get(index, d.name)) for index, d in enumerate(self.detectors)]
         first = self.detectors[0]
-        when = _instant(self.reference) + np.timedelta64(round(1e9 * np.median(first.times_or_edges)), "ns")
+        when = instant_of(self.reference) + np.timedelta64(round(1e9 * np.median(first.times_or_edges)), "ns")
         delays = light_delays(positions, ra, dec, when)
         total = [delay + check_number("an offset", ahead.get(k, 0)) for k, delay in enumerate(delays.seconds)]
         detectors = self.with_offsets(total, errors=offset_errors).detectors
@@ -367,9 +367,5 @@ class Burst(Result):
 
 def _lag(first: str | None, second: str | None) -> np.timedelta64:
     """With any leap second between two instants of one night. A distant epoch, as of Unix time, counts none."""
-    lag = _instant(second) - _instant(first)
-    return (to_tai(_instant(second)) - to_tai(_instant(first)))[()] if abs(lag) < np.timedelta64(1, "D") else lag
-
-
-def _instant(reference: str | None) -> np.datetime64:
-    return np.datetime64(str(reference).removesuffix("Z"), "ns")
+    lag = instant_of(second) - instant_of(first)
+    return (to_tai(instant_of(second)) - to_tai(instant_of(first)))[()] if abs(lag) < np.timedelta64(1, "D") else lag

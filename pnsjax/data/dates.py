@@ -138,12 +138,17 @@ def to_utc(tai: np.datetime64) -> np.datetime64:
     return np.datetime64(tai - ahead[np.searchsorted(starts[1:] + ahead[:-1], tai, "right")], "ns")
 
 
+def instant_of(reference: str | None) -> np.datetime64:
+    """A burst's `reference` as a UTC instant."""
+    return np.datetime64(str(reference).removesuffix("Z"), "ns")
+
+
 def utc_text(reference: str, elapsed: float) -> str:
     """The UTC instant `elapsed` seconds after a reference, as ISO text to the microsecond.
 
     Leap seconds count within a day of the reference. A distant epoch, as of Unix time, counts none.
     """
-    zero, later = np.datetime64(reference.removesuffix("Z"), "ns"), np.timedelta64(round(elapsed * 1e6), "us")
+    zero, later = instant_of(reference), np.timedelta64(round(elapsed * 1e6), "us")
     if abs(later) >= np.timedelta64(1, "D"):
         return f"{zero.astype('M8[us]') + later}Z"
     tai = (to_tai(zero) + later)[()]
