@@ -8,6 +8,8 @@ from scipy.special import expit
 
 import pnsjax as pj
 
+COLLAPSE = pj.TabulatedCurve.from_table([0, 1.0, 1.0001, 3], [1, 1.5, 0, 0])  # a black hole forms at 1 s
+
 TIME = np.linspace(0, 10, 10_001)
 
 

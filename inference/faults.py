@@ -8,9 +8,10 @@ from collections.abc import Callable
 import numpy as np
 
 import pnsjax as pj
+from inference.scorecard.bursts import ICECUBE
 
 EVENTS, BINNED_EVENTS = 50_000, 500_000
-BACKGROUND, BIN_WIDTH, DISPERSION = 1.5e6, 2e-3, 2.4  # of the bins
+BACKGROUND, BIN_WIDTH, DISPERSION = ICECUBE["background"], ICECUBE["bin_width"], ICECUBE["dispersion"]
 WANDER = 1e-3  # of a line's frequency, at most: the mains' 0.05 Hz
 
 Factor = Callable[[np.ndarray], np.ndarray | float]
@@ -64,9 +65,9 @@ def no_fault(source: pj.Source, seed: int, binned: bool) -> pj.Burst:
     return bins(source, seed) if binned else pj.Burst.from_times(events(source, seed))
 
 
-def line(source: pj.Source, seed: int, hertz: float, *depths: float, lead: float = 10.0) -> pj.Burst:
-    """Bins whose background hums. They begin `lead` seconds before the burst."""
-    return bins(source, seed, background=hum(seed, hertz, depths), span=(-lead, 3.0))
+def line(source: pj.Source, seed: int, hertz: float, *depths: float) -> pj.Burst:
+    """Bins whose background hums."""
+    return bins(source, seed, background=hum(seed, hertz, depths))
 
 
 def lost_events(source: pj.Source, seed: int, length: float, period: float) -> pj.Burst:

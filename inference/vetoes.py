@@ -6,11 +6,10 @@ import numpy as np
 
 import pnsjax as pj
 from inference import faults
-from inference.curves import flickering_curve, stepped_curve
+from inference.curves import COLLAPSE, flickering_curve, stepped_curve
 from inference.study import Study, seed_of
 
 SEARCH = {"spin": "constant", "fmax": 120, "method": "analytic", "fit": False}
-COLLAPSE = pj.TabulatedCurve.from_table([0, 1.0, 1.0001, 3], [1, 1.5, 0, 0])
 PROFILES = (pj.SineSquared(), pj.SquareWave(), pj.Mixed(), pj.LensedSpot())
 
 

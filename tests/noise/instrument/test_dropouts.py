@@ -5,12 +5,11 @@ from hypothesis import strategies as st
 
 import pnsjax as pj
 from inference import faults
-from inference.curves import flickering_curve
+from inference.curves import COLLAPSE, flickering_curve
 from pnsjax.noise.instrument.dropouts import find_dropouts
 from tests.tolerances import assert_share_at_most
 
 STAR = pj.Source(M=0.05)
-COLLAPSE = pj.TabulatedCurve.from_table([0, 1.0, 1.0001, 3], [1, 1.5, 0, 0])
 
 
 def dropouts(burst, dispersion=1.0):

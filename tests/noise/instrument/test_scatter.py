@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
+from inference.curves import COLLAPSE
 from pnsjax.noise import measure_noise
 from tests.tolerances import assert_recovered
 
 BAND = {"spin": "constant", "fmax": 100}
 FIT = {"chains": 2, "draws": 500}
 FAST = {"spin": "constant", "method": "analytic", "fit": False}
-COLLAPSE = pj.TabulatedCurve.from_table([0, 1.0, 1.0001, 3], [1, 1.5, 0, 0])
 
 
 @pytest.mark.pipeline
