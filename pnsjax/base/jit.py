@@ -18,13 +18,18 @@ def jitted(function: Callable[..., Any], *, tuned: bool = False) -> Callable[...
     tuned: whether it runs enough faster on a CPU to be worth the longer compilation.
     """
 
+    def precisely(*arguments: Any, **static: Any) -> Any:
+        """GPUs and TPUs round the factors of a matrix product by default, also in NUTS and in a user's model."""
+        with jax.default_matmul_precision("highest"):
+            return function(*arguments, **static)
+
     @cache
     def for_backend(backend: str, **static: Any) -> Callable[..., Any]:
         """A kernel may be written differently for each backend, so each is traced apart."""
         use_persistent_cache()
 
         def bound(*arguments: Any) -> Any:
-            return function(*arguments, **static)
+            return precisely(*arguments, **static)
 
         bound.__name__ = function.__name__  # it names the program in JAX's logs, profiles and cache
         quick = backend == "cpu" and not tuned and _has_quick_generator()
@@ -33,7 +38,7 @@ def jitted(function: Callable[..., Any], *, tuned: bool = False) -> Callable[...
     @wraps(function)
     def call(*arguments: Any, **static: Any) -> Any:
         if is_traced(arguments):  # only the outermost program may have compiler options
-            return function(*arguments, **static)
+            return precisely(*arguments, **static)
         with keeping_quick_programs:
             return for_backend(jax.default_backend(), **static)(*arguments)
 

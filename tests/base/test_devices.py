@@ -106,6 +106,7 @@ def test_a_fits_programs_export_for_a_gpu_with_their_sums_in_float32(kernels, na
     with jax.enable_x64():
         module = export.export(jax.jit(lambda *a: function(*a)), platforms=["cuda"])(*arguments).mlir_module()
     assert "x96x24xf32>" in module and "x96x24xf64>" not in module and "callback" not in module
+    assert all("HIGHEST" in line for line in module.splitlines() if "stablehlo.dot_general" in line)
 
 
 def frequencies(own):

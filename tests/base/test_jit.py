@@ -56,3 +56,9 @@ def test_a_burst_of_another_size_length_and_light_curve_compiles_nothing(result,
         other = pj.analyze(pj.simulate(magnetar.replace(light_curve=curve, stop=2.6, M=0.12), n=20_000))
     assert (other.fit.spin, other.search.trend.degree > 1) == (result.fit.spin, True)
     assert names == []
+
+
+def test_a_matrix_product_in_any_kernel_asks_for_full_precision():
+    product = jitted(lambda x: x @ x)
+    with jax.default_matmul_precision("bfloat16"):
+        assert "HIGHEST" in jax.jit(product).lower(X).as_text()
