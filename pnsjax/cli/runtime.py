@@ -4,8 +4,8 @@ import atexit
 import contextlib
 import ctypes
 import gc
-import platform
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from typing import Any
@@ -54,7 +54,7 @@ def _keep_freed_memory() -> None:
 
     On a virtual machine, that can take longer than a long burst's arithmetic.
     """
-    if platform.libc_ver()[0] == "glibc":
+    if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):
             for option, value in _MALLOC_OPTIONS:
                 ctypes.CDLL(None).mallopt(option, value)
