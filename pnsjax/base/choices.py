@@ -21,6 +21,7 @@ SiteName = Literal["super-k", "hyper-k", "juno", "dune", "icecube", "km3net"]
 
 FileFormat = Literal["table", "nuance", "ratpac", "snews", "fits", "npy", "npz", "hdf5", "root"]
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "d", "day", "days", "mjd", "jd"]
+TimeScale = Literal["utc", "tai", "tt", "gps"]
 DateOrder = Literal["dmy", "mdy"]
 EnergyUnit = Literal["eV", "keV", "MeV", "GeV"]
 BinTime = Literal["start", "centre", "center", "end"]

@@ -79,4 +79,4 @@ def plain(value: Any) -> Any:
 
 def seconds(time: float) -> str:
     """A clock reading to 0.1 ms, however far from zero."""
-    return f"{time + 0.0:.4f}".rstrip("0").rstrip(".")
+    return f"{time:z.4f}".rstrip("0").rstrip(".")

@@ -50,8 +50,9 @@ def _range(text: str) -> dict[str, Any]:
 READING = Flags(
     {
         "format": _flag(choices.FileFormat, "Default: from the content."),
-        "column": _flag(str, "The time column, by name or by number from 1.", "NAME"),
-        "unit": _flag(choices.TimeUnit, "s, ms, us, ns, min, h, d, mjd or jd. Default: the file's, or s.", "UNIT"),
+        "column": _flag(str, "The time column, by name or by number from 1; or two, as in sec+nsec.", "NAME"),
+        "unit": _flag(str, "s, ms, us, ns, min, h, d, mjd, jd, or a tick (20ns). Default: the file's, or s.", "UNIT"),
+        "scale": _flag(choices.TimeScale, "The time scale of the dates. Default: the file's, or utc."),
         "detector": _flag(str, "Take one detector of a table that has several.", "NAME"),
         "counts": _flag(str, "The column of binned counts, or 'none' for events.", "NAME"),
         "weights": _flag(str, "The column of event weights, or 'none'.", "NAME"),

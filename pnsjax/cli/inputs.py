@@ -1,7 +1,6 @@
 """From flags to bursts and sources."""
 
 import dataclasses
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -37,6 +36,8 @@ def _dated(bursts: list["Burst"], stems: list[str], references: tuple[tuple[str 
     given = dict(references)
     if len(given) < len(references) or given.keys() - {None, *stems}:
         raise InputError(f"--reference takes one instant for all, or one for each of some of {stems}")
+    if given and len(bursts) == 1:
+        return [bursts[0].with_reference(given.get(stems[0]) or given[None])]
     if None in given and all(burst.reference or stem in given for burst, stem in zip(bursts, stems, strict=True)):
         raise InputError("--reference without a name is for undated files, and there is none")
     chosen = (
@@ -130,14 +131,14 @@ def sites_from(values: dict[str, Any]) -> "list[Site] | None":
 
 
 def galaxy_from(path: str | None) -> Any:
-    """A text file of one column or two, which may have a heading, and in which # begins a comment."""
+    """A text table of one column or two."""
+    from pnsjax.data.readers.opening import opened
+    from pnsjax.data.readers.options import Options
+    from pnsjax.data.readers.table import TextTable
+
     if path is None:
         return None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # of an empty file, which is refused later
-            lines = Path(path).read_text().replace(",", " ").splitlines()
-            has_heading = "".join(lines[:1]).strip()[:1].isalpha()
-            columns = np.loadtxt(lines[has_heading:], ndmin=2).T
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path!r} as columns of numbers: {error}") from None
-    return columns[0] if len(columns) == 1 else columns
+    with opened(path) as file:
+        table = TextTable(file, Options())
+        columns = list(table.load(dict.fromkeys(range(len(table.names)), "number")).values())
+    return columns[0] if len(columns) == 1 else np.array(columns)

@@ -14,9 +14,9 @@ from pnsjax.base.choices import TimeUnit
 from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.result import Result, Rows, plain, seconds
 from pnsjax.data.checks import checked_amounts, checked_dead_time, live_intervals
-from pnsjax.data.clock import as_instant, as_seconds
+from pnsjax.data.clock import as_instant, as_seconds, missing_stamps
 from pnsjax.data.copies import refuse_copies
-from pnsjax.data.dates import instant_of, to_tai
+from pnsjax.data.dates import instant_of, lag_between
 from pnsjax.data.description import describe_detector, detector_keys
 from pnsjax.data.detector import Detector
 from pnsjax.data.energies import as_mev, energy_weighted, range_text, within
@@ -30,13 +30,15 @@ class Burst(Result):
     """Build one with `from_times`, `from_counts`, `combine`, `pnsjax.read` or `pnsjax.simulate`.
 
     reference: the UTC instant of 0 s as ISO text, if the input was dated.
-    provenance: what a reader understood: file, format, column and unit.
+    provenance: what a reader understood: file, format, column, unit and scale; and why, in keys like "unit_reason".
+    origin: what an undated file's clock reads at 0 s. It is 0 unless it was taken off to keep the nanoseconds.
     """
 
     detectors: tuple[Detector, ...]
     reference: str | None = None
     provenance: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    origin: float = 0.0
 
     @classmethod
     def from_times(
@@ -45,7 +47,7 @@ class Burst(Result):
         *,
         start: float | None = None,
         stop: float | None = None,
-        unit: TimeUnit | None = None,
+        unit: TimeUnit | str | None = None,
         weights: Any = None,
         energies: Any = None,
         background: float | None = None,
@@ -53,7 +55,7 @@ class Burst(Result):
         dead_time: float | None = None,
         name: str = "detector",
     ) -> "Burst":
-        """Arrival times, in any order, in `unit`: s (the default), ms, us, ns, min, h, d, mjd or jd.
+        """Arrival times, in any order, in `unit`: s (the default), ms, us, ns, min, h, d, mjd, jd, or ticks of "20 ns".
 
         start, stop: the span observed [s]; by default that of `live`, or else of the events.
         weights: one for each event, such as the chance that it is signal.
@@ -72,6 +74,8 @@ class Burst(Result):
             weights = checked_amounts(weights, "weights", t.size, "times")
         if energies is not None:
             energies = checked_amounts(as_mev(energies), "energies", t.size, "times")
+        zeros = (np.flatnonzero(missing_stamps(t)) + 1)[:1]
+        notes = [f"entry {entry} lies far before all the others, as a missing time would" for entry in zeros]
         if np.any(t[1:] < t[:-1]):
             if weights is not None or energies is not None:
                 order = np.argsort(t, kind="stable")
@@ -84,10 +88,9 @@ class Burst(Result):
             raise InputError(
                 f"no event lies in the span observed; the events run from {seconds(t[0])} to {seconds(t[-1])} s"
             )
-        notes = (f"{dead} events lie outside the live time and are not analysed",) if dead else ()
-        return cls((detector,), readings.reference, warnings=notes).with_noise(
-            background=background, dead_time=dead_time
-        )
+        notes += [f"{dead} events lie outside the live time and are not analysed"] if dead else []
+        burst = cls((detector,), readings.reference, warnings=tuple(notes))
+        return burst.with_noise(background=background, dead_time=dead_time)
 
     @classmethod
     def from_counts(
@@ -95,7 +98,7 @@ class Burst(Result):
         edges: Any,
         counts: Any,
         *,
-        unit: TimeUnit | None = None,
+        unit: TimeUnit | str | None = None,
         background: float | None = None,
         dispersion: float | None = None,
         live: Any = None,
@@ -133,14 +136,14 @@ class Burst(Result):
             raise InputError("bursts that were aligned apart cannot be joined; combine them first, then give offsets")
         detectors: list[Detector] = []
         for label, part in zip(labels, parts, strict=True):
-            lag = _lag(parts[0].reference, part.reference) if dated else np.timedelta64(0, "ns")
+            lag = lag_between(parts[0].reference, part.reference) if dated else part.origin - parts[0].origin
             for detector in part.detectors:
                 name = detector.name
                 if label is not None:
                     name = str(label) if len(part.detectors) == 1 else f"{label} {name}"
                 while any(name == other.name for other in detectors):
                     name = f"{name} {len(detectors) + 1}"
-                moved = detector.shifted(lag / np.timedelta64(1, "s")) if lag else detector
+                moved = detector.shifted(lag) if lag else detector
                 detectors.append(dataclasses.replace(moved, name=name))
         if len(detectors) > limits.MAX_DETECTORS:
             raise InputError(f"{len(detectors)} detectors are past the limit of {limits.MAX_DETECTORS}")
@@ -152,17 +155,20 @@ class Burst(Result):
             notes += (
                 "only some of the detectors are dated, so all times were taken as they stand, each from its own 0 s",
             )
-        burst = cls(tuple(detectors), parts[0].reference if dated else None, provenance, notes)
+        burst = cls(tuple(detectors), parts[0].reference if dated else None, provenance, notes, parts[0].origin)
         return burst if offsets is None else burst.with_offsets(offsets)
 
     def with_reference(self, reference: Any) -> "Burst":
-        """Date a burst whose times are plain numbers: `reference` is the UTC instant of 0 s.
+        """Date a burst whose times are plain numbers: `reference` is the UTC instant at which their clock read 0.
 
         For Unix time that is "1970-01-01T00:00:00Z". Dated bursts are brought to one clock when they are combined.
+        A date that a file gave is replaced, with a note.
         """
-        if self.reference:
+        if self.reference and "scale" not in self.provenance:
             raise InputError(f"this burst is dated already: its 0 s is {self.reference} UTC")
-        return dataclasses.replace(self, reference=str(as_instant(reference, "reference")))
+        notes = (f"the file puts 0 s at {self.reference} UTC, but that was replaced as asked",) * bool(self.reference)
+        zero = as_instant(reference, "reference") + np.timedelta64(round(1e9 * self.origin), "ns")
+        return dataclasses.replace(self, reference=str(zero), origin=0.0, warnings=self.warnings + notes)
 
     def with_offsets(self, offsets: PerDetector, *, errors: PerDetector | None = None) -> "Burst":
         """Align the clocks, so that the detectors add coherently.
@@ -352,20 +358,17 @@ class Burst(Result):
         return f"Burst of {self.n_events:,} {'counts' if self.binned else 'events'}"
 
     def rows(self) -> Rows:
-        rows = list(self.provenance.items())
+        reasons = {key.removesuffix("_reason"): why for key, why in self.provenance.items() if key.endswith("_reason")}
+        chosen = ((key, value) for key, value in self.provenance.items() if not key.endswith("_reason"))
+        rows = [(key, f"{value}, {reasons[key]}" if key in reasons else value) for key, value in chosen]
         rows.append(("span", f"{seconds(self.start)} to {seconds(self.stop)} s"))
-        if self.reference:
-            rows.append(("0 s is", f"{self.reference} UTC"))
+        if self.reference or self.origin:
+            zero = f"{self.reference} UTC" if self.reference else f"{self.origin:.15g} s on the file's clock"
+            rows.append(("0 s is", zero))
         return rows + [("detector", describe_detector(detector)) for detector in self.detectors]
 
     def to_dict(self) -> dict[str, Any]:
         detectors = [detector_keys(detector) for detector in self.detectors]
         summary = {"n_events": self.n_events, "duration": self.duration, "binned": self.binned}
-        span = {"span": [self.start, self.stop], "reference": self.reference}
+        span = {"span": [self.start, self.stop], "reference": self.reference, "origin": self.origin}
         return plain({**summary, **self.provenance, **span, "detectors": detectors, "warnings": self.warnings})
-
-
-def _lag(first: str | None, second: str | None) -> np.timedelta64:
-    """With any leap second between two instants of one night. A distant epoch, as of Unix time, counts none."""
-    lag = instant_of(second) - instant_of(first)
-    return (to_tai(instant_of(second)) - to_tai(instant_of(first)))[()] if abs(lag) < np.timedelta64(1, "D") else lag

@@ -15,13 +15,27 @@ from typing import Any
 import numpy as np
 
 from pnsjax.base import limits
-from pnsjax.base.errors import InputError, check_choice
-from pnsjax.data.dates import DATE, Atomic, parse_instants, to_tai, to_utc
+from pnsjax.base.errors import InputError
+from pnsjax.data.dates import (
+    DATE,
+    DURATION,
+    SCALES,
+    Atomic,
+    parse_durations,
+    parse_instants,
+    to_tai,
+    to_utc,
+    year_before_time,
+)
 
 _DAY = 86400  # s
 UNITS: dict[str, float] = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9, "min": 1 / 60, "h": 1 / 3600}  # per second
 UNITS |= dict.fromkeys(("d", "day", "days", "mjd", "jd"), 1 / _DAY)
-DAY_OF_1970 = {"mjd": 40587.0, "jd": 2440587.5}  # these two units are dates, taken as UTC
+DAY_OF_1970 = {"mjd": 40587.0, "jd": 2440587.5}  # these two units are dates
+_TICK = re.compile(r"(?=[\d.]*[1-9])(\d+\.?\d*) ?(s|ms|us|ns|Hz|kHz|MHz|GHz)")  # its length, or its clock's frequency
+HERTZ_IN = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+_NAT = np.iinfo(np.int64).min  # the integer that NumPy and pandas store for "not a time"
+_FAR = 1e4  # a zero that lies this many spans of the other stamps away from them is no time
 _DAYS_IN_USE = (0, 60_000)  # since 1970; up to the year 2134
 _LIKE_A_DATE = re.compile(rf"\s*(\d{{4}}-\d\d-|{DATE}[Tt_:, ]+\d)")
 _SHORTEST_SPAN = 0.01  # s; a burst of a quarter of an hour spans this much if it is in days
@@ -34,17 +48,26 @@ class Readings:
     seconds: (n,) float64, finite, in the input's order.
     reference: the UTC instant of 0 s as ISO text, for input that is dated.
     resolution: the rounding step [s] of a dtype narrower than float64, or of a unit longer than a second; or a frame.
+    origin: what the input's clock reads at 0 s [s], if that was taken off to keep the nanoseconds.
     """
 
     seconds: np.ndarray
     reference: str | None = None
     resolution: float = 0.0
+    origin: float = 0.0
 
 
-def as_seconds(values: Any, unit: str | None = None, name: str = "times") -> Readings:
-    """Numbers in `unit` (default s), or dates, durations and quantities, which carry their own."""
-    if unit is not None:
-        check_choice("unit", unit, UNITS)
+def steps_per_second(unit: Any) -> float:
+    """Of a unit in `UNITS`, or of a clock's ticks, given as "20 ns" or "50 MHz"."""
+    if tick := _TICK.fullmatch(str(unit)):
+        return float(tick[1]) * HERTZ_IN[tick[2]] if tick[2] in HERTZ_IN else UNITS[tick[2]] / float(tick[1])
+    if not isinstance(unit, str) or unit not in UNITS:
+        raise InputError(f"unit must be one of {', '.join(UNITS)}, or a tick such as '20 ns' or '50 MHz', not {unit!r}")
+    return UNITS[unit]
+
+
+def as_seconds(values: Any, unit: str | None = None, name: str = "times", scale: str = "UTC") -> Readings:
+    """Numbers in `unit` (default s); or durations, quantities and dates in `scale`, which carry their own."""
     values = _gathered(values, name)
     if _is_astropy(values, "time", "TimeDelta"):
         values = values.to("s")
@@ -52,13 +75,15 @@ def as_seconds(values: Any, unit: str | None = None, name: str = "times") -> Rea
         _refuse_unit(unit, name)
         return _from_astropy_time(values, name)
     per_second = _own_unit(values, unit, name)
-    array = _column(values, name)
+    array = as_column(values, name)
     if array.dtype.kind in "Mm":
         _refuse_unit(unit, name)
-        return _from_calendar(array, name)
+        return _from_calendar(array, name, scale)
     if array.dtype.kind == "b":
         raise InputError(f"{name} must be numbers or dates, not True and False")
     floats = _finite(array, name)
+    if np.any(floats == _NAT):
+        raise InputError(f"entry {np.argmax(floats == _NAT) + 1} of {name} is the integer that stands for NaT")
     if per_second is None:
         _refuse_stamps(floats, name)
         per_second = 1
@@ -66,16 +91,17 @@ def as_seconds(values: Any, unit: str | None = None, name: str = "times") -> Rea
     if per_second < 1 and floats.size:
         resolution = max(resolution, written_step(floats) / per_second)
     if unit in DAY_OF_1970 and floats.size:
-        return _from_days(floats - DAY_OF_1970[unit], resolution, f"{name}, as {unit},")
+        dated = _from_calendar(date_of_day(floats - DAY_OF_1970[unit], f"{name}, as {unit},"), name, scale)
+        return Readings(dated.seconds, dated.reference, resolution)
     if array.dtype.kind in "iu" and isinstance(per_second, int):
         return Readings(_divided(array, per_second))
-    floats /= per_second
-    return Readings(floats, resolution=resolution)
+    seconds = floats / per_second if per_second >= 1 else floats * round(1 / per_second, 6)  # whole days stay exact
+    return Readings(seconds, resolution=resolution)
 
 
 def as_floats(values: Any, name: str) -> np.ndarray:
     """A finite, one-dimensional float64 array that shares no memory with `values`."""
-    array = _column(_gathered(values, name), name)
+    array = as_column(_gathered(values, name), name)
     if array.dtype.kind in "Mm":
         raise InputError(f"{name} must be numbers, not dates or durations")
     return _finite(array, name)
@@ -109,13 +135,26 @@ def may_be_dates(values: np.ndarray) -> str | None:
     return next(fitting, None)
 
 
-def _from_days(days: np.ndarray, resolution: float, name: str) -> Readings:
+def missing_stamps(values: np.ndarray) -> np.ndarray:
+    """Which are NaT or its integer, or a zero (or a code such as -1) where all the others are large and close."""
+    if values.dtype.kind == "M":  # the zero of a date is 1970 or earlier, in any zone
+        values = values.astype("M8[D]").view(np.int64)
+    elif values.dtype.kind not in "iufm":
+        return np.zeros(values.shape, bool)
+    numbers = np.ma.filled(values.view(np.int64) if values.dtype.kind == "m" else values, 0)
+    missing = numbers == float(_NAT)
+    codes, stamps = numbers[(numbers <= 0) & ~missing], numbers[numbers > 0]
+    if codes.size and stamps.size > 1 and not np.ptp(codes) and stamps.min() > _FAR * max(np.ptp(stamps), 1):
+        return numbers <= 0
+    return missing
+
+
+def date_of_day(days: Any, name: str) -> np.ndarray:
     """From days since 1970."""
     if np.abs(days).max() > _DAYS_IN_USE[1]:
         raise InputError(f"{name} lie over {_DAYS_IN_USE[1] // 365} years from 1970; for plain days, the unit is d")
-    whole, part = divmod(float(days.min()), 1)
-    first = np.datetime64(int(whole), "D") + np.timedelta64(round(part * _DAY * 1e9), "ns")
-    return Readings((days - days.min()) * _DAY, str(first), resolution)
+    whole, part = np.divmod(days, 1)
+    return whole.astype("M8[D]") + np.round(part * _DAY * 1e9).astype("m8[ns]")
 
 
 def _is_astropy(value: Any, module: str, name: str) -> bool:
@@ -146,11 +185,11 @@ def _own_unit(values: Any, unit: str | None, name: str) -> float | None:
     else:  # pint, unyt and xarray, whose units np.asarray would strip
         own = None if hasattr(values, "iloc") else getattr(values, "units", None)
     if own is None:
-        return UNITS.get(unit or "")
+        return None if unit is None else steps_per_second(unit)
     spelled = {"second": "s", "millisecond": "ms", "microsecond": "us", "nanosecond": "ns"}
     spelled |= {"minute": "min", "hour": "h", "day": "d"}
     symbol = spelled.get(str(own).removesuffix("s"), str(own))
-    if unit is not None and UNITS[unit] != UNITS.get(symbol):
+    if unit is not None and steps_per_second(unit) != UNITS.get(symbol):
         raise InputError(f"{name} are in {own}, but the unit option says {unit}; leave it out")
     try:
         return UNITS.get(symbol) or 1 / float(own.to("s"))
@@ -158,7 +197,7 @@ def _own_unit(values: Any, unit: str | None, name: str) -> float | None:
         raise InputError(f"{name} are in {str(own)!r}, which is not a known unit of time") from None
 
 
-def _column(values: Any, name: str) -> np.ndarray:
+def as_column(values: Any, name: str) -> np.ndarray:
     """A one-dimensional array of numbers, datetime64 or timedelta64."""
     mask = getattr(values, "mask", None)
     if isinstance(mask, np.ndarray) and mask.dtype == bool and mask.any():
@@ -187,8 +226,10 @@ def _from_objects(items: list[Any], name: str) -> np.ndarray:
 
     items = [item.decode("latin-1") if isinstance(item, bytes) else item for item in items]
     first = items[0] if items else None
-    if isinstance(first, datetime.date | np.datetime64) or _LIKE_A_DATE.match(str(first)):
+    if isinstance(first, datetime.date | np.datetime64) or _LIKE_A_DATE.match(year_before_time(str(first))):
         return parse_instants([str(item) for item in items], where).view(Atomic)
+    if isinstance(first, str | datetime.time) and DURATION.fullmatch(str(first)):
+        return parse_durations([str(item) for item in items], where)
     durations = isinstance(first, datetime.timedelta | np.timedelta64)
     converted = []
     for index, item in enumerate(items):
@@ -244,11 +285,6 @@ def _refuse_stamps(floats: np.ndarray, name: str) -> None:
             f"{name} run from {low:.6g} to {high:.6g}, which does not look like seconds; "
             "set the unit option to ms, us or ns (or to s)"
         )
-    refuse_days(floats, name)
-
-
-def refuse_days(floats: np.ndarray, name: str) -> None:
-    """For numbers that state no unit."""
     if (
         floats.size >= limits.MIN_EVENTS
         and 0 < (span := np.ptp(floats)) < _SHORTEST_SPAN
@@ -280,7 +316,7 @@ def _divided(steps: np.ndarray, per_second: int) -> np.ndarray:
     return seconds
 
 
-def _from_calendar(array: np.ndarray, name: str) -> Readings:
+def _from_calendar(array: np.ndarray, name: str, scale: str) -> Readings:
     if np.isnat(array).any():
         raise InputError(f"entry {np.isnat(array).argmax() + 1} of {name} is NaT, not a time")
     if not array.size:
@@ -294,14 +330,20 @@ def _from_calendar(array: np.ndarray, name: str) -> Readings:
     if array.dtype.kind == "m":
         return Readings(_divided(nanoseconds.view(np.int64), 10**9))
     atomic = np.asarray(nanoseconds) if isinstance(array, Atomic) else to_tai(nanoseconds)
+    if scale != "UTC":
+        written = to_utc(atomic)
+        if np.any(leap := to_tai(written) != atomic):
+            raise InputError(f"entry {leap.argmax() + 1} of {name} lies in a leap second, which {scale} does not have")
+        atomic = to_tai(written, scale)
     first = to_utc(atomic.min())
-    return Readings(_divided((atomic.view(np.int64) - to_tai(first).view(np.int64)).view(np.uint64), 10**9), str(first))
+    seconds = _divided((atomic.view(np.int64) - to_tai(first).view(np.int64)).view(np.uint64), 10**9)
+    return Readings(seconds, str(first) if scale in SCALES else None)
 
 
 def _from_astropy_time(times: Any, name: str) -> Readings:
     from astropy.utils import iers
 
-    if not _column(times.jd1, name).size:
+    if not as_column(times.jd1, name).size:
         return Readings(np.zeros(0))
     # The bundled table of leap seconds will do; reading times must not reach for the network.
     with iers.conf.set_temp("auto_download", False), iers.conf.set_temp("auto_max_age", None):

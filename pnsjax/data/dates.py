@@ -1,6 +1,7 @@
-"""Dates as text, and leap seconds.
+"""Dates as text, time scales and leap seconds.
 
-Dates are UTC, in which a minute can have 61 seconds. So they are read into TAI, whose differences are elapsed time.
+A minute of UTC can have 61 seconds. So every date is turned into TAI, whose differences are elapsed time. The other
+scales have no leap seconds, and keep a fixed distance from TAI.
 """
 
 import contextlib
@@ -27,17 +28,28 @@ INSTANT = re.compile(
     r"(?: ?([AaPp])[Mm])? ?(?:([Zz]|UTC?|GMT)|(?:UTC|GMT)?([+-])([01]?\d):?([0-5]\d)?)?",
     re.ASCII,
 )
+# As pandas and Python print one, such as "0 days 00:00:00.1"; a time of day; a spreadsheet's 00:01.5; or ISO's PT1.5S.
+DURATION = re.compile(r"(?:-?\d+ days?,? \+?|-)?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?|[.,]\d+)|P[\dD]*T[\d.HM]+S", re.ASCII)
 _PLAIN = re.compile(
     r"(?:1[7-9]|2[01])\d\d-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,9})?Z?", re.ASCII
 )  # as NumPy reads it
+_CTIME = re.compile(rf"({_MONTH}) +(\d\d?) (\d\d?:\d\d:[\d.]+(?: UTC| GMT| [+-]\d{{4}})?) (\d{{4}})\b")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]\d+")
 _YEARS = range(1700, 2200)  # int64 nanoseconds hold these; NumPy wraps others round without a word
 _NANO = 10**9
-GPS_EPOCH = np.datetime64("1980-01-06T00:00:19", "ns")  # in TAI, which runs 19 s ahead of GPS time
+_ONE_DAY = np.timedelta64(1, "D")
+_MS_BEHIND_TAI = {"TAI": 0, "TT": -32_184, "TDT": -32_184, "GPS": 19_000}
+SCALES = ("UTC", *_MS_BEHIND_TAI)  # those whose dates can be turned into UTC
+GPS_EPOCH = np.datetime64("1980-01-06T00:00:19", "ns")  # in TAI
 
 
 class Atomic(np.ndarray):
     """Marks an array of datetime64 as TAI."""
+
+
+def year_before_time(text: str) -> str:
+    """Rewrite C's "Feb 23 07:35:41 1987" as "Feb 23 1987 07:35:41", which is the order of every other spelling."""
+    return _CTIME.sub(r"\1 \2 \4 \3", text)
 
 
 def parse_instants(texts: Sequence[str], where: Callable[[int], str], order: str | None = None) -> np.ndarray:
@@ -52,7 +64,7 @@ def parse_instants(texts: Sequence[str], where: Callable[[int], str], order: str
     minutes, nanoseconds, unzoned, shifted = [], [], None, False
     for index, text in enumerate(texts):
         try:
-            minute, within, zone = _fields(text.strip(), order)
+            minute, within, zone = _fields(year_before_time(text.strip()), order)
         except InputError as error:
             raise InputError(f"{where(index)} is {text[:60]!r}, {error}") from None
         minutes.append(minute - (zone or 0))
@@ -66,6 +78,20 @@ def parse_instants(texts: Sequence[str], where: Callable[[int], str], order: str
         index = int(late.argmax())
         raise InputError(f"{where(index)} is {texts[index][:60]!r}, but no leap second is known in that minute")
     return instants
+
+
+def parse_durations(texts: Sequence[str], where: Callable[[int], str]) -> np.ndarray:
+    """Durations or times of day as timedelta64[ns]. `where` names an entry, given its index."""
+    import pandas
+
+    in_full = [re.sub(r"^(-?)(?=\d+:\d+\.)", r"\g<1>0:", re.sub(r",(?=\d)", ".", text)) for text in texts]
+    matching = [full if DURATION.fullmatch(text) else None for text, full in zip(texts, in_full, strict=True)]
+    durations = pandas.to_timedelta(matching, errors="coerce").to_numpy("m8[ns]")
+    if np.any(bad := np.isnat(durations)):
+        raise InputError(f"{where(int(bad.argmax()))} is {texts[bad.argmax()][:60]!r}, not a time such as 0:00:01.5")
+    if np.any(midnight := np.diff(durations) < np.timedelta64(-23, "h")) and "day" not in texts[0]:
+        raise InputError(f"{where(int(midnight.argmax()) + 1)} is a time of day past midnight; give each time its date")
+    return durations
 
 
 def date_order(texts: Iterable[str]) -> str | None:
@@ -128,16 +154,19 @@ def _leaps() -> tuple[np.ndarray, np.ndarray]:
     return months.astype("M8[ns]"), table["tai_utc"].astype(int).astype("m8[s]")
 
 
-def to_tai(utc: np.ndarray | np.datetime64) -> np.ndarray:
+def to_tai(dates: np.ndarray | np.datetime64, scale: str = "UTC") -> np.ndarray:
+    """From dates as they are written in a scale. An unknown scale keeps its intervals, but not its date."""
+    instants = np.asarray(dates, "M8[ns]")
+    if scale != "UTC":
+        return np.asarray(instants + np.timedelta64(_MS_BEHIND_TAI.get(scale, 0), "ms"))
     starts, ahead = _leaps()
-    instants = np.asarray(utc, "M8[ns]")
     return np.asarray(instants + ahead[np.searchsorted(starts[1:], instants, "right")])
 
 
-def to_utc(tai: np.datetime64) -> np.datetime64:
+def to_utc(tai: Any) -> Any:
     """An instant within a leap second gives that a second earlier."""
     starts, ahead = _leaps()
-    return np.datetime64(tai - ahead[np.searchsorted(starts[1:] + ahead[:-1], tai, "right")], "ns")
+    return tai - ahead[np.searchsorted(starts[1:] + ahead[:-1], tai, "right")]
 
 
 def instant_of(reference: str | None) -> np.datetime64:
@@ -147,9 +176,25 @@ def instant_of(reference: str | None) -> np.datetime64:
 
 def elapsed(reference: str | None, tai: Any) -> float:
     """The seconds from a burst's reference to an instant in TAI. It counts leap seconds as `utc_text` does."""
-    zero, instant = instant_of(reference), np.datetime64(tai[()], "ns")
-    lag = to_utc(instant) - zero
-    return float((instant - to_tai(zero) if abs(lag) < np.timedelta64(1, "D") else lag) / np.timedelta64(1, "s"))
+    lag = to_utc(tai) - (zero := instant_of(reference))
+    return float((tai - to_tai(zero) if abs(lag) < _ONE_DAY else lag) / np.timedelta64(1, "s"))
+
+
+def lag_between(first: str | None, second: str | None) -> float:
+    """The seconds from one reference to another."""
+    return elapsed(first, to_tai(instant_of(second)))
+
+
+def reference_for(epoch: np.datetime64, scale: str, time: float, counts_leaps: bool) -> str | None:
+    """The reference that gives the right UTC near `time`, for a clock that counts seconds from an epoch in a scale.
+
+    counts_leaps: whether the clock counted the leap seconds since then, as Unix time does not.
+    """
+    if scale not in SCALES or abs(time) > 2**33:  # 272 years, which nanoseconds in an int64 can still hold
+        return None
+    later = np.timedelta64(round(time), "s")
+    tai = to_tai(epoch, scale) + later if counts_leaps else to_tai(epoch + later, scale)
+    return str(to_utc(tai - later) if abs(later) < _ONE_DAY else to_utc(tai) - later)
 
 
 def utc_text(reference: str, elapsed: float) -> str:
@@ -158,7 +203,7 @@ def utc_text(reference: str, elapsed: float) -> str:
     Leap seconds count within a day of the reference. A distant epoch, as of Unix time, counts none.
     """
     zero, later = instant_of(reference), np.timedelta64(round(elapsed * 1e6), "us")
-    if abs(later) >= np.timedelta64(1, "D"):
+    if abs(later) >= _ONE_DAY:
         return f"{zero.astype('M8[us]') + later}Z"
     tai = (to_tai(zero) + later)[()]
     text = f"{to_utc(tai).astype('M8[us]')}Z"
@@ -166,12 +211,13 @@ def utc_text(reference: str, elapsed: float) -> str:
     return text.replace(":59.", ":60.") if is_leap else text
 
 
-def epoch_in(text: str) -> str | None:
-    """The UTC instant in a unit such as "seconds since 2031-5-13 3:00:00", as ISO text; None if it names no date."""
+def epoch_in(text: str) -> np.datetime64 | None:
+    """The date in a unit such as "seconds since 2031-5-13 3:00:00", or None if it names none."""
     match = re.search(r"(?i)since[ _]+(\d+)[-/](\d\d?)[-/](\d\d?)(?:[ t]+(\d\d?):(\d\d?)(?::(\d\d?))?)?([^)\]]*)", text)
     if match is None or int(match[1]) not in _YEARS:
         return None
     year, month, day, hour, minute, second = (int(own or 0) for own in match.groups()[:6])
     rest = re.sub(r" (?=\d\d?:\d\d$)", " +", match[7].rstrip())  # CF lets a zone go without its sign
+    rest = re.sub(rf"(?i) ?\(?({'|'.join(_MS_BEHIND_TAI)})$", "", rest)
     tidy = f"{year}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}{rest}"
-    return str(to_utc(parse_instants([tidy], lambda _: f"the date in {text[:80]!r}")[0]))
+    return to_utc(parse_instants([tidy], lambda _: f"the date in {text[:80]!r}")[0])

@@ -79,7 +79,7 @@ def test_a_table_is_read_from_a_file(text, error, tmp_path):
         ("time,omega\n0.5,20\n2.5,10\n", 0.1, "needs the columns"),
         ("time,f [rad/s]\n0.5,20\n2.5,10\n", 0.1, "give it in Hz or kHz"),
         ("time,f_khz,error\n0.5,2,1\n2.5,1,1\n", None, "unit of 'error' is not clear"),
-        (f"time_tai,frequency\n{UTC[0][:-1]},20\n{UTC[1][:-1]},10\n", 0.1, "not in UTC"),
+        (f"time_tdb,frequency\n{UTC[0][:-1]},20\n{UTC[1][:-1]},10\n", 0.1, "not in UTC"),
     ],
 )
 def test_a_file_that_leaves_something_open_is_refused(text, error, cause, tmp_path):

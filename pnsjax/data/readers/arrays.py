@@ -2,26 +2,25 @@
 
 import dataclasses
 import math
-import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from pnsjax.base.errors import InputError
-from pnsjax.data.clock import UNITS
+from pnsjax.data.clock import steps_per_second
 from pnsjax.data.readers.astropy_meta import ColumnMeta
-from pnsjax.data.readers.columns import SAMPLE, Columns, as_text
+from pnsjax.data.readers.columns import SAMPLE, UNIT_KEYS, WIDTH_KEYS, Columns, Stated, as_text
 from pnsjax.data.readers.headings import Heading, parse_heading, unit_in, words_of
 from pnsjax.data.readers.opening import check_bytes, check_rows
 
 WIDEST = 64  # columns of a two-dimensional array
-_MOST_SECONDS = 9e9  # that a timedelta64 of nanoseconds holds
 _LENGTHS = frozenset({"duration", "length", "width", "dt"})
-_HERTZ_IN = {"Hz": 1, "kHz": 1e3, "MHz": 1e6}
-_PER_SECOND = re.compile(r"(?i)hz|(1|cts?|counts?|events?)? ?(/ ?s(ec(ond)?)?|s(\^|\*\*)?-1)")
+# How GWpy, GWOSC, PyCBC and others name the start and the step of a series that has no array of times.
+_START_KEYS = ("x0", "t0", "xstart", "start_time", "start", "tstart", "t_start")
+_STEP_KEYS = ("dx", "dt", "xspacing", "delta_t", "step", "time_step", *WIDTH_KEYS)
+_RATE_KEYS = ("sample_rate", "sampling_rate")
 
 
 @dataclass(frozen=True)
@@ -43,6 +42,10 @@ class Stored:
     @property
     def title(self) -> str:
         return self.name.rpartition("/")[2]
+
+    @property
+    def meta(self) -> ColumnMeta:
+        return self.metas.get(self.title, ColumnMeta())
 
     @property
     def is_column(self) -> bool:
@@ -88,24 +91,51 @@ class ArrayTable(Columns):
         self.owner = arrays[0] if len(arrays) == 1 else None
         names = [item.name or "1" for item in self.stored]
         super().__init__(names, headed=not all(name.isdigit() or name == "arr_0" for name in names))
+        if not any(parse_heading(self.title(index)).role in ("time", "timelike") for index in range(len(names))):
+            self._add_times_of_series()
+
+    def _add_times_of_series(self) -> None:
+        """Give a column of times to each array whose start and step are stored beside it."""
+        for index, series in enumerate(self.stored[:]):
+            start, step, rate = (self.number(index, *keys) for keys in (_START_KEYS, _STEP_KEYS, _RATE_KEYS))
+            if step is None and rate is not None:
+                step = Stated(1 / rate.values.astype(float), "s", rate.name)
+            if str(series.unit).lower() in ("ct", "count", "counts"):
+                self.stored[index] = dataclasses.replace(series, metas={series.title: ColumnMeta("counts")})
+            if step is None or (start is None and parse_heading(self.title(index)).role not in ("counts", "rate")):
+                continue
+            unit = step.time_unit() or self.said(index, "xunit", *UNIT_KEYS[2:]) or None
+            first = 0.0 if start is None else float(start.values.item())
+            first *= steps_per_second(unit or "s") / steps_per_second((start and start.time_unit()) or unit or "s")
+            times = first + float(step.values.item()) * np.arange(series.shape[0])
+            name = f"{series.group}/{start.name if start else '0'} + k·{step.name}".lstrip("/")
+            if name not in self.names:
+                metas = {name.rpartition("/")[2]: ColumnMeta("time_start")}
+                self.stored.append(Stored(name, times.shape, times.dtype, times.copy, unit, metas=metas))
+                self.names.append(name)
+        if len(self.stored) > index + 1:
+            self.owner, self.headed = None, True
+            self.extras = [item for item in self.extras if item.title.lower() not in _START_KEYS]
 
     def title(self, index: int) -> str:
         title = self.meta(index).title
         return self.stored[index].title if title is None else title
 
     def meta(self, index: int) -> ColumnMeta:
-        return self.stored[index].metas.get(self.stored[index].title, ColumnMeta())
+        return self.stored[index].meta
 
     def beside(self, index: int) -> list[int]:
         return [other for other in super().beside(index) if self.stored[other].group == self.stored[index].group]
 
-    def extra(self, index: int, *titles: str) -> np.ndarray | None:
-        """A value that goes with a column: that of the nearest group around it that has one."""
+    def extra(self, index: int, *titles: str) -> Stated | None:
+        """That of the nearest group around a column that has one. A record's field may prefix it: time_unit."""
         path = self.owner.name if self.owner else self.stored[index].name
+        names = {*titles, *(f"{self.stored[index].title.lower()}_{title}" for title in titles)}
         found = [
-            e for e in self.extras if e.title.lower() in titles and f"{path}/".startswith(e.group + "/" * bool(e.group))
+            e for e in self.extras if e.title.lower() in names and f"{path}/".startswith(e.group + "/" * bool(e.group))
         ]
-        return _in_own_unit(max(found, key=lambda e: len(e.group))) if found else None
+        nearest = max(found, key=lambda item: len(item.group), default=None)
+        return Stated(nearest.values(), nearest.unit, nearest.title) if nearest else None
 
     def elsewhere(self, index: int) -> dict[int, str]:
         """A histogram's values go by its name."""
@@ -132,19 +162,6 @@ class ArrayTable(Columns):
         return values.astype(float) if values.dtype.kind in "iuf" and np.isfinite(values).all() else None
 
 
-def _in_own_unit(item: Stored) -> np.ndarray:
-    """A value that states a unit: a background in Hz, and any other as a timedelta64."""
-    values = item.values()
-    if not item.unit or values.dtype.kind not in "iuf":
-        return values
-    if parse_heading(item.title).role == "background":
-        if factor := _HERTZ_IN.get(item.unit, bool(_PER_SECOND.fullmatch(item.unit))):
-            return np.asarray(values * factor)
-    elif (unit := unit_in(item.unit)) and np.all(np.abs(values) / UNITS[unit] < _MOST_SECONDS):
-        return np.asarray(np.round(values * (1e9 / UNITS[unit]))).astype("m8[ns]")
-    raise InputError(f"{item.name!r} cannot be used in the unit {item.unit!r}; give it in s, or a rate in Hz")
-
-
 def _with_live_groups_paired(stored: list[Stored]) -> list[Stored]:
     """A group, a tree or a record array with a name such as gti becomes one array of (start, stop) pairs."""
     kept: list[Stored] = []
@@ -157,15 +174,17 @@ def _with_live_groups_paired(stored: list[Stored]) -> list[Stored]:
         if any(parse_heading(own.title) in (Heading("time"), Heading("counts")) for own in parts):
             kept += parts  # the data themselves, in a group called live
         else:
-            kept.append(Stored(name, (parts[0].shape[0], 2), np.dtype(float), partial(_pairs, name, parts)))
+            kept.append(_paired(name, parts))
     return kept
 
 
-def _pairs(name: str, parts: list[Stored]) -> np.ndarray:
+def _paired(name: str, parts: list[Stored]) -> Stored:
     ends = [own for place in ("start", "end") for own in parts if parse_heading(own.title).place == place] or parts
     if len(ends) != 2 or ends[0].shape != ends[1].shape or _LENGTHS & set(words_of(ends[1].title)):
         raise InputError(f"the live time {name!r} needs a start and a stop, and has {[own.title for own in parts]}")
-    start, stop = (_in_own_unit(dataclasses.replace(own, unit=own.unit or unit_in(own.title))) for own in ends)
-    if (start.dtype.kind == "m") != (stop.dtype.kind == "m"):
-        raise InputError(f"the live time {name!r} states a unit for only one of its start and its stop")
-    return np.stack([start, stop], 1)
+    first, last = (end.unit or end.meta.unit or unit_in(end.title) for end in ends)
+    if first != last:
+        raise InputError(f"the live time {name!r} does not state one unit for both its start and its stop")
+    return Stored(
+        name, (*ends[0].shape, 2), np.dtype(float), lambda: np.stack([end.values() for end in ends], 1), first
+    )

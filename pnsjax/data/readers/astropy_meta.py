@@ -3,13 +3,15 @@
 import base64
 import dataclasses
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pnsjax.base.errors import InputError
 from pnsjax.base.extras import import_extra
-from pnsjax.data.clock import DAY_OF_1970, UNITS, Readings, as_floats, as_seconds, written_step
+from pnsjax.data.clock import DAY_OF_1970, Readings, as_floats, as_seconds, written_step
+from pnsjax.data.dates import SCALES
 
 
 class TimeColumn(NamedTuple):
@@ -17,24 +19,21 @@ class TimeColumn(NamedTuple):
 
     is_duration: bool
     format: str
-    scale: str | None
 
-    def readings(self, values: np.ndarray, name: str) -> Readings:
+    def readings(self, values: np.ndarray, name: str, scale: str = "TAI") -> Readings:
         """From one value for each row in its format, or from the two parts of a Julian date."""
-        in_utc = values.ndim == 1 and not self.is_duration and self.scale == "utc"
-        if in_utc and (self.format in DAY_OF_1970 or values.dtype.kind not in "iuf"):
-            return as_seconds(values, self.format if self.format in DAY_OF_1970 else None, name)
-        if values.dtype.kind == "M":  # text in another scale, which was read as UTC; that gives the intervals alone
-            return dataclasses.replace(as_seconds(values, None, name), reference=None)
+        in_days = self.format in DAY_OF_1970 and scale in SCALES
+        if values.ndim == 1 and not self.is_duration and (in_days or values.dtype.kind not in "iuf"):
+            return as_seconds(values, self.format if in_days else None, name, scale)
         time = import_extra("astropy.time", "fits", f"a time in astropy's format {self.format!r}")
-        kind, numbers = time.TimeDelta if self.is_duration else time.Time, values.dtype.kind in "iuf"
-        columns = [as_floats(own, name) if numbers else own for own in (values.T if values.ndim == 2 else [values])]
+        kind = time.TimeDelta if self.is_duration else partial(time.Time, scale=scale.lower())
+        columns = [as_floats(part, name) for part in (values.T if values.ndim == 2 else [values])]
         try:
-            times = kind(*columns, format="jd" if len(columns) == 2 else self.format, scale=self.scale)
+            times = kind(*columns, format="jd" if len(columns) == 2 else self.format)
         except (ValueError, TypeError):
             raise InputError(f"{name} are not in astropy's format {self.format!r}, as the file says") from None
         readings = as_seconds(times, None, name)
-        if len(columns) == 2 or not numbers or not np.ptp(columns[0]):
+        if len(columns) == 2 or not np.ptp(columns[0]):
             return readings
         seconds = np.ptp(readings.seconds) / np.ptp(columns[0])  # in one of its units
         return dataclasses.replace(readings, resolution=written_step(columns[0]) * seconds * (seconds > 2))
@@ -45,6 +44,7 @@ class ColumnMeta:
     """title: the name of what it holds, or "" if it only completes another column.
 
     mask, rest: the names of the columns that flag its missing rows, and that hold its Julian date's second part.
+    scale: the time scale that its values themselves state.
     """
 
     title: str | None = None
@@ -52,14 +52,15 @@ class ColumnMeta:
     time: TimeColumn | None = None
     mask: str | None = None
     rest: str | None = None
+    scale: str | None = None
 
 
 @dataclass(frozen=True)
 class TableMeta:
-    """values: the table's own, by their keys in lower case. A quantity of time is a timedelta64."""
+    """values: the table's own, with their units, by their keys in lower case."""
 
     columns: dict[str, ColumnMeta] = field(default_factory=dict)
-    values: dict[str, np.ndarray] = field(default_factory=dict)
+    values: dict[str, tuple[np.ndarray, str | None]] = field(default_factory=dict)
 
 
 def parse_meta(text: str) -> TableMeta:
@@ -69,7 +70,7 @@ def parse_meta(text: str) -> TableMeta:
         meta = dict(header.get("meta") or {})
         for title, own in meta.pop("__serialized_columns__", {}).items():
             columns |= _serialised(str(title), own, columns)
-        return TableMeta(columns, {str(key).lower(): _value(own) for key, own in meta.items()})
+        return TableMeta(columns, {str(key).lower(): _quantity(own) for key, own in meta.items()})
     except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise InputError(
             f"astropy's description of the table is damaged ({' '.join(str(error).split())[:80]})"
@@ -111,19 +112,22 @@ def _serialised(title: str, own: dict[str, Any], columns: dict[str, ColumnMeta])
     if name not in columns:
         return {}
     mask, kind = mask or names(own.get("mask"))[0], str(own.get("__class__")).rpartition(".")[2]
-    time = TimeColumn(kind == "TimeDelta", own["format"], own.get("scale")) if kind in ("Time", "TimeDelta") else None
+    time = TimeColumn(kind == "TimeDelta", own["format"]) if kind in ("Time", "TimeDelta") else None
     helpers = {other: ColumnMeta("") for other in (mask, rest, rest_mask) if other}
-    return {**helpers, name: ColumnMeta(title, columns[name].unit, time, mask, rest)}
+    scale = str(own.get("scale")).upper() if kind == "Time" else None
+    return {**helpers, name: ColumnMeta(title, columns[name].unit, time, mask, rest, scale)}
+
+
+def _quantity(own: Any) -> tuple[np.ndarray, str | None]:
+    if isinstance(own, dict) and isinstance(own.get("unit"), dict):
+        return _value(own["value"]), str(own["unit"].get("unit"))
+    return _value(own), None
 
 
 def _value(own: Any) -> np.ndarray:
     if isinstance(own, dict) and "buffer" in own and isinstance(own["dtype"], str):
         flat = np.frombuffer(base64.b64decode(own["buffer"]), own["dtype"])
         return flat.reshape(own["shape"], order=own["order"])
-    if isinstance(own, dict) and isinstance(own.get("unit"), dict) and own["unit"].get("unit") in UNITS:
-        return np.round(_value(own["value"]) * (1e9 / UNITS[own["unit"]["unit"]])).astype("m8[ns]")
-    if isinstance(own, dict) and own.get("unit") in ({"unit": "Hz"}, {"unit": "1 / s"}):
-        return _value(own["value"])
     try:
         return np.asarray(own)
     except ValueError:  # a ragged list

@@ -4,7 +4,7 @@ Evenly spaced bins are put back on an exact grid. Edges that kept the rounding o
 alternate in width, and a search would take that for a periodic rate.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,17 +13,22 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 
 SLACK = 0.1  # of a bin: how far rounding may move a time
+ROUNDING = 0.01  # of a bin: how far a printed width or exposure may miss the true one
 Where = Callable[[int], str]
 
 
 @dataclass(frozen=True)
 class Bins:
-    """edges (n + 1,) [s], counts (n,), live (k, 2) [s], and what was assumed."""
+    """edges (n + 1,) [s], counts (n,), live (k, 2) [s], and what was assumed.
+
+    share: the part of each bin, about its middle, in which the counts were gathered.
+    """
 
     edges: np.ndarray
     counts: np.ndarray
     live: np.ndarray
     notes: list[str]
+    share: float = 1.0
 
 
 def evenness(times: np.ndarray) -> float:
@@ -46,8 +51,11 @@ def is_regular(times: np.ndarray) -> bool:
     return bool(np.mean((steps[1:] < 2.1 * steps[:-1]) & (steps[:-1] < 2.1 * steps[1:])) > 0.9)
 
 
-def on_grid(times: np.ndarray, counts: np.ndarray, place: float, where: Where) -> Bins:
-    """Bins of one width, from times that lie the fraction `place` into each."""
+def on_grid(times: np.ndarray, counts: np.ndarray, place: float, where: Where, widths: Sequence[float] = ()) -> Bins:
+    """Evenly spaced bins, from times that lie the fraction `place` into each.
+
+    widths: the readings [s] of a width that the file states. The largest that fits the spacing is taken.
+    """
     if times.size < 2:
         raise InputError("one row does not give the width of a bin")
     order = np.argsort(times, kind="stable")
@@ -84,8 +92,15 @@ def on_grid(times: np.ndarray, counts: np.ndarray, place: float, where: Where) -
     notes = []
     if errors.max() > 1e-3:
         notes.append(f"times up to {errors.max():.1%} of a bin off an even grid were taken as rounded")
-    edges = t[0] + (np.arange(slots[-1] + 2) - place) * width
-    return _filled(edges, slots, counts[order], notes)
+    share = max((stated / width for stated in widths if ROUNDING < stated / width < 1 + ROUNDING), default=None)
+    if share is None and widths:
+        notes.append(f"the stated width does not fit bins that lie {width:.6g} s apart, and was not used")
+    if share is None or share > 1 - ROUNDING:
+        share = 1.0
+    else:
+        notes.append(f"the bins are {share * width:.6g} s wide and lie {width:.6g} s apart; the rest is not live")
+    lead = place * share + (1 - share) / 2  # of a step, from the first edge to the first time
+    return _filled(t[0] + (np.arange(slots[-1] + 2) - lead) * width, slots, counts[order], notes, share)
 
 
 def _first_off_the_grid(t: np.ndarray) -> tuple[int, float] | None:
@@ -123,7 +138,7 @@ def between(starts: np.ndarray, stops: np.ndarray, counts: np.ndarray, where: Wh
     if np.ptp(widths) <= 2 * SLACK * widths.mean():
         try:
             bins = on_grid(starts, counts, 0.0, where)
-            if abs((bins.edges[1] - bins.edges[0]) / widths.mean() - 1) < 0.01:
+            if abs((bins.edges[1] - bins.edges[0]) / widths.mean() - 1) < ROUNDING:
                 return bins
         except InputError:
             pass  # not on one grid, which bins with edges of their own need not be
@@ -140,7 +155,7 @@ def between(starts: np.ndarray, stops: np.ndarray, counts: np.ndarray, where: Wh
     return _filled(edges, slots, counts[order], [])
 
 
-def _filled(edges: np.ndarray, slots: np.ndarray, counts: np.ndarray, notes: list[str]) -> Bins:
+def _filled(edges: np.ndarray, slots: np.ndarray, counts: np.ndarray, notes: list[str], share: float = 1.0) -> Bins:
     """Place the rows' counts in their slots, and leave the slots between them dead."""
     full = np.zeros(edges.size - 1)
     full[slots] = counts
@@ -151,4 +166,4 @@ def _filled(edges: np.ndarray, slots: np.ndarray, counts: np.ndarray, notes: lis
             f"missing rows were taken as {breaks.size:,} gap(s) in the live time; "
             "if they are empty bins, write them with a count of 0"
         )
-    return Bins(edges, full, live, notes)
+    return Bins(edges, full, live, notes, share)

@@ -13,7 +13,7 @@ import numpy as np
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import as_floats
 from pnsjax.data.energies import MEV_IN
-from pnsjax.data.readers.columns import Columns, as_text
+from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.headings import words_of
 from pnsjax.data.readers.options import NONE, Options
 
@@ -88,9 +88,8 @@ def _stated_unit(table: Columns, index: int) -> str | None:
     """By its heading and its own unit; or else by its table, or a comment such as "energies in keV"."""
     own, title = table.own_unit(index), table.title(index)
     if not own and not _ELECTRONVOLTS.search(title):
-        shared = table.extra(index, "energy_unit", "energy_units")
         remarks = (match[1] for _, line in table.comments if (match := _UNIT_REMARK.search(line)))
-        own = next(remarks, None) if shared is None else as_text(shared.tolist())
+        own = table.said(index, "energy_unit", "energy_units") or next(remarks, None)
     text = f"{title} ({own or ''})"
     named = {(multiple, unit.lower()) for multiple, unit in _ELECTRONVOLTS.findall(text)}
     units = [unit for unit in MEV_IN if ("", unit.lower()) in named]

@@ -6,12 +6,13 @@ import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
-from pnsjax.data.clock import UNITS, as_floats
-from pnsjax.data.readers.bins import Bins
-from pnsjax.data.readers.columns import Columns
+from pnsjax.data.clock import UNITS, as_floats, steps_per_second
+from pnsjax.data.readers.bins import ROUNDING, Bins
+from pnsjax.data.readers.columns import WIDTH_KEYS, Columns, Stated
 from pnsjax.data.readers.false_waves import could_fake_a_wave
-from pnsjax.data.readers.headings import UNIT_WORDS, words_of
+from pnsjax.data.readers.headings import UNIT_WORDS, unlabelled_words, words_of
 from pnsjax.data.readers.options import NONE, Options
+from pnsjax.data.readers.time_axis import TimeAxis, duration_of
 
 # A whole heading must match, with its words run together and its unit left out. So livetime_err and n_dead_pmts do not.
 _OF = r"(bin|time|det|detector|detection|trigger|daq|relative|rel)?"
@@ -22,11 +23,10 @@ _LIVE = re.compile(
 )
 _DEAD = re.compile(rf"{_OF}(dead|busy)(time)?{_SHARE}?|{_SHARE}dead")
 _CORRECTION = re.compile(r"deadc|dtcor|dtf|dead(time)?(cor|corr|correction|factor|correctionfactor)")  # live, or 1/live
-_WIDTH = re.compile(rf"{_OF}(timedel|width|duration|dt)")
+_WIDTH = re.compile(rf"{_OF}(timedel|width|duration|dt)|(time)?bin(size|length|width)")
 _OF_BINS = re.compile(rf"{_OF}(eff|efficiency|acceptance|coverage)|{_WIDTH.pattern}")
 _PERCENT = re.compile(r"(?i)%|percent|pct")
 _FRACTION = re.compile(r"frac|(?<!integ)(?<!du)ratio|duty|eff|acceptance|coverage")
-_ROUNDING = 0.01  # by which a printed exposure may pass its bin's width
 _REMEDY = "set the exposure option to none to do without it"
 
 
@@ -46,10 +46,10 @@ def check_event_exposure(table: Columns, time: int, options: Options, times: np.
     for index in found:
         name, values, unit = repr(table.names[index]), _numbers(table, index), _own_unit(table, index)
         total = values.sum() / UNITS.get(unit or "s", np.nan) / (np.ptp(times) or np.nan)
-        if values.min() >= 0 and total <= 1 + _ROUNDING and np.any(values % 1 if unit is None else True):
+        if values.min() >= 0 and total <= 1 + ROUNDING and np.any(values % 1 if unit is None else True):
             table.notes.append(f"{name} is each event's own time, {100 * total:.2g}% of the record, and was not used")
             continue
-        is_share = unit is None and (values.max() <= 1 + _ROUNDING or _is_ratio(table, index))
+        is_share = unit is None and (values.max() <= 1 + ROUNDING or _is_ratio(table, index))
         fakes = is_share and could_fake_a_wave(times, np.ones(times.size), _likely_share(table, index, values, times))
         _pass_over(table, f"{name} says that the exposure varies, but events need live intervals", fakes, _REMEDY)
 
@@ -58,7 +58,7 @@ def exposure_column(table: Columns, time: int, options: Options, times: np.ndarr
     """That of bins with these times [s] and counts, if it is clear which one it is."""
     if options.exposure is not None:
         return None if options.exposure == NONE else table.find(options.exposure, "exposure")
-    found = _headed_so(table, time, binned=True)
+    found = [index for index in _headed_so(table, time, binned=True) if not _is_one_width(table, index)]
     varying = _without_repeats(table, [index for index in found if _varies(table, index)])
     if not found and (doubtful := _apart(table, time)):
         doubt, remedy = "may be the bins' exposure", "set the exposure option to it, or to none"
@@ -73,6 +73,19 @@ def exposure_column(table: Columns, time: int, options: Options, times: np.ndarr
     fakes = any(could_fake_a_wave(times[: counts.size], counts, share) for share in shares)
     _pass_over(table, f"{table.listing(doubtful)} {doubt}", fakes, remedy)
     return None
+
+
+def stated_widths(axis: TimeAxis, exposure: int | None) -> list[float]:
+    """The one width [s] that the file gives to all its bins. Without a unit it is that of the times, or seconds."""
+    table = axis.table
+    columns = [k for k in _headed_so(table, axis.index, binned=True) if k != exposure and _is_one_width(table, k)]
+    stated = [Stated(_numbers(table, k)[:1], _own_unit(table, k), table.names[k]) for k in columns]
+    width = stated[0] if stated else table.number(axis.index, *WIDTH_KEYS)
+    return [] if width is None else [duration_of(width, unit) for unit in (axis.unit, "s")]
+
+
+def _is_one_width(table: Columns, index: int) -> bool:
+    return bool(_WIDTH.fullmatch(_key(table.title(index)))) and not _varies(table, index)
 
 
 def _pass_over(table: Columns, doubt: str, refused: bool, remedy: str) -> None:
@@ -99,7 +112,7 @@ def _without_repeats(table: Columns, varying: list[int]) -> list[int]:
         key, values = _key(table.title(index)), _numbers(table, index)
         if _DEAD.fullmatch(key) or _WIDTH.fullmatch(key):
             return True
-        return values.size == first.size and np.allclose(values * first.sum(), first * values.sum(), rtol=_ROUNDING)
+        return values.size == first.size and np.allclose(values * first.sum(), first * values.sum(), rtol=ROUNDING)
 
     return [index for index in varying if index == live[0] or not repeats(index)]
 
@@ -165,7 +178,7 @@ def live_fractions(
     """
     name, recorded = repr(table.names[index]), _recorded(bins)
     fitting = [
-        own for own in _readings(table, index, values, bins, unit) if own.min() >= 0 and own.max() <= 1 + _ROUNDING
+        own for own in _readings(table, index, values, bins, unit) if own.min() >= 0 and own.max() <= 1 + ROUNDING
     ]
     dead = bool(_DEAD.fullmatch(_key(table.title(index))))
     doubt, remedy = "is not plainly a fraction, or a time within its bin", "put frac, % or a unit in its name"
@@ -195,11 +208,8 @@ def live_fractions(
 def _readings(table: Columns, index: int, values: np.ndarray, bins: Bins, unit: str) -> list[np.ndarray]:
     """The values as shares of their bins, in each way that the heading allows."""
     key, own_unit = _key(table.title(index)), _own_unit(table, index)
-    as_time = [
-        values / UNITS[name] / np.diff(bins.edges)
-        for name in ([own_unit] if own_unit else [unit, "s"])
-        if name in UNITS
-    ]
+    units = [own_unit] if own_unit else [unit, "s"]
+    as_time = [values / steps_per_second(name) / (bins.share * np.diff(bins.edges)) for name in units]
     if own_unit:
         return as_time
     if _PERCENT.search(_stated(table, index)):
@@ -217,7 +227,7 @@ def _own_unit(table: Columns, index: int) -> str | None:
     """The unit of time that the column states."""
     if table.meta(index).time:
         return "s"
-    return next((UNIT_WORDS[word] for word in words_of(_stated(table, index)) if word in UNIT_WORDS), None)
+    return next((UNIT_WORDS[word] for word in unlabelled_words(_stated(table, index)) if word in UNIT_WORDS), None)
 
 
 def _is_ratio(table: Columns, index: int) -> bool:
@@ -225,10 +235,13 @@ def _is_ratio(table: Columns, index: int) -> bool:
     return bool(_PERCENT.search(_stated(table, index)) or _CORRECTION.fullmatch(_key(table.title(index))))
 
 
-def live_parts(edges: np.ndarray, fractions: np.ndarray) -> np.ndarray:
+def live_parts(bins: Bins, fractions: np.ndarray | None) -> np.ndarray:
     """(k, 2) intervals. When a bin was live is not known, so it is its middle, or the record's end."""
+    if fractions is None and bins.share == 1:
+        return bins.live
+    edges, fractions = bins.edges, bins.share * (_recorded(bins) if fractions is None else fractions)
     dead = np.diff(edges) * np.where(fractions > 1 - 1e-6, 0, 1 - fractions)
-    before = dead * np.r_[0, np.full(max(dead.size - 2, 0), 0.5), 1][: dead.size]
+    before = dead * (np.r_[0, np.full(max(dead.size - 2, 0), 0.5), 1][: dead.size] if bins.share == 1 else 0.5)
     pairs = np.stack([edges[:-1] + before, edges[1:] - (dead - before)], 1)[fractions > 0]
     if not (pairs := pairs[pairs[:, 1] > pairs[:, 0]]).size:
         raise InputError(f"no bin has any exposure; {_REMEDY}")

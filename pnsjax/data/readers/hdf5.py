@@ -1,5 +1,6 @@
 """HDF5 and netCDF-4: datasets are columns, and attributes are single values. Nothing outside the file is followed."""
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -15,6 +16,7 @@ from pnsjax.data.readers.headings import parse_heading
 from pnsjax.data.readers.opening import damage_reported
 
 _ASTROPY = ".__table_column_meta__"  # ends the name of the dataset that describes a table
+_PANDAS_TIME = re.compile(r"(datetime64|timedelta64)(?:\[(D|h|m|s|ms|us|ns)\b)?")
 _ONLY_A_DIMENSION = "This is a netCDF dimension but not a netCDF variable"
 # What netCDF leaves where nothing was written, unless `_FillValue` names another.
 _NETCDF_FILL = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295, "i8": -9223372036854775806}
@@ -39,7 +41,7 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
     stored: list[Stored] = []
 
     def visit(name: str, node: Any) -> None:
-        attributes = _attributes(node)
+        attributes, described = _attributes(node), {}
         if name.endswith(_ASTROPY) or _text(attributes.get("name")).startswith(_ONLY_A_DIMENSION):
             return
         if isinstance(node, h5py.Dataset) and node.shape is not None:
@@ -51,11 +53,11 @@ def open_hdf5(file: IO[bytes]) -> Iterator[ArrayTable]:
                 values = partial(_decoded, node, attributes)
                 metas = meta.columns or _units_of_fields(node, attributes)
                 stored.append(Stored(name, node.shape, node.dtype, values, unit, metas=metas))
-            attributes = meta.values | attributes
-        for key, value in attributes.items():
+            described = meta.values
+        for key, (value, unit) in (described | {key: (value, None) for key, value in attributes.items()}).items():
             if value.size == 1 or parse_heading(key).role == "live":
                 value = value.reshape(()) if value.size == 1 else value
-                stored.append(Stored(f"{name}/{key}".lstrip("/"), value.shape, value.dtype, value.copy))
+                stored.append(Stored(f"{name}/{key}".lstrip("/"), value.shape, value.dtype, value.copy, unit))
 
     with hdf5_root(file) as root:
         with damage_reported("HDF5"):
@@ -85,6 +87,8 @@ def _astropy_meta(root: Any, name: str) -> TableMeta:
 def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
     """By the CF conventions: stored·scale_factor + add_offset, masked where the stored value is a fill or invalid."""
     values = np.asarray(fetch(dataset))
+    if not attributes.keys() & {"unit", "units"}:  # xarray names a dtype too, but stores its numbers in the units
+        values = _in_pandas_types(values, attributes)
     fills = [own for key in ("_fillvalue", "missing_value") for own in np.ravel(attributes.get(key, []))]
     if values.dtype.kind not in "iuf":
         if attributes.keys() & {"scale_factor", "add_offset"}:
@@ -112,6 +116,18 @@ def _decoded(dataset: Any, attributes: dict[str, np.ndarray]) -> np.ndarray:
         )
         values = values.astype(float) * scale + offset
     return np.ma.masked_array(values, missing) if missing.any() else values
+
+
+def _in_pandas_types(values: np.ndarray, attributes: dict[str, np.ndarray]) -> np.ndarray:
+    """pandas stores dates and durations as integers, and names their type in an attribute."""
+
+    def dtype_of(stored: np.dtype, *keys: str) -> np.dtype:
+        match = _PANDAS_TIME.search(" ".join(_text(attributes.get(key.lower())) for key in keys))
+        return np.dtype(f"{match[1]}[{match[2] or 'ns'}]") if match and stored.kind == "i" else stored
+
+    if fields := values.dtype.names:
+        return values.astype([(name, dtype_of(values.dtype[name], f"{name}_dtype", f"{name}_kind")) for name in fields])
+    return values.astype(dtype_of(values.dtype, "value_type", "dtype", "kind"), copy=False)
 
 
 def _attributes(node: Any) -> dict[str, np.ndarray]:

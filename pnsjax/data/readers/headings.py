@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from pnsjax.base.errors import InputError
+from pnsjax.data.clock import HERTZ_IN, UNITS
 
 
 def _by_word(spellings: dict[str, str]) -> dict[str, str]:
@@ -39,7 +40,12 @@ _LONG_UNITS = _by_word(
 OTHER_UNITS = _set("ps fs ks min bjd yr year years picoseconds tick ticks cycles samples") | frozenset(_LONG_UNITS)
 _TIME = _set("t time times timestamp timestamps toa utc datetime mjd jd")
 _FILLER = _set("arrival event neutrino nu hit bin of in since after from post core bounce pb stamp utc iso")
-_NOT_A_TIME = _set("delta dt δt δ diff difference err error sigma dead live width resolution previous zone")
+_CLOCKS = _set("unix posix epoch gps tai tt met clock coarse pps whole int stamp")
+_TICKS = _set("tick ticks cycles")
+_FRACTIONS = _set("frac fraction fractional sub subsec subsecs subsecond subseconds fine") | _TICKS
+_NOT_A_TIME = _set(
+    "delta dt δt δ diff difference err error sigma dead live width size length duration resolution previous zone"
+)
 _PLACES = {
     "start": _set("start starts begin low lo left lower min"),
     "end": _set("stop stops end ends high hi right upper max"),
@@ -55,6 +61,8 @@ _ROLES = {
     "background": _set("background background_hz background_rate background_rate_hz"),
 }
 _GLUED = re.compile(r"\b(t|time)(ms|us|ns|sec|start|stop|end|min|max|low|high|mid)\b")
+_LABEL = re.compile(r"^f(?=[A-Z][a-z])|(?i:^[dh]_(?=t)|(?<![^\W\d_])[dhs][-_]?\d+)")
+_TICK = re.compile(r"(?i)(\d+\.?\d*)[ _]?([mun]s|[kmg]?hz)(?![a-z])")
 _BRACKETS = re.compile(r"[(\[{](.*?)[)\]}]")
 
 
@@ -101,10 +109,33 @@ def parse_heading(name: str) -> Heading:
     return Heading("")
 
 
+def is_fraction(name: str) -> bool:
+    """Whether a heading names the part of a second or a day, without saying in which unit."""
+    return bool(_FRACTIONS & set(words_of(name)))
+
+
+def names_a_clock(name: str) -> bool:
+    """Whether a heading without the word "time" may still be one, as unix_sec, gps and day are."""
+    return bool({*UNIT_WORDS, *_LONG_UNITS, *_CLOCKS, *_FRACTIONS}.intersection(unlabelled_words(name)))
+
+
+def clock_name(name: str) -> set[str]:
+    """The words that tell one clock from another: "gps" in gps_sec, "rise" in rise_ns, and none in nsec."""
+    words = {word for word in unlabelled_words(_TICK.sub("", name)) if not word.isdigit()}
+    return words - {*UNIT_WORDS, *_LONG_UNITS, *_TIME, *_FILLER, *_FRACTIONS, *_CLOCKS}
+
+
+def unlabelled_words(name: str) -> list[str]:
+    """Its words, without labels that look like units: a detector's D1, a signal's S2, ROOT's h_ and f."""
+    return words_of(re.sub(r"(?i)(gps|unix|utc)(?=[a-z])", r"\1 ", _LABEL.sub(" ", name)))
+
+
 def unit_in(name: str) -> str | None:
     """The unit that a time column's heading states, if any. One that is not supported is an error."""
     name = re.sub(r"(?i)since[ _]+\d+[-/]\d.*", "", name)
-    words = words_of(re.sub(r"(^|[(\[])min([)\]]|\s*$)", " minutes ", name))  # t_min is the start of a bin
+    if _TICKS & set(words_of(name)) and (tick := _TICK.search(name)):  # as in "ticks (20 ns)" and ticks_50MHz
+        return next(f"{tick[1]} {unit}" for unit in (*UNITS, *HERTZ_IN) if unit.lower() == tick[2].lower())
+    words = unlabelled_words(re.sub(r"(^|[(\[])min([)\]]|\s*$)", " minutes ", name))  # t_min is the start of a bin
     units = {UNIT_WORDS[word] for word in words if word in UNIT_WORDS}
     if not units and "of" not in words:  # as in time_of_day
         units = {_LONG_UNITS[word] for word in words if word in _LONG_UNITS}
@@ -113,7 +144,8 @@ def unit_in(name: str) -> str | None:
     scaled = any(a.isdigit() and b in UNIT_WORDS | _LONG_UNITS for a, b in zip(words, words[1:], strict=False))
     garbled = any(word not in UNIT_WORDS and not word.isascii() and len(word) <= 3 for word in words)
     other = set(words) & OTHER_UNITS if not units else set()
-    if len(units) > 1 or scaled or garbled or other or re.search(r"[?\ufffd]s\b", name):
+    may_be_label = units <= {"d", "h"} and re.search(r"[a-z][_ ][DH]$", name)
+    if len(units) > 1 or scaled or garbled or other or may_be_label or re.search(r"[?\ufffd]s\b", name):
         raise InputError(
             f"the unit of {name!r} is not plainly s, ms, us, ns, min, h or d; convert the times, or set the unit option"
         )

@@ -8,8 +8,10 @@ from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.base.names import name_key
 
+Rows = np.ndarray | slice
 
-def rows_by_detector(labels: np.ndarray | None, wanted: str | None, notes: list[str]) -> dict[str, np.ndarray | slice]:
+
+def rows_by_detector(labels: np.ndarray | None, wanted: str | None, notes: list[str]) -> dict[str, Rows]:
     """In the order in which they first appear, each under its commonest spelling."""
     if labels is None:
         if wanted is not None:

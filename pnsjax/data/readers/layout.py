@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pnsjax.base.errors import InputError
-from pnsjax.data.dates import DATE, INSTANT
-from pnsjax.data.readers.headings import UNIT_WORDS, is_unit, parse_heading
+from pnsjax.data.dates import DATE, DURATION, INSTANT, year_before_time
+from pnsjax.data.readers.headings import UNIT_WORDS, is_fraction, is_unit, names_a_clock, parse_heading
 from pnsjax.data.readers.text import COMMENT, NUMBER
 
 _FILL = re.compile(r'[\s,;|"]*|[\s,;|:+]*[-=_]{3}[-=_\s,;|:+]*')  # an empty row, or a ruled line
@@ -18,10 +18,11 @@ _REMARK = re.compile(r'(?<=[\d.])\s+#[^"]*$|\s#\s[^",;\t|]*$')
 _NUMBER_SIGN = re.compile(r"\s*#\s*\d+\s*")  # after a name, as in Tank #2, it is no comment
 _SPACED_DATE = re.compile(
     rf"(?<![\w.\"])(?!\d{{8}} ){DATE},? \d\d?:\d\d\S*(?: [AaPp][Mm])?(?: (?:UTC|GMT|[+-]\d\d:\d\d))?(?!\S)"
+    r'|(?<![\w."])-?\d+ days?,? \+?\d\d?:\d\d\S*'
 )
 _DATE_APART = re.compile(rf'(?<![\w.])(?!\d{{8}}\W)({DATE})"?\s*[,;|\t]\s*"?(?=\d\d?:\d\d)')  # from its time of day
-_DASH = re.compile(r"[(\[]?[-–—]*[)\]]?")  # stands for no unit
-THOUSANDS = re.compile(r"[1-9]\d{0,2}([,.'’ \u2009\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
+_DASH = re.compile(r"[(\[]?(?:[-–—]*|1|#)[)\]]?")  # stands for no unit
+THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}([,.'’ \u2009\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 or 1.234: a fraction, or thousands
 _COMMA_NUMBER = re.compile(r"[+-]?\d+(,\d+)?([eE][+-]?\d+)?")
 _MISSING = re.compile(r"(?i)[+-]?(nan|inf|infinity)|n/?a|null|none|#\S+|[-?]+")
@@ -59,9 +60,10 @@ def split_row(line: str, separator: str | None) -> list[str]:
         bare = _REMARK.sub("", line)
         numbered = separator and _NUMBER_SIGN.fullmatch(line[len(bare) :]) and not is_value(_split(bare, separator)[-1])
         line = line if numbered else bare
-    if separator and ":" in line:
-        line = _DATE_APART.sub(r"\1 ", line)
-    return _split(_SPACED_DATE.sub(r'"\g<0>"', line) if separator is None and ":" in line else line, separator)
+    if ":" in line:
+        line = year_before_time(line)
+        line = _DATE_APART.sub(r"\1 ", line) if separator else _SPACED_DATE.sub(r'"\g<0>"', line)
+    return _split(line, separator)
 
 
 def _split(line: str, separator: str | None) -> list[str]:
@@ -76,7 +78,16 @@ def _split(line: str, separator: str | None) -> list[str]:
 
 
 def is_value(cell: str) -> bool:
-    return bool(NUMBER.fullmatch(cell.replace(",", ".")) or INSTANT.fullmatch(cell) or THOUSANDS.fullmatch(cell))
+    return bool(NUMBER.fullmatch(cell.replace(",", "."))) or any(
+        k.fullmatch(cell) for k in (INSTANT, THOUSANDS, DURATION)
+    )
+
+
+def is_row_of_units(cells: list[str]) -> bool:
+    named = [cell for cell in cells if not _DASH.fullmatch(cell)]
+    if not named:
+        return "1" not in cells
+    return any(map(is_unit, named)) and not any(re.match(r"\d|(?i:time)", cell) for cell in named)
 
 
 def find_layout(lines: Lines, decimal: str | None) -> Layout:
@@ -150,7 +161,8 @@ def _numbered_heading(content: Lines, separator: str | None, width: int) -> str 
 
 def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None:
     bare = [
-        re.sub(rf'"[^"]*"|{DATE} \d\d?:[\d:.]+(?: [+-]\d{{4}}(?=,|$))?', "x", _REMARK.sub("", line)) for line in body
+        re.sub(rf'"[^"]*"|days?,|{DATE} \d\d?:[\d:.]+(?: [+-]\d{{4}}(?=,|$))?', "x", _REMARK.sub("", line))
+        for line in body
     ]
 
     def usual(mark: str) -> bool:
@@ -182,8 +194,13 @@ def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None
         names = _split(line.lstrip("#% "), ",")
         if len(names) == 2 and all(map(NUMBER.fullmatch, names)) and is_row(line):
             return ","  # a row with a decimal point as well
+        if len(names) == 2 and (all(map(names_a_clock, names)) or is_fraction(names[1])):
+            return ","  # as in unix_sec,nsec
         if any(parse_heading(name).role == "time" for name in names) and len(names) <= 2:
-            return "," if len(names) == 2 and (is_unit(names[0]) or not is_unit(names[1])) else None
+            if len(names) == 2 and (is_unit(names[0]) or not is_unit(names[1])):
+                return ","
+            if len(names) == 1 or UNIT_WORDS.get(names[1]) == "s" or not re.match(r"\d{9,10},", words[0]):
+                return None  # one heading with its unit, as in "time, ms"; but Unix seconds may be followed by theirs
     raise InputError(f"{words[0]!r} may be two columns or one number; set the decimal option to '.' (two) or ',' (one)")
 
 
@@ -194,20 +211,26 @@ def _decimal(rows: list[list[str]]) -> str:
         return "."
     certain = {mark for cell in numbers for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
     for match in filter(None, (THOUSANDS.fullmatch(cell) for row in rows for cell in row)):
-        certain |= {",": {"."}, ".": {","}}.get(match[1], set()) if not _GROUPED.fullmatch(match[0]) else set()
+        certain |= (
+            {",": {"."}, ".": {","}}.get(match[1], set(match[0]) & {".", ","})
+            if not _GROUPED.fullmatch(match[0])
+            else set()
+        )
     if len(certain) != 1:
         raise InputError(f"the comma in {commas[0]!r} may or may not be the decimal mark; set the decimal option")
     return certain.pop()
 
 
-def refuse_dotted_thousands(layout: Layout, field: int) -> None:
-    """Counts such as 980 and 1.020, or such as 1.020 alone if nothing else shows a dot to be the decimal mark."""
+def refuse_dotted_thousands(layout: Layout, field: int, are_counts: bool) -> None:
+    """Numbers such as 980 and 1.020; or counts such as 1.020 alone, if nothing shows a dot to be the decimal mark."""
     own = [row[field] for row in layout.rows]
-    mixed = any(len(cell) == 3 and cell.isdecimal() for cell in own)
+    wholes = [int(cell) for cell in own if len(cell) == 3 and cell.isdecimal()]
     dotted = [
-        cell for row in ([own] if mixed else layout.rows) for cell in row if "." in cell and NUMBER.fullmatch(cell)
+        cell for row in ([own] if wholes else layout.rows) for cell in row if "." in cell and NUMBER.fullmatch(cell)
     ]
-    doubted = layout.separator == ";" or any(map(str.isdecimal, own))
+    doubted = layout.separator != "," or any(map(str.isdecimal, own))
+    if not are_counts:
+        doubted = bool(wholes) and all(float(cell.lower().replace("d", "e")) < min(wholes) for cell in dotted)
     if layout.decimal == "." and doubted and any("." in cell for cell in own) and all(map(_GROUPED.fullmatch, dotted)):
         raise InputError(f"the dot in {dotted[0]!r} may or may not be the decimal mark; set the decimal option")
 
@@ -234,7 +257,7 @@ def _names(line: str, separator: str | None, width: int, filled: int) -> list[st
                 joined[-1] += f" {word}"
             else:
                 joined.append(word.strip('",'))
-        options = [re.split(r"\s{2,}|\t", bare.strip()), joined, [bare.strip(' "')]]
+        options = [re.split(r"\s{2,}|\t", bare.strip()), joined, _split(bare, None), [bare.strip(' "')]]
     else:
         options += [_split(line, separator)]
     for names in options:
@@ -252,23 +275,18 @@ def _header(above: Lines, separator: str | None, width: int, filled: int) -> tup
     """The names of the columns with any units below them, and the numbers of the lines that hold them."""
     fitting = [(n, line, names) for n, line in above if (names := _names(line, separator, width, filled))]
 
-    def is_units(names: list[str]) -> bool:
-        if all(map(_DASH.fullmatch, names)):
-            return True
-        return any(map(is_unit, names)) and not any(re.match(r"\d|(?i:time)", name) for name in names)
-
     def is_header(line: str, names: list[str]) -> bool:
         roles = {parse_heading(name).role for name in names}
         # A comment that only mentions a time is prose.
         return "time" in roles if COMMENT.match(line) else bool(roles - {""})
 
     plain = [entry for entry in fitting if is_row(entry[1])]
-    found = [entry for entry in fitting if is_header(*entry[1:]) and not is_units(entry[2])]
+    found = [entry for entry in fitting if is_header(*entry[1:]) and not is_row_of_units(entry[2])]
     found = [entry for entry in found if is_row(entry[1])] or found
     # A spreadsheet pads a title with empty cells.
     unknown = [e for e in plain if not _is_damaged(e[2], width) and (filled == 1 or any(e[2][1:]))]
-    if unknown and not (found and (is_row(found[-1][1]) or is_units(unknown[-1][2]))):
-        found = [entry for entry in unknown if not is_units(entry[2])] or unknown
+    if unknown and not (found and (is_row(found[-1][1]) or is_row_of_units(unknown[-1][2]))):
+        found = [entry for entry in unknown if not is_row_of_units(entry[2])] or unknown
     if not found:
         for number, line in above:
             cells = re.split(r"[,;|\t]" if separator else r"[,;|\s]+", line.strip())
@@ -282,7 +300,7 @@ def _header(above: Lines, separator: str | None, width: int, filled: int) -> tup
         times = [index for index, name in enumerate(names) if parse_heading(name).role == "time"]
         if len(units) == len(times) == 1 and (units[0].strip("()[]") in UNIT_WORDS or _DASH.fullmatch(units[0])):
             units = [units[0] * (index in times) for index in range(width)]  # the others are blank
-        if is_units(units) and (len(units) == width or (separator and len(units) >= filled)):
+        if is_row_of_units(units) and (len(units) == width or (separator and len(units) >= filled)):
             units += [""] * width
             names = [
                 f"{a} ({b.strip('()[]')})" if not _DASH.fullmatch(b) else a for a, b in zip(names, units, strict=False)

@@ -9,10 +9,9 @@ from typing import IO
 
 import numpy as np
 
-from pnsjax.base.choices import TimeUnit
 from pnsjax.base.errors import InputError
 from pnsjax.data.burst import Burst
-from pnsjax.data.readers.assembly import described
+from pnsjax.data.readers.assembly import described, out_of_order
 from pnsjax.data.readers.opening import check_rows
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.particles import VISIBLE, VisibleEnergies
@@ -51,9 +50,9 @@ def read_nuance(file: IO[bytes], options: Options) -> Burst:
     if last != "stop":
         raise InputError(f"the file is truncated: it ends at line {number} without 'stop'")
     program = "sntools" if dollars else "SKSNSim"
-    usual: TimeUnit = "ms" if dollars else "s"
+    usual = "ms" if dollars else "s"
     note = f"the times were read in {usual}, as {program} writes them; for another source set the unit option"
-    unit = options.unit or usual
-    notes = [] if options.unit else [note]
+    unit, why = options.unit_or(usual, f"as {program} writes it")
+    notes = [note] * (not options.unit) + out_of_order(np.asarray(times), lambda index: f"event {index + 1}")
     burst = Burst.from_times(np.asarray(times), unit=unit, energies=energies.kept(notes))
-    return described(burst, notes, format="nuance", column="vertex time", unit=unit)
+    return described(burst, notes, format="nuance", column="vertex time", unit=unit, unit_reason=why)

@@ -46,7 +46,7 @@ def read_ratpac(file: IO[bytes], options: Options) -> Burst:
         left -= 1
     if left:
         raise InputError(f"the file is truncated: it ends at line {number}, {left} particle(s) short")
-    unit = options.unit or "ns"
+    unit, why = options.unit_or("ns", "as RAT-PAC defines it")
     notes: list[str] = []
     burst = Burst.from_times(np.cumsum(delays), unit=unit, energies=energies.kept(notes))
-    return described(burst, notes, format="ratpac", column="time since the previous event", unit=unit)
+    return described(burst, notes, format="ratpac", column="time since the previous event", unit=unit, unit_reason=why)

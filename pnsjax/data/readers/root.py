@@ -1,6 +1,7 @@
 """ROOT files, through uproot. Flat trees, RNTuples and one-dimensional histograms become columns."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import IO, Any
@@ -10,6 +11,7 @@ import numpy as np
 from pnsjax.base.errors import InputError
 from pnsjax.base.extras import import_extra
 from pnsjax.data.readers.arrays import ArrayTable, Stored
+from pnsjax.data.readers.astropy_meta import ColumnMeta
 from pnsjax.data.readers.headings import parse_heading, unit_in
 from pnsjax.data.readers.opening import damage_reported, size_of
 
@@ -19,12 +21,12 @@ _NUMBER_BYTES = np.dtype(float)  # stands for a branch's type in the check of it
 
 
 class RootTable(ArrayTable):
-    """nested: the branches that hold several values for each entry. remarks: on a column, should it be the time."""
+    """unread: what cannot be a column, with the cause. remarks: on a histogram's edges, should they be the times."""
 
-    def __init__(self, stored: list[Stored], nested: list[str], remarks: dict[str, list[str]]) -> None:
-        self.nested, self.remarks = nested, remarks
+    def __init__(self, stored: list[Stored], unread: list[str], remarks: dict[str, list[str]]) -> None:
+        self.unread, self.remarks = f" ({'; '.join(unread[:10])})" if unread else "", remarks
         if not stored:
-            raise InputError(f"there is no flat branch and no one-dimensional histogram{self._unread()}")
+            raise InputError(f"there is no flat branch and no one-dimensional histogram of counts{self.unread}")
         super().__init__("root", stored)
 
     def find(self, wanted: str | int, option: str) -> int:
@@ -35,24 +37,18 @@ class RootTable(ArrayTable):
             return times[0]
         return super().find(wanted, option)
 
-    def time_column(self, wanted: str | int | None) -> int:
-        try:
-            index = super().time_column(wanted)
-        except InputError as error:
-            raise InputError(f"{error}{self._unread()}") from None
-        self.notes += self.remarks.get(self.names[index], [])
-        return index
-
-    def _unread(self) -> str:
-        listed = ", ".join(map(repr, self.nested[:10]))
-        return f" ({listed} cannot be read, as an entry must hold one value)" if listed else ""
+    def fetch(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
+        self.notes += [
+            note for index in kinds if kinds[index] == "time" for note in self.remarks.get(self.names[index], [])
+        ]
+        return super().fetch(kinds)
 
 
 @contextmanager
 def open_root(file: IO[bytes]) -> Iterator[ArrayTable]:
     uproot = import_extra("uproot", "root", "reading ROOT")
     stored: list[Stored] = []
-    nested: list[str] = []
+    unread: list[str] = []
     remarks: dict[str, list[str]] = {}
     with damage_reported("ROOT"):
         root = uproot.open(file, array_cache=None)
@@ -62,23 +58,26 @@ def open_root(file: IO[bytes]) -> Iterator[ArrayTable]:
                 raise InputError("the ROOT file is truncated")
             for name, kind in root.classnames(cycle=False).items():  # a name alone means its latest cycle
                 if kind in _TREES:
-                    stored += _branches(name, root[name], nested)
+                    stored += _branches(name, root[name], unread)
                 elif kind in _HISTOGRAMS:
                     stored += _histogram(name, root[name], remarks)
-        yield RootTable(stored, nested, remarks)
+                elif kind != "TDirectory":
+                    unread.append(f"{name!r} is a {kind}{', which holds means and not counts' * ('Profile' in kind)}")
+        yield RootTable(stored, unread, remarks)
 
 
-def _branches(name: str, tree: Any, nested: list[str]) -> list[Stored]:
+def _branches(name: str, tree: Any, unread: list[str]) -> list[Stored]:
+    """A field of a record goes by its own name, unless that is taken twice, as by mc.time and reco.time."""
+    leaves = {key.replace("/", "."): tree[key] for key in tree.keys() if not len(tree[key].keys())}  # noqa: SIM118
+    flat = {key: key.rpartition(".")[2] for key, branch in leaves.items() if _is_flat(branch)}
+    unread += [
+        f"{f'{name}/{key}'!r} cannot be read, as an entry must hold one value" for key in leaves if key not in flat
+    ]
     columns = []
-    for key in tree.keys():  # noqa: SIM118 (iterating over a tree gives its branches)
-        branch = tree[key]
-        if len(branch.keys()):  # a record, whose parts follow
-            continue
-        if _is_flat(branch):
-            title = key.replace("/", ".").rpartition(".")[2]
-            columns.append(Stored(f"{name}/{title}", (tree.num_entries,), _NUMBER_BYTES, partial(_fetch, branch)))
-        else:
-            nested.append(f"{name}/{key}")
+    for key, title in flat.items():
+        full = ".".join(dict.fromkeys(key.split("."))) if list(flat.values()).count(title) > 1 else title
+        fetch, metas = partial(_fetch, leaves[key]), {full: ColumnMeta(title)}
+        columns.append(Stored(f"{name}/{full}", (tree.num_entries,), _NUMBER_BYTES, fetch, metas=metas))
     return columns
 
 
@@ -105,6 +104,9 @@ def _histogram(name: str, histogram: Any, remarks: dict[str, list[str]]) -> list
     """Its edges are the times, unless the axis is labelled as something else."""
     axis, values = histogram.axis(), np.asarray(histogram.values(flow=True), float)
     label = str(axis.member("fTitle")).replace("#mu", "u")
+    if axis.member("fTimeDisplay"):  # the edges are seconds from a date, which ROOT writes in UTC after %F
+        date = re.search(r"%F(\S+ [\d:]+)(?:s0(\.\d+)\b(?!e))?", str(axis.member("fTimeFormat")))
+        label = f"time (s since {date[1]}{date[2] or ''})" if date else "time (s)"
     timed = not label.strip() or parse_heading(label).role in ("time", "timelike")
     edges = f"{name}/{'edges' if timed else 'axis'}"
     notes = remarks[edges] = []

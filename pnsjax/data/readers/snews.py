@@ -14,7 +14,7 @@ from pnsjax.base.errors import InputError, check_number
 from pnsjax.base.names import name_key
 from pnsjax.data.burst import Burst
 from pnsjax.data.clock import Readings, as_floats, as_instant, as_seconds
-from pnsjax.data.readers.assembly import described
+from pnsjax.data.readers.assembly import described, out_of_order
 from pnsjax.data.readers.opening import check_rows
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.text import Text
@@ -47,15 +47,26 @@ def read_snews(file: IO[bytes], options: Options) -> Burst:
         if any(str(value).lower() in ("true", "1") for name, value in marks if name.lower() == key)
     ]
     background, width = _amount(message, "background_rate_hz"), _amount(message, "time_bin_width_ns")
+    unit, why = options.unit_or("ns", "as SNEWS defines it")
     if width is not None:
         options.allow("detector encoding", "a binned SNEWS message")
         edges = np.arange(len(series) + 1) * check_number("time_bin_width_ns", width, above=0)
         burst = Burst.from_counts(edges, as_floats(series, SERIES), unit="ns", background=background, name=name)
-        readings, unit = Readings(edges, _start(message, notes)), "ns"
+        readings = Readings(edges, _start(message, notes))
     else:
-        readings, unit = _events(message, series, options.unit, notes)
+        if isinstance(series[0], str) and ":" in series[0]:
+            readings, unit, why = (
+                as_seconds(series, unit if options.unit else None, SERIES),
+                "ISO",
+                "as the values are dates",
+            )
+        elif options.unit is None and np.any(as_floats(series, SERIES) % 1):
+            raise InputError(f"{SERIES} should hold whole nanoseconds, but has fractions; set the unit option")
+        else:
+            readings = Readings(as_seconds(series, unit, SERIES).seconds, _start(message, notes))
+        notes += out_of_order(readings.seconds, lambda index: f"entry {index + 1}")
         burst = Burst.from_times(readings.seconds, unit="s", background=background, name=name)
-    return described(burst, notes, readings, format="snews", column=SERIES, unit=unit)
+    return described(burst, notes, readings, format="snews", column=SERIES, unit=unit, unit_reason=why)
 
 
 def _message(text: str) -> dict[str, Any]:
@@ -103,11 +114,3 @@ def _start(message: dict[str, Any], notes: list[str]) -> str | None:
         notes.append("the message has no start_time_utc, so its times have no date")
         return None
     return str(as_instant(str(start), "start_time_utc"))
-
-
-def _events(message: dict[str, Any], series: Any, unit: str | None, notes: list[str]) -> tuple[Readings, str]:
-    if isinstance(series[0], str) and ":" in series[0]:
-        return as_seconds(series, unit, SERIES), "ISO"
-    if unit is None and np.any(as_floats(series, SERIES) % 1):
-        raise InputError(f"{SERIES} should hold whole nanoseconds, but has fractions; set the unit option")
-    return Readings(as_seconds(series, unit or "ns", SERIES).seconds, _start(message, notes)), unit or "ns"

@@ -14,12 +14,13 @@ from typing import IO, Any
 import numpy as np
 
 from pnsjax.base.errors import InputError
-from pnsjax.data.clock import as_floats, as_seconds
+from pnsjax.data.clock import as_floats
 from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.hdf5 import fetch, hdf5_root
 from pnsjax.data.readers.headings import words_of
 from pnsjax.data.readers.opening import damage_reported
 from pnsjax.data.readers.text import NUMBER, parse_number
+from pnsjax.data.readers.time_axis import duration_of
 
 USE_SNEWPY = "load a supernova model with snewpy, and give it to pnsjax.Source.from_snewpy"
 
@@ -33,7 +34,7 @@ _SHOCK_FORMED = 1e-5  # the shock's radius, in any unit, from which Warren's mod
 def bounce_time(table: Columns) -> float | None:
     """From a line such as #tbounce=0.258 above a text table, or from a value under that name [s]."""
     if (stored := table.extra(0, "tbounce", "t_bounce", "bounce_time")) is not None:
-        return float(as_seconds(stored.ravel(), None, "the time of bounce").seconds[0])
+        return duration_of(stored, "s")
     for number, line in table.comments:
         if match := _BOUNCE.search(line):
             if match[2] not in ("", "s"):

@@ -15,15 +15,16 @@ import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
-from pnsjax.data.dates import INSTANT, Atomic, date_order, parse_instants
+from pnsjax.data.dates import DURATION, INSTANT, Atomic, date_order, parse_durations, parse_instants
 from pnsjax.data.readers.astropy_meta import ColumnMeta, TableMeta, parse_meta
-from pnsjax.data.readers.columns import SAMPLE, UNIT_KEYS, Columns, Times
-from pnsjax.data.readers.headings import OTHER_UNITS, UNIT_WORDS, unit_in
+from pnsjax.data.readers.columns import SAMPLE, SCALE_KEYS, UNIT_KEYS, WIDTH_KEYS, Columns, Stated
+from pnsjax.data.readers.headings import OTHER_UNITS, UNIT_WORDS, is_unit
 from pnsjax.data.readers.layout import (
     THOUSANDS,
     Lines,
     find_layout,
     is_row,
+    is_row_of_units,
     is_value,
     refuse_dotted_thousands,
     split_row,
@@ -35,13 +36,10 @@ from pnsjax.data.readers.text import Text, parse_number
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _WHOLE = re.compile(r"[+-]?\d{1,19}", re.ASCII)
 _SUMMARY = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|mean:?|average:?")
-_SMALL_UNITS = "|".join(word for word, unit in UNIT_WORDS.items() if unit != "s") + "|µs|days|hours|minutes|mjd"
-_UNIT_REMARK = re.compile(
-    rf"(?i)(?:\bin |units?\W+(?:is |are |of )?|[(\[_]|\b(?:t|time) ?/ ?)({_SMALL_UNITS})\b"
-    r"|(?:units? ?[:=]|times? in) ?(min|h|d)\b"
-)
+_KEY_AND_VALUE = re.compile(r"\W*([A-Za-z_ ]+?) ?[:=]\W*?([\w.+/-]+) ?([^\W\d]*)")
+_ZONED = re.compile(r":\d\d[.,\d]* ?(?:[Zz]|UTC?|GMT|[+-]\d[\d:]*)$")
 _NUMBERED_DATE = re.compile(r"(?<![\d./-])\d\d?[-/.]\d\d?[-/.]\d+(?=\D+\d\d?:)")
-_DTYPES = {"whole": "i8", "number": "f8", "count": "f8", "date": "O", "label": "O"}
+_DTYPES = {"whole": "i8", "number": "f8", "count": "f8", "date": "O", "duration": "O", "label": "O"}
 
 
 class TextTable(Columns):
@@ -71,32 +69,34 @@ class TextTable(Columns):
         self._check_length(file)
 
     def meta(self, index: int) -> ColumnMeta:
-        return self.described.columns.get(self.names[index], ColumnMeta())
+        zoned = _ZONED.search(self.layout.rows[0][self.fields[index]])
+        return self.described.columns.get(self.names[index], ColumnMeta(scale="UTC" if zoned else None))
 
-    def extra(self, index: int, *titles: str) -> np.ndarray | None:
-        return next((self.described.values[title] for title in titles if title in self.described.values), None)
+    def extra(self, index: int, *titles: str) -> Stated | None:
+        """From ECSV's metadata. A time scale or a bin's width may also be in a comment, such as "# TIMESYS = TT"."""
+        values = dict(self.described.values)
+        for match in filter(None, (_KEY_AND_VALUE.match(line) for _, line in self.comments)):
+            if (key := match[1].lower().replace(" ", "_")) in (*SCALE_KEYS, *WIDTH_KEYS, "timezone", "time_zone"):
+                values[key] = np.array(match[2]), match[3] if is_unit(match[3]) else None
+        return next((Stated(*values[title], title) for title in titles if title in values), None)
 
-    def times(self, index: int, values: np.ndarray, unit: str | None) -> Times:
-        return super().times(index, np.asarray(values).view(Atomic) if values.dtype.kind == "M" else values, unit)
+    def own_unit(self, index: int) -> str | None:
+        """From ECSV, from the next column as in "12.5 ms", or from a row of units among the comments."""
+        if index + 1 < len(self.fields) and (not self.headed or self.names[index + 1].lower() in UNIT_KEYS):
+            typed = {row[self.fields[index + 1]].lower().replace("µ", "u") for row in self.layout.rows}
+            if typed & (UNIT_WORDS.keys() | OTHER_UNITS):
+                return " ".join(sorted(typed))
+        for _, line in self.comments:
+            cells = re.sub(r"[#%!,;|]|//", " ", line).split()
+            if len(cells) == self.width and is_unit(cell := cells[self.fields[index]]) and is_row_of_units(cells):
+                return cell
+        return super().own_unit(index)
 
     @cached_property
     def _date_order(self) -> str | None:
         """From anywhere in the file, as the date that tells may come after midnight."""
         dates = (match[0] for _, lines in self._rows() for line in lines for match in _NUMBERED_DATE.finditer(line))
         return self._given_order or date_order(dates)
-
-    def stated_unit(self, index: int) -> str | None:
-        unit = super().stated_unit(index)
-        if index + 1 < len(self.fields) and (not self.headed or self.names[index + 1].lower() in UNIT_KEYS):
-            typed = {row[self.fields[index + 1]].lower().replace("µ", "u") for row in self.layout.rows}
-            if typed & (UNIT_WORDS.keys() | OTHER_UNITS):  # as in "12.5 ms"
-                return unit_in(" ".join(sorted(typed)))
-        for number, line in self.comments if unit is None else ():
-            if match := _UNIT_REMARK.search(line):
-                raise InputError(
-                    f"line {number} speaks of {match[1] or match[2]}, but no heading does; set the unit option"
-                )
-        return unit
 
     def peek(self, index: int) -> np.ndarray | None:
         cells = [row[self.fields[index]] for row in self.layout.rows]
@@ -109,15 +109,16 @@ class TextTable(Columns):
             values = self._converted(good, kind, index, range(len(good)))
         except InputError:
             return None
-        return (values - values[0]) / np.timedelta64(1, "s") if kind == "date" else values.astype(float)
+        values = values - values[0] if kind == "date" else values
+        return values / np.timedelta64(1, "s") if values.dtype.kind == "m" else values.astype(float)
 
     def place(self, row: int) -> str:
         return f"line {next(itertools.islice(itertools.chain(*self.line_numbers), row, None))}"
 
     def fetch(self, kinds: Mapping[int, str]) -> dict[int, np.ndarray]:
         kinds = {index: self._kind(index, kind) for index, kind in kinds.items()}
-        for index in (index for index, kind in kinds.items() if kind == "count" and not self._given_mark):
-            refuse_dotted_thousands(self.layout, self.fields[index])
+        for index in (index for index, kind in kinds.items() if kind in ("count", "number") and not self._given_mark):
+            refuse_dotted_thousands(self.layout, self.fields[index], kinds[index] == "count")
         parts: dict[int, list[np.ndarray]] = {index: [] for index in kinds}
         self.line_numbers, count = [], 0
         for numbers, lines in self._rows():
@@ -140,7 +141,8 @@ class TextTable(Columns):
             self.notes.append(
                 f"{len(skipped):,} row(s) that begin with a comment mark were skipped, the first on line {min(skipped)}"
             )
-        return {index: np.concatenate(parts.pop(index)) for index in kinds}
+        loaded = {index: np.concatenate(parts.pop(index)) for index in kinds}
+        return {index: values.view(Atomic) if kinds[index] == "date" else values for index, values in loaded.items()}
 
     def _first_lines(self) -> Lines:
         lines: Lines = []
@@ -164,9 +166,10 @@ class TextTable(Columns):
         if wanted != "time":
             return wanted
         cells = [row[self.fields[index]] for row in self.layout.rows]
-        if 2 * sum(bool(INSTANT.fullmatch(cell)) for cell in cells) > len(cells):
-            return "date"
-        return "whole" if all(map(_WHOLE.fullmatch, cells)) else "number"
+        for kind, pattern in (("date", INSTANT), ("duration", DURATION)):
+            if 2 * sum(bool(pattern.fullmatch(cell)) for cell in cells) > len(cells):
+                return kind
+        return "whole" if all(_WHOLE.fullmatch(_ungrouped(cell, self.layout.decimal)) for cell in cells) else "number"
 
     def _rows(self) -> Iterator[tuple[Sequence[int], list[str]]]:
         """Blocks of lines below the header, with their numbers, and without comments or empty lines."""
@@ -212,7 +215,7 @@ class TextTable(Columns):
         block = {}
         for index, kind in kinds.items():
             values = rows[str(self.fields[index])]
-            if kind in ("date", "label"):
+            if _DTYPES[kind] == "O":
                 cells = [cell.translate(_SWAP_MARKS) for cell in values] if swap else values.tolist()
                 try:
                     values = self._converted(cells, kind, index, numbers)
@@ -249,13 +252,18 @@ class TextTable(Columns):
                 )
             except InputError as error:
                 raise InputError(f"{error}{'; set the date_order option' * ('either way' in str(error))}") from None
-        if kind == "count":
-            cells = [_ungrouped(cell, self.layout.decimal) for cell in cells]
+        if kind == "duration":
+            return parse_durations(cells, where)
         if kind == "label":
             labels = list(map(_label, cells))
             if "" in labels:
                 raise InputError(f"{where(labels.index(''))} is empty")
             return np.array(labels, object)
+        # A lone 1,234 among fractions such as 1.233 is more likely a slip than a thousand times larger.
+        mark = self.layout.decimal
+        fractions = [cell for cell in cells if mark in cell]
+        if kind == "count" or not fractions or any(_ungrouped(cell, mark) != cell for cell in fractions):
+            cells = [_ungrouped(cell, mark) for cell in cells]
         if kind == "whole" and all(_WHOLE.fullmatch(cell) and abs(int(cell)) < 2**63 for cell in cells):
             return np.array([int(cell) for cell in cells], np.int64)
         return np.array([self._number(cell, partial(where, row)) for row, cell in enumerate(cells)])

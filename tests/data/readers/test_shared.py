@@ -83,3 +83,31 @@ def test_light_curves_are_not_events(shared_data, name, rows, span):
 def test_files_that_were_once_misread(shared_data, name, events, duration):
     burst = pj.read(shared_data / "faults" / name)
     assert (burst.n_events, burst.duration) == (events, pytest.approx(duration, abs=1e-4))
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "events", "live"),
+    [
+        ("event_dead_time.fits", {}, 400, 2.97008),
+        ("split_unix_nsec.csv", {}, 400, 2.97008),
+        ("split_two_columns.csv", {}, 400, 2.97008),
+        ("heading_D1.csv", {}, 400, 2.97008),
+        ("units_ms_1_comment.txt", {}, 600_911, 0.1),
+        ("units_ms_1.csv", {}, 600_911, 0.1),
+        ("dot_thousands.tsv", {"decimal": ","}, 600_911, 0.4),
+        ("leap_tai.csv", {}, 400, 2.97008),
+        ("leap_tai.fits", {}, 400, 2.97008),
+        ("mjd_tai.h5", {"unit": "mjd"}, 400, 2.97008),
+        ("nat.nc", {}, 399, 2.97008),
+        ("zero_time.csv", {}, 399, 2.97008),
+        ("bin_size.ecsv", {}, 600_911, 0.8),
+        ("gti_ms.fits", {}, 400, 2.7),
+        ("pandas_timedelta_ms.h5", {}, 400, 2.97),
+        ("pandas_timedelta.csv", {}, 400, 2.97008),
+        ("ctime.csv", {}, 400, 2.97),
+        ("gwpy_series.h5", {}, 600_911, 0.4),
+    ],
+)
+def test_files_whose_times_were_once_guessed_wrongly(shared_data, name, options, events, live):
+    burst = pj.read(shared_data / "misread" / name, **options)
+    assert (burst.n_events, burst.detectors[0].live_seconds) == (events, pytest.approx(live, abs=1e-6))

@@ -123,7 +123,7 @@ def test_fits_keywords_hold_in_astropys_other_formats(tmp_path, kind):
     assert own.times == pytest.approx(twin.times) and own.reference == twin.reference is not None
     assert own.detectors[0].resolution == 0.0123
     assert read(kind, {"TIME": STARTS, "COUNTS": COUNTS}, TIMEPIXR=0.5).start == pytest.approx(-0.005)
-    assert read(kind, {"mjd": 60000 + TIMES / 86400}, TIMESYS="TT").reference is None
+    assert read(kind, {"mjd": 60000 + TIMES / 86400}, TIMESYS="TT").reference.startswith("2023-02-24T23:58:50.92")
 
 
 @pytest.mark.parametrize("zone", ["UTC+9", "GMT-05", "MSK", "BST"])

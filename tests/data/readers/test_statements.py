@@ -103,7 +103,7 @@ def test_cf_bounds_are_the_bins_edges(tmp_path):
 
 
 def test_a_date_in_another_scale_or_zone_is_not_taken_as_utc(tmp_path):
-    for columns in ({"MJD_TT": 60370 + TIMES / 86400}, {"time (JST)": [NIGHT, NIGHT + ".5"]}):
+    for columns in ({"MJD_TDB": 60370 + TIMES / 86400}, {"time (JST)": [NIGHT, NIGHT + ".5"]}):
         burst = pj.read(table(tmp_path, **columns))
         assert burst.reference is None and warned(burst, "not its date")
 

@@ -66,7 +66,9 @@ def test_ordinary_tables_give_no_warning(tmp_path, content):
 
 def test_provenance(tmp_path):
     burst = pj.read(saved(tmp_path, "Time (ms)\n1.5\n2\n", "run.txt"))
-    assert burst.provenance == {"file": "run.txt", "format": "table", "column": "Time (ms)", "unit": "ms"}
+    chosen = {"file": "run.txt", "format": "table", "column": "Time (ms)", "unit": "ms"}
+    assert burst.provenance == chosen | {"column_reason": "by its heading", "unit_reason": "by its heading"}
+    assert "ms, by its heading" in str(burst) and "_reason" not in str(burst)
 
 
 @pytest.mark.parametrize(
