@@ -110,6 +110,12 @@ def _from_6(document: Document, arrays: Arrays) -> Document:
     return document | {"format": 7}
 
 
+def _from_7(document: Document, arrays: Arrays) -> Document:
+    """Format 7 kept every undated burst's times as its clock read them."""
+    document["run"]["burst"]["origin"] = 0.0
+    return document | {"format": 8}
+
+
 # By the format that each step reads. A step may change `arrays` in place.
 MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {
     1: _from_1,
@@ -118,4 +124,5 @@ MIGRATIONS: dict[int, Callable[[Document, Arrays], Document]] = {
     4: _from_4,
     5: _from_5,
     6: _from_6,
+    7: _from_7,
 }

@@ -1,9 +1,9 @@
 """Writing and reading a run's folder."""
 
+import hashlib
 import json
 import os
 import shutil
-import uuid
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -13,12 +13,13 @@ import numpy as np
 
 from pnsjax.base.devices import is_first_host
 from pnsjax.base.errors import InputError
-from pnsjax.base.files import flush
+from pnsjax.base.files import flush, remove_leftovers, scratch_for
 from pnsjax.bayes import read_netcdf, write_netcdf
 from pnsjax.store.migrations import MIGRATIONS
 from pnsjax.store.schema import FORMAT, read_fields, write_fields
 
 _FILES = ("run.json", "arrays.npz", "posterior.nc", "report.html")
+_FIRST_WITH_CHECKSUMS = 8  # format
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:
@@ -53,13 +54,14 @@ def write_run(folder: Path, analysis: Any, report: Callable[[], str], overwrite:
 
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
-    scratch = (folder if folder.exists() else folder.parent) / f".partial-{uuid.uuid4().hex[:8]}"
-    scratch.mkdir()
-    try:
+    remove_leftovers(folder.name, folder.parent)  # of a save that was killed before the folder existed
+    with scratch_for(folder.name, folder if folder.exists() else folder.parent) as scratch:
+        scratch.mkdir()
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)
         if fit := getattr(analysis, "fit", analysis):
             write_netcdf(fit.datasets(), scratch / "posterior.nc")
         (scratch / "report.html").write_text(report(), encoding="utf-8")
+        document["sha256"] = _checksums(scratch, document)
         (scratch / "run.json").write_text(json.dumps(document, indent=1, allow_nan=False), encoding="utf-8")
         for path in scratch.iterdir():
             flush(path)
@@ -67,8 +69,16 @@ def write_run(folder: Path, analysis: Any, report: Callable[[], str], overwrite:
             _exchange(scratch, folder)
         else:
             scratch.rename(folder)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _checksums(folder: Path, document: dict[str, Any]) -> dict[str, str]:
+    """Of the files that `read_run` uses. That of run.json is of its content, so its line endings may change."""
+    content = json.dumps({key: value for key, value in document.items() if key != "sha256"}, sort_keys=True)
+    checksums = {"run.json": hashlib.sha256(content.encode()).hexdigest()}
+    for path in filter(Path.exists, (folder / "arrays.npz", folder / "posterior.nc")):
+        with open(path, "rb") as file:
+            checksums[path.name] = hashlib.file_digest(file, "sha256").hexdigest()
+    return checksums
 
 
 def _exchange(scratch: Path, folder: Path) -> None:
@@ -102,6 +112,9 @@ def read_run(folder: Path) -> dict[str, Any]:
     try:
         document = json.loads((folder / "run.json").read_text(encoding="utf-8"))
         _check_format(document["format"], name)
+        changed = _changed_files(folder, document)
+        if damaged := changed - {"run.json"}:  # a fault in that one may get a more exact message below
+            raise InputError(f"the run in {name} is damaged: {min(damaged)} is missing or does not match its checksum")
         with open(folder / "arrays.npz", "rb") as file, np.load(file, allow_pickle=False) as archive:
             arrays = dict(archive)
         for version in range(document["format"], FORMAT):
@@ -116,7 +129,16 @@ def read_run(folder: Path) -> dict[str, Any]:
         raise InputError(f"the run in {name} is damaged: {type(error).__name__}: {error}".splitlines()[0]) from error
     if not intact:
         raise InputError(f"the run in {name} is damaged: its data do not match their hash")
+    if changed:
+        raise InputError(f"the run in {name} is damaged: run.json does not match its checksum")
     return fields
+
+
+def _changed_files(folder: Path, document: dict[str, Any]) -> set[str]:
+    if document["format"] < _FIRST_WITH_CHECKSUMS:
+        return set()
+    found = _checksums(folder, document)
+    return {name for name in ("run.json", *document["sha256"]) if found.get(name) != document["sha256"][name]}
 
 
 def _check_format(version: Any, name: str) -> None:

@@ -33,7 +33,7 @@ from pnsjax.noise import DetectorNoise, Feature, Flicker, Line, Loss, Trend
 from pnsjax.significance import FalseAlarm
 from pnsjax.store.codec import Arrays, ByName, ListOf, NamedArray, Number, OrNull, Plain, Record, TextOr
 
-FORMAT = 7
+FORMAT = 8
 
 TEXT, WHOLE, FLAG, NUMBER, ARRAY = Plain(str), Plain(int), Plain(bool), Number(), NamedArray()
 RANGE = OrNull(ListOf(NUMBER))
@@ -63,7 +63,12 @@ DETECTOR = Record(
     pointing_error=ListOf(NUMBER),
 )
 BURST = Record(
-    Burst, detectors=ListOf(DETECTOR), reference=OrNull(TEXT), provenance=ByName(TEXT), warnings=ListOf(TEXT)
+    Burst,
+    detectors=ListOf(DETECTOR),
+    reference=OrNull(TEXT),
+    provenance=ByName(TEXT),
+    warnings=ListOf(TEXT),
+    origin=NUMBER,
 )
 
 FAMILY = Record(

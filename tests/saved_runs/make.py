@@ -6,6 +6,7 @@ made again.
 
 import json
 import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -129,9 +130,16 @@ def spots():
     return pj.analyze(pj.simulate(star, n=1500), spin=track, profile="spots", **SMALL)
 
 
+def two_columns():
+    nanoseconds = np.round(1e9 * pj.simulate(pj.Source(M=0.3), n=1500).times).astype(int)
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(Path(folder) / "events", unix_sec=1_900_000_000 + nanoseconds // 10**9, nsec=nanoseconds % 10**9)
+        return pj.analyze(pj.read(Path(folder) / "events.npz"), **BAND, **SMALL)
+
+
 if __name__ == "__main__":
     makers = (binned, two_detectors, paper, no_fit, cut_window, flicker, dead_time, free_track, family, sites)
-    makers += (outburst, faults, own_model, periods, spots)
+    makers += (outburst, faults, own_model, periods, spots, two_columns)
     sorts = {maker.__name__: maker for maker in makers}
     for analysis in (sorts[name] for name in sys.argv[2:] or sorts):
         scratch = Path(sys.argv[1]) / "scratch"

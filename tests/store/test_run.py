@@ -3,6 +3,8 @@ import json
 import os
 import re
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -181,6 +183,8 @@ def test_a_failed_write_leaves_the_earlier_run_whole(run, tmp_path, bare_report,
         (lambda document: document.update(format="2"), "damaged.*whole number"),
         (lambda document: document.update(format=1), "damaged"),
         (lambda document: document.update(input_sha256="0"), "do not match their hash"),
+        (lambda document: document["run"]["far"].update(value=1e-9), "run.json does not match its checksum"),
+        (lambda document: document.pop("sha256"), "damaged.*sha256"),
         (lambda document: document["run"]["far"].pop("sigma"), "damaged.*run.far has a missing .*: sigma"),
         (lambda document: document["run"]["far"].update(value="small"), "damaged.*run.far.value should be float"),
     ],
@@ -201,3 +205,38 @@ def test_missing_and_truncated_files_are_named(tmp_path):
     (tmp_path / "arrays.npz").write_bytes(b"PK\x03\x04")
     with pytest.raises(pj.InputError, match="damaged"):
         pj.load(tmp_path)
+
+
+@pytest.mark.parametrize("name", ["posterior.nc", "arrays.npz"])
+def test_overwritten_bytes_are_noticed(run, tmp_path, bare_report, name):
+    run.save(tmp_path)
+    content = bytearray((tmp_path / name).read_bytes())
+    content[len(content) // 2] ^= 1
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(pj.InputError, match=f"{name} is missing or does not match its checksum"):
+        pj.load(tmp_path)
+
+
+def test_a_run_survives_new_line_endings(run, tmp_path, bare_report):
+    run.save(tmp_path)
+    (tmp_path / "run.json").write_bytes((tmp_path / "run.json").read_bytes().replace(b"\n", b"\r\n"))
+    assert values_of(pj.load(tmp_path)) == values_of(run)
+
+
+@pytest.mark.pipeline
+def test_the_next_save_removes_what_a_killed_one_left(run, tmp_path, bare_report):
+    killed = """
+import os, sys, pnsjax as pj
+from pathlib import Path
+from pnsjax.store import write_run
+write_run(Path(sys.argv[2]), pj.load(sys.argv[1]), lambda: os._exit(9), False)
+"""
+    assert subprocess.run([sys.executable, "-c", killed, SAVED / "format-1", tmp_path / "run"]).returncode == 9
+    assert len(list(tmp_path.glob(".partial-*"))) == 1
+    running, abandoned, users = (tmp_path / f".partial-{name}" for name in ("0000aaaa-other", "0000bbbb-old", "notes"))
+    for folder in (running, abandoned, users):
+        folder.mkdir()
+    for folder in (abandoned, users):
+        os.utime(folder, (0, 0))
+    run.save(tmp_path / "run")
+    assert set(tmp_path.iterdir()) == {running, users, tmp_path / "run"}
