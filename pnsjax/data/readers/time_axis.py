@@ -82,7 +82,7 @@ class TimeAxis:
             return Choice(self.unit or "s", "as its fraction is below 1")
         raise InputError(
             f"{self.table.names[index]!r} is part of the time, but states no unit; "
-            "set the unit option to its own, such as ns, or to its tick, such as '20 ns' or '50 MHz'"
+            "set the unit option to one for each part, such as s+ns or d+s; a tick is written as 20ns or 50MHz"
         )
 
     def _converted(self, times: Stated) -> Readings:

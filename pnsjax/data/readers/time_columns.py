@@ -127,7 +127,11 @@ def _is_fraction_of(table: Columns, whole: int, fine: int) -> bool:
             f"{table.where(int(inside.argmin()))}: {table.names[fine]!r} is not within one step of "
             f"{table.names[whole]!r}; mend that row, or set the column option to {_sum_text(table, whole, fine)}"
         )
-    return bool(inside.all()) and (restarts or steps.size < limits.MIN_EVENTS or bool(np.all(steps == steps[0])))
+    if np.any(steps != steps[0]):
+        return bool(inside.all()) and (restarts or steps.size < limits.MIN_EVENTS)
+    # A whole that stays the same may be the run's date, beside a time that needs nothing added.
+    is_bare = is_fraction(table.title(fine)) or (is_unit(table.title(fine)) and _steps_per_second(table, fine) > 1)
+    return bool(inside.all()) and (is_bare or table.headings[whole].role == "time")
 
 
 def _refuse_half_a_time(table: Columns, index: int, unit: object) -> None:

@@ -106,6 +106,7 @@ def test_a_second_clock_is_never_passed_over_in_silence(tmp_path, format, other,
 def test_columns_that_only_look_like_parts_are_not_added(tmp_path):
     for columns in (
         {"time_ms": 1e3 * TIMES, "unix_sec": np.full(300, 1_900_000_000)},  # the run's start
+        {"time_ms": 1e3 * TIMES, "day": np.full(300, 3)},
         {"time_ms": NANOSECONDS // 10**6, "rise_ns": FRACTION % 50},
         {"time_ms": NANOSECONDS // 10**6, "frac": FRACTION / 1e9},
     ):
