@@ -91,7 +91,7 @@ def as_seconds(values: Any, unit: str | None = None, name: str = "times", scale:
     if per_second < 1 and floats.size:
         resolution = max(resolution, written_step(floats) / per_second)
     if unit in DAY_OF_1970 and floats.size:
-        dated = _from_calendar(date_of_day(floats - DAY_OF_1970[unit], f"{name}, as {unit},"), name, scale)
+        dated = _from_calendar(date_of_day(floats - DAY_OF_1970[unit], f"{name}, as {unit},", scale), name, scale)
         return Readings(dated.seconds, dated.reference, resolution)
     if array.dtype.kind in "iu" and isinstance(per_second, int):
         return Readings(_divided(array, per_second))
@@ -143,18 +143,23 @@ def missing_stamps(values: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape, bool)
     numbers = np.ma.filled(values.view(np.int64) if values.dtype.kind == "m" else values, 0)
     missing = numbers == float(_NAT)
-    codes, stamps = numbers[(numbers <= 0) & ~missing], numbers[numbers > 0]
+    is_code = (numbers <= 0) | (numbers == 2**32 - 1) | (numbers == 2.0**64)  # -1 in an unsigned integer
+    codes, stamps = numbers[is_code & ~missing], numbers[~is_code]
     if codes.size and stamps.size > 1 and not np.ptp(codes) and stamps.min() > _FAR * max(np.ptp(stamps), 1):
-        return numbers <= 0
+        return is_code
     return missing
 
 
-def date_of_day(days: Any, name: str) -> np.ndarray:
-    """From days since 1970."""
+def date_of_day(days: Any, name: str, scale: str) -> np.ndarray:
+    """From days since 1970. As in ERFA, a fraction of a day of UTC is of its true length, which can be 86401 s."""
     if np.abs(days).max() > _DAYS_IN_USE[1]:
         raise InputError(f"{name} lie over {_DAYS_IN_USE[1] // 365} years from 1970; for plain days, the unit is d")
     whole, part = np.divmod(days, 1)
-    return whole.astype("M8[D]") + np.round(part * _DAY * 1e9).astype("m8[ns]")
+    midnight, following = (
+        to_tai(day.astype("M8[D]"), "UTC" if scale == "UTC" else "TAI") for day in (whole, whole + 1)
+    )
+    dates = midnight + np.round(part * (following - midnight).astype(float)).astype("m8[ns]")
+    return dates.view(Atomic) if scale == "UTC" else dates
 
 
 def _is_astropy(value: Any, module: str, name: str) -> bool:

@@ -89,8 +89,11 @@ def parse_durations(texts: Sequence[str], where: Callable[[int], str]) -> np.nda
     durations = pandas.to_timedelta(matching, errors="coerce").to_numpy("m8[ns]")
     if np.any(bad := np.isnat(durations)):
         raise InputError(f"{where(int(bad.argmax()))} is {texts[bad.argmax()][:60]!r}, not a time such as 0:00:01.5")
-    if np.any(midnight := np.diff(durations) < np.timedelta64(-23, "h")) and "day" not in texts[0]:
-        raise InputError(f"{where(int(midnight.argmax()) + 1)} is a time of day past midnight; give each time its date")
+    cycle = np.timedelta64(60 if texts[0].count(":") == 1 else 1440, "m")  # after which such a clock starts again
+    if np.any(restarts := np.diff(durations) < -0.95 * cycle) and "day" not in texts[0]:
+        raise InputError(
+            f"{where(int(restarts.argmax()) + 1)} has passed midnight or the hour; write the dates in full"
+        )
     return durations
 
 

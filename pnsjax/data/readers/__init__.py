@@ -146,7 +146,7 @@ def read_track(path: str | os.PathLike[str]) -> tuple[Readings, np.ndarray, np.n
             return track_of(TextTable(file, Options()))
         except InputError as error:  # a track has none of the options that such advice names
             remedy = "; write it with decimal points, and head its times time_s, or give them as ISO dates"
-            raise InputError(re.sub(r"; (convert the times, or )?set the \w+ option.*", remedy, str(error))) from None
+            raise InputError(re.sub(r"; set the \w+ option.*", remedy, str(error))) from None
 
 
 @contextmanager

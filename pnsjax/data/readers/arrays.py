@@ -9,18 +9,15 @@ from typing import Any
 import numpy as np
 
 from pnsjax.base.errors import InputError
-from pnsjax.data.clock import steps_per_second
 from pnsjax.data.readers.astropy_meta import ColumnMeta
-from pnsjax.data.readers.columns import SAMPLE, UNIT_KEYS, WIDTH_KEYS, Columns, Stated, as_text
+from pnsjax.data.readers.columns import SAMPLE, WIDTH_KEYS, Columns, Stated, as_text
 from pnsjax.data.readers.headings import Heading, parse_heading, unit_in, words_of
 from pnsjax.data.readers.opening import check_bytes, check_rows
+from pnsjax.data.readers.series import START_KEYS, times_of_series
 
 WIDEST = 64  # columns of a two-dimensional array
 _LENGTHS = frozenset({"duration", "length", "width", "dt"})
-# How GWpy, GWOSC, PyCBC and others name the start and the step of a series that has no array of times.
-_START_KEYS = ("x0", "t0", "xstart", "start_time", "start", "tstart", "t_start")
-_STEP_KEYS = ("dx", "dt", "xspacing", "delta_t", "step", "time_step", *WIDTH_KEYS)
-_RATE_KEYS = ("sample_rate", "sampling_rate")
+_SUFFIXES = ("s", "ms", "us", "ns", "Hz", "kHz")  # the units that may end a single value's name, as in dt_ms
 
 
 @dataclass(frozen=True)
@@ -97,25 +94,19 @@ class ArrayTable(Columns):
     def _add_times_of_series(self) -> None:
         """Give a column of times to each array whose start and step are stored beside it."""
         for index, series in enumerate(self.stored[:]):
-            start, step, rate = (self.number(index, *keys) for keys in (_START_KEYS, _STEP_KEYS, _RATE_KEYS))
-            if step is None and rate is not None:
-                step = Stated(1 / rate.values.astype(float), "s", rate.name)
             if str(series.unit).lower() in ("ct", "count", "counts"):
                 self.stored[index] = dataclasses.replace(series, metas={series.title: ColumnMeta("counts")})
-            if step is None or (start is None and parse_heading(self.title(index)).role not in ("counts", "rate")):
-                continue
-            unit = step.time_unit() or self.said(index, "xunit", *UNIT_KEYS[2:]) or None
-            first = 0.0 if start is None else float(start.values.item())
-            first *= steps_per_second(unit or "s") / steps_per_second((start and start.time_unit()) or unit or "s")
-            times = first + float(step.values.item()) * np.arange(series.shape[0])
-            name = f"{series.group}/{start.name if start else '0'} + k·{step.name}".lstrip("/")
-            if name not in self.names:
-                metas = {name.rpartition("/")[2]: ColumnMeta("time_start")}
-                self.stored.append(Stored(name, times.shape, times.dtype, times.copy, unit, metas=metas))
+            is_amount = parse_heading(self.title(index)).role in ("counts", "rate")
+            times = times_of_series(self, index, series.shape[0], is_amount)
+            if times and (name := f"{series.group}/{times.name}".lstrip("/")) not in self.names:
+                values, metas = times.values, {times.name: ColumnMeta("time_start")}
+                self.stored.append(Stored(name, values.shape, values.dtype, values.copy, times.unit, metas=metas))
                 self.names.append(name)
+                widths = (e for e in self.extras if e.group == series.name and e.title.lower().startswith(WIDTH_KEYS))
+                self.extras += [dataclasses.replace(e, name=f"{name}/{e.title}") for e in widths]
         if len(self.stored) > index + 1:
             self.owner, self.headed = None, True
-            self.extras = [item for item in self.extras if item.title.lower() not in _START_KEYS]
+            self.extras = [item for item in self.extras if item.title.lower() not in START_KEYS]
 
     def title(self, index: int) -> str:
         title = self.meta(index).title
@@ -130,12 +121,21 @@ class ArrayTable(Columns):
     def extra(self, index: int, *titles: str) -> Stated | None:
         """That of the nearest group around a column that has one. A record's field may prefix it: time_unit."""
         path = self.owner.name if self.owner else self.stored[index].name
-        names = {*titles, *(f"{self.stored[index].title.lower()}_{title}" for title in titles)}
+        units: dict[str, str | None] = {
+            f"{self.stored[index].title.lower()}_{title}": None for title in titles
+        } | dict.fromkeys(titles)
+        units |= {f"{title}_{unit.lower()}": unit for title in titles for unit in _SUFFIXES}
         found = [
-            e for e in self.extras if e.title.lower() in names and f"{path}/".startswith(e.group + "/" * bool(e.group))
+            e for e in self.extras if e.title.lower() in units and f"{path}/".startswith(e.group + "/" * bool(e.group))
         ]
-        nearest = max(found, key=lambda item: len(item.group), default=None)
-        return Stated(nearest.values(), nearest.unit, nearest.title) if nearest else None
+        if (nearest := max(found, key=lambda item: len(item.group), default=None)) is None:
+            return None
+        key = nearest.title.lower()
+        return Stated(
+            nearest.values(),
+            nearest.unit or units[key] or self.said(index, f"{key}_unit", f"{key}_units"),
+            nearest.title,
+        )
 
     def elsewhere(self, index: int) -> dict[int, str]:
         """A histogram's values go by its name."""

@@ -32,15 +32,17 @@ _LONG_UNITS = _by_word(
     {
         "min": "mins minute minutes",
         "h": "h hr hrs hour hours",
-        "d": "d day days",
+        "d": "d day days doy",
         "mjd": "mjd",
         "jd": "jd",
     }
 )
-OTHER_UNITS = _set("ps fs ks min bjd yr year years picoseconds tick ticks cycles samples") | frozenset(_LONG_UNITS)
+OTHER_UNITS = _set("week weeks ps fs ks min bjd yr year years picoseconds tick ticks cycles samples") | frozenset(
+    _LONG_UNITS
+)
 _TIME = _set("t time times timestamp timestamps toa utc datetime mjd jd")
 _FILLER = _set("arrival event neutrino nu hit bin of in since after from post core bounce pb stamp utc iso")
-_CLOCKS = _set("unix posix epoch gps tai tt met clock coarse pps whole int stamp")
+_CLOCKS = _set("unix posix epoch gps tai tt met clock coarse pps whole int stamp sod sow tow ut min")
 _TICKS = _set("tick ticks cycles")
 _FRACTIONS = _set("frac fraction fractional sub subsec subsecs subsecond subseconds fine") | _TICKS
 _NOT_A_TIME = _set(
@@ -147,7 +149,8 @@ def unit_in(name: str) -> str | None:
     may_be_label = units <= {"d", "h"} and re.search(r"[a-z][_ ][DH]$", name)
     if len(units) > 1 or scaled or garbled or other or may_be_label or re.search(r"[?\ufffd]s\b", name):
         raise InputError(
-            f"the unit of {name!r} is not plainly s, ms, us, ns, min, h or d; convert the times, or set the unit option"
+            f"the unit of {name!r} is not plainly s, ms, us, ns, min, h or d; "
+            "set the unit option, which also takes a tick such as 10ns"
         )
     return units.pop() if units else None
 

@@ -161,7 +161,9 @@ def _numbered_heading(content: Lines, separator: str | None, width: int) -> str 
 
 def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None:
     bare = [
-        re.sub(rf'"[^"]*"|days?,|{DATE} \d\d?:[\d:.]+(?: [+-]\d{{4}}(?=,|$))?', "x", _REMARK.sub("", line))
+        re.sub(
+            rf'"[^"]*"|\d+ days?,? \+?[\d:.]+|{DATE} \d\d?:[\d:.]+(?: [+-]\d{{4}}(?=,|$))?', "x", _REMARK.sub("", line)
+        )
         for line in body
     ]
 
@@ -197,10 +199,11 @@ def _separator(body: list[str], lines: Lines, decimal: str | None) -> str | None
         if len(names) == 2 and (all(map(names_a_clock, names)) or is_fraction(names[1])):
             return ","  # as in unix_sec,nsec
         if any(parse_heading(name).role == "time" for name in names) and len(names) <= 2:
-            if len(names) == 2 and (is_unit(names[0]) or not is_unit(names[1])):
+            is_unix = re.match(r"\d{9,10},", words[0]) and UNIT_WORDS.get(names[-1]) != "s"
+            if len(names) == 2 and (is_unit(names[0]) or not is_unit(names[1]) or is_unix):
                 return ","
-            if len(names) == 1 or UNIT_WORDS.get(names[1]) == "s" or not re.match(r"\d{9,10},", words[0]):
-                return None  # one heading with its unit, as in "time, ms"; but Unix seconds may be followed by theirs
+            if len(names) == 1 or ", " in line or UNIT_WORDS.get(names[1], "s") == "s":
+                return None  # one heading with its unit, as in "time, ms"; but "time,ms" may be a time in two parts
     raise InputError(f"{words[0]!r} may be two columns or one number; set the decimal option to '.' (two) or ',' (one)")
 
 
@@ -263,7 +266,9 @@ def _names(line: str, separator: str | None, width: int, filled: int) -> list[st
     for names in options:
         if len(names) > width:  # a date and its time of day are one cell
             pairs = zip(names, names[1:], strict=False)
-            names = [a for a, b in pairs if a.lower() != "date" or parse_heading(b).role != "time"] + names[-1:]
+            names = [
+                a for a, b in pairs if a.lower() != "date" or parse_heading(b).role not in ("time", "timelike")
+            ] + names[-1:]
         while len(names) > filled and not names[-1]:
             names.pop()
         if filled <= len(names) <= width and not any(map(is_value, names)):

@@ -24,7 +24,6 @@ from pnsjax.data.readers.layout import (
     Lines,
     find_layout,
     is_row,
-    is_row_of_units,
     is_value,
     refuse_dotted_thousands,
     split_row,
@@ -37,6 +36,8 @@ _SWAP_MARKS = str.maketrans(".,", ",.")
 _WHOLE = re.compile(r"[+-]?\d{1,19}", re.ASCII)
 _SUMMARY = re.compile(r"(?i)(grand |sub)?totals?:?|sum:?|mean:?|average:?")
 _KEY_AND_VALUE = re.compile(r"\W*([A-Za-z_ ]+?) ?[:=]\W*?([\w.+/-]+) ?([^\W\d]*)")
+# In lower case, since "# NS" is a neutron star.
+_IN_A_ROW_OF_UNITS = re.compile(rf"[(\[]?({'|'.join(UNIT_WORDS)}|µs|[kMG]?eV|Hz|counts?|cts?|1|-*)[)\]]?")
 _ZONED = re.compile(r":\d\d[.,\d]* ?(?:[Zz]|UTC?|GMT|[+-]\d[\d:]*)$")
 _NUMBERED_DATE = re.compile(r"(?<![\d./-])\d\d?[-/.]\d\d?[-/.]\d+(?=\D+\d\d?:)")
 _DTYPES = {"whole": "i8", "number": "f8", "count": "f8", "date": "O", "duration": "O", "label": "O"}
@@ -76,7 +77,13 @@ class TextTable(Columns):
         """From ECSV's metadata. A time scale or a bin's width may also be in a comment, such as "# TIMESYS = TT"."""
         values = dict(self.described.values)
         for match in filter(None, (_KEY_AND_VALUE.match(line) for _, line in self.comments)):
-            if (key := match[1].lower().replace(" ", "_")) in (*SCALE_KEYS, *WIDTH_KEYS, "timezone", "time_zone"):
+            if (key := match[1].lower().replace(" ", "_")) in (
+                *SCALE_KEYS,
+                *WIDTH_KEYS,
+                "scale",
+                "timezone",
+                "time_zone",
+            ):
                 values[key] = np.array(match[2]), match[3] if is_unit(match[3]) else None
         return next((Stated(*values[title], title) for title in titles if title in values), None)
 
@@ -88,7 +95,11 @@ class TextTable(Columns):
                 return " ".join(sorted(typed))
         for _, line in self.comments:
             cells = re.sub(r"[#%!,;|]|//", " ", line).split()
-            if len(cells) == self.width and is_unit(cell := cells[self.fields[index]]) and is_row_of_units(cells):
+            if (
+                len(cells) == self.width
+                and all(map(_IN_A_ROW_OF_UNITS.fullmatch, cells))
+                and is_unit(cell := cells[self.fields[index]])
+            ):
                 return cell
         return super().own_unit(index)
 

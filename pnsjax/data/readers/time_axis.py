@@ -46,7 +46,7 @@ class TimeAxis:
         values = as_column(values, f"the times in {self.label}") if values.ndim == 1 else values
         needs_unit = not self.stored and values.dtype.kind not in "Mm"
         unit = chosen_unit(table, self.index, asked[0]) if needs_unit or (asked[0] and values.ndim == 1) else None
-        scale = chosen_scale(table, self.index, options.scale)
+        scale = chosen_scale(table, columns.value, options.scale)
         self.scale, self.unit = scale.value, unit.value if unit else None
         self.is_date = values.dtype.kind == "M" or self.unit in DAY_OF_1970
         # A cell of a FITS table may hold both a whole and a fraction.
@@ -81,7 +81,7 @@ class TimeAxis:
         if values.dtype.kind == "f" and 0 <= values.min() <= values.max() < 1:
             return Choice(self.unit or "s", "as its fraction is below 1")
         raise InputError(
-            f"{self.table.names[index]!r} is part of the time, but states no unit; "
+            f"{self.table.names[index]!r} is part of the time, but states no plain unit; "
             "set the unit option to one for each part, such as s+ns or d+s; a tick is written as 20ns or 50MHz"
         )
 
@@ -96,6 +96,8 @@ class TimeAxis:
         whole = self._converted(parts[0])
         origin = 0.0 if whole.reference or whole.seconds.max() < _HOLDS_NANOSECONDS else np.floor(whole.seconds.min())
         seconds = whole.seconds - origin
+        if np.any(seconds % 1) and steps_per_second(parts[0].unit or "s") <= 1:
+            self.table.notes.append(f"the first part of {self.label} is not whole; check that they should be added")
         for part in parts[1:]:
             fraction = as_floats(part.values, self.label)
             if fraction.shape != seconds.shape:
@@ -128,6 +130,8 @@ class TimeAxis:
                 f"{self.label} states no unit and was read as seconds, which makes the span {np.ptp(t):.6g} s; "
                 "if that is wrong, set the unit option"
             )
+        if unit_is_assumed and any(self.table.title(k).lower() == "date" for k in self.table.beside(self.index)):
+            notes.append(f"{self.label} was read as seconds, without the date beside it; write HHMMSS as HH:MM:SS")
         if "scale" in self.provenance and self.scale not in SCALES and not self.readings.reference:
             notes.append(f"{self.label} is in {self.scale}, so only its intervals are used, and not its date")
         if step > _FINE and (self.unit is None or steps_per_second(self.unit) < 1):

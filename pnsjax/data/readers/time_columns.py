@@ -24,7 +24,7 @@ def time_columns(table: Columns, options: Options) -> Choice[list[int]]:
     if found is None:
         raise InputError(
             f"it is not clear which of {table.listing()} holds the times{table.unread}; "
-            "set the column option to one, or to two that add up, as in 'sec+nsec'"
+            "set the column option to one; or if a time is split, to all of its parts, as in 'sec+nsec'"
         )
     if len(found.value) == 1:
         _refuse_half_a_time(table, found.value[0], options.unit)
@@ -61,7 +61,7 @@ def _by_heading(table: Columns) -> Choice[list[int]] | None:
     if table.spaced_header and first and _runs_like_time(table, 0) and not _runs_like_time(table, first) and not sums:
         return None
     rivals = [i for i in (*loose, *clocks) if i not in parts and (i in (*loose, *in_sums) or _keeps_time(table, i))]
-    if rivals or (len(parts) == 1 and not plain):
+    if rivals or (len(parts) == 1 and not plain and len(table.names) > 1):
         others = f"another, such as {table.listing(rivals)}" if rivals else "another"
         table.notes.append(f"the times were taken from {table.listing(parts)}; the column option names {others}")
     if len(parts) > 1:
@@ -87,6 +87,8 @@ def _sums(table: Columns, candidates: list[int]) -> list[list[int]]:
     sums: list[list[int]] = []
     for place, whole in enumerate(by_size):
         parts = [whole]
+        if not table.headings[whole].role and clock_name(table.title(whole)) and not _plain_unit(table, whole):
+            continue  # such as gps_week or gps_status
         for fine in by_size[place + 1 :]:
             is_same_clock = fine in table.beside(whole) and clock_name(table.title(fine)) <= clock_name(
                 table.title(whole)
@@ -98,12 +100,16 @@ def _sums(table: Columns, candidates: list[int]) -> list[list[int]]:
     return sums
 
 
+def _plain_unit(table: Columns, index: int) -> Choice[str] | None:
+    try:
+        return stated_unit(table, index, is_fraction(table.title(index)))
+    except InputError:  # which is raised again if that column is used
+        return None
+
+
 def _steps_per_second(table: Columns, index: int) -> float:
     """Infinite for ticks of unknown length, so that they come last."""
-    try:
-        unit = stated_unit(table, index, is_fraction(table.title(index)))
-    except InputError:
-        unit = None
+    unit = _plain_unit(table, index)
     return steps_per_second(unit.value) if unit else np.inf if is_fraction(table.title(index)) else 1
 
 
@@ -117,8 +123,9 @@ def _is_fraction_of(table: Columns, whole: int, fine: int) -> bool:
         return False  # without a unit, "frac" beside whole bins is more likely their live share
     loaded = table.load({whole: "time", fine: "number"})
     steps, fractions = np.ma.getdata(loaded[whole]), np.ma.filled(loaded[fine], 0)
-    if steps.shape != fractions.shape:
-        return False
+    per_second = _steps_per_second(table, fine)
+    if steps.shape != fractions.shape or (full_step > per_second > 1 and fractions.max() < per_second):
+        return False  # the part of a second does not follow days or hours directly
     inside = (fractions >= 0) & (fractions < full_step * (1 + 2e-5))  # a day with a leap second is that much longer
     # A time since some trigger can stay within one step too, but it does not start again with each new step.
     restarts = bool(np.any(fractions[1:] < fractions[:-1]))
@@ -151,7 +158,8 @@ def _refuse_half_a_time(table: Columns, index: int, unit: object) -> None:
         if np.all(rises[same] >= 0) and np.median(rises[same]) not in (0, 1) and np.all(rises[~same] < 0):
             raise InputError(
                 f"{table.listing([whole, fine])} look like whole seconds and their fraction; set the column option "
-                f"to {_sum_text(table, whole, fine)} to add them, or to one of them"
+                f"to {_sum_text(table, whole, fine)} to add them, with a unit option such as s+ns, "
+                "or else to one of them"
             )
 
 

@@ -12,10 +12,11 @@ from pnsjax.data.readers.headings import UNIT_WORDS, unit_in, words_of
 
 _SMALL_UNITS = "|".join(word for word, unit in UNIT_WORDS.items() if unit != "s") + "|µs|days|hours|minutes|mjd"
 _UNIT_REMARK = re.compile(
-    rf"(?i)(?:\bin |units?\W+(?:is |are |of )?|[(\[_]|\b(?:t|time) ?/ ?|^\W*(?=\w+\W*$))({_SMALL_UNITS})\b"
+    r"(?i)(?:\bin |times are |units?\W+(?:is |are |of )?|[(\[_]|\b(?:t|time) ?/ ?"
+    rf"|^\W*(?=(?-i:[mun]s)\W*$))({_SMALL_UNITS})\b"
     r"|(?:units? ?[:=]|times? in) ?(min|h|d)\b"
 )
-_SCALE = re.compile(r"utc|tt|tdt|tai|tdb|tcb|tcg|gps")
+_SCALE = re.compile(r"utc|tt|tdt|tai|tdb|tcb|tcg|gpst?")
 _SCALE_REMARK = re.compile(rf"(?i)\b(?:times?|dates?|timestamps?)(?: are| is)?(?: given)? in ({_SCALE.pattern})\b")
 _ZONE = re.compile(r"local|[bijk]st|[cew]es?t|msk|([ecmp]|nz|ae)[sd]t")  # those of the detectors
 _SHIFTED_ZONE = re.compile(r"(?i)(?:utc|gmt) ?[+-] ?0?[1-9]\d?")
@@ -66,18 +67,20 @@ def chosen_unit(table: Columns, index: int, asked: str | None, is_part: bool = F
     return Choice(asked, "as asked")
 
 
-def chosen_scale(table: Columns, index: int, asked: str | None) -> Choice[str]:
-    """The scale or the zone in which a column's dates are written. If the file names several, so does the result."""
-    meta = table.meta(index)
+def chosen_scale(table: Columns, columns: list[int], asked: str | None) -> Choice[str]:
+    """The scale or the zone in which the dates are written. If the file names several, so does the result."""
+    index, meta, titles = columns[0], table.meta(columns[0]), " ".join(map(table.title, columns))
     if asked or (meta.time and meta.scale):
         return Choice(asked.upper(), "as asked") if asked else Choice(str(meta.scale), "as the file states")
     remarks = [match[1] for _, line in table.comments if (match := _SCALE_REMARK.search(line))]
     beside = [table.own_unit(index) or "", table.said(index, "calendar"), table.said(index, "scale"), *remarks]
+    for other in (other for other in table.beside(index) if table.title(other).lower() in (*SCALE_KEYS, "scale")):
+        beside += set(table.load({other: "label"})[other].tolist())
     found = {meta.scale: "as its dates name their zone"} if meta.scale else {}
-    for text, reason in ((" ".join(beside), "as the file states"), (table.title(index), "by its heading")):
+    for text, reason in ((" ".join(beside), "as the file states"), (titles, "by its heading")):
         words = words_of(_SHIFTED_ZONE.sub("", text))
         zones = [] if meta.scale else [*filter(_ZONE.fullmatch, words), *_SHIFTED_ZONE.findall(text)]
-        found |= {name.upper(): reason for name in (*filter(_SCALE.fullmatch, words), *zones)}
+        found |= {name.upper().replace("GPST", "GPS"): reason for name in (*filter(_SCALE.fullmatch, words), *zones)}
     zone = "" if meta.scale else table.said(index, "timezone", "time_zone")
     for name in filter(None, (table.said(index, *SCALE_KEYS).upper(), zone.upper())):
         found["UTC" if re.fullmatch(r"(UTC|GMT|Z)( ?\(.*\))?", name) else name] = "as the file states"
@@ -98,7 +101,7 @@ def reference_by_epoch(table: Columns, index: int, scale: str, time: float) -> s
     keys = ("mjdrefi", "mjdreff") if table.said(index, "mjdrefi") else ("mjdref",)
     try:
         days = [float(table.said(index, key)) for key in keys]
-        whole = date_of_day(np.array([days[0] - DAY_OF_1970["mjd"]]), "MJDREF")[0]
+        whole = date_of_day(np.array([days[0] - DAY_OF_1970["mjd"]]), "MJDREF", "TAI")[0]  # as it is written
     except (InputError, ValueError):
         return None
     return reference_for(whole + np.timedelta64(round(sum(days[1:]) * 86400e9), "ns"), scale, time, counts_leaps=True)

@@ -72,7 +72,7 @@ def test_other_wholes_and_fractions(tmp_path):
 @every_format
 def test_ticks_of_unknown_length_need_the_unit_option(tmp_path, format):
     path = written(tmp_path, format, {"time": UNIX, "ticks": FRACTION // 20})
-    assert "ticks' is part of the time, but states no unit; set the unit option" in refusal(path)
+    assert "ticks' is part of the time, but states no plain unit; set the unit option" in refusal(path)
     for unit in ("20 ns", "50MHz", "s+20ns", ("s", "20 ns")):
         assert_to_the_nanosecond(pj.read(path, unit=unit), WHOLE + FRACTION // 20 * 2e-8)
 
@@ -85,6 +85,29 @@ def test_a_half_that_only_its_values_betray_is_asked_about(tmp_path, header, pai
     assert f"set the column option to {pair}" in refusal(path)
     for column in (pair.strip("'"), (1, 2), "1,2"):
         assert_to_the_nanosecond(pj.read(path, column=column, unit="ns"))
+
+
+def test_no_part_is_skipped(tmp_path):
+    seconds = {"sod": 5000 + WHOLE, "nsec": FRACTION}
+    days = written(tmp_path, "csv", {"mjd": np.full(300, 62_999), **seconds})
+    assert "unit option" in refusal(days)
+    assert_to_the_nanosecond(pj.read(days, unit="d+s+ns"), 5000 + TIMES)
+    assert_to_the_nanosecond(
+        pj.read(written(tmp_path, "csv", {"gps_week": np.full(300, 2500), **seconds})), 5000 + TIMES
+    )
+    assert "column option" in refusal(
+        written(tmp_path, "csv", {"mjd": np.full(300, 62_999), "q": WHOLE, "ns": FRACTION})
+    )
+    minute, second = np.divmod(59 + TIMES, 60)
+    assert_to_the_nanosecond(pj.read(written(tmp_path, "csv", {"min": minute, "sec": second})), 59 + TIMES)
+    assert warned(pj.read(saved(tmp_path, "date,time,nsec\n20310513,130059,5\n20310513,130100,2\n")), "HHMMSS")
+
+
+def test_a_comma_that_may_part_seconds_from_their_fraction_is_asked_about(tmp_path):
+    path = saved(tmp_path, "time,ms\n0,050\n0,750\n1,250\n")
+    assert "decimal option" in refusal(path) and pj.read(path, decimal=".").times.tolist() == [0.05, 0.75, 1.25]
+    assert pj.read(saved(tmp_path, "time,ms\n1900000000,750\n1900000001,250\n")).times.tolist() == [0.75, 1.25]
+    assert pj.read(saved(tmp_path, "time, ms\n0,5\n1,25\n")).times.tolist() == [0.0005, 0.00125]
 
 
 def test_a_fraction_that_passes_its_second_is_named(tmp_path):
@@ -113,6 +136,8 @@ def test_columns_that_only_look_like_parts_are_not_added(tmp_path):
         burst = pj.read(written(tmp_path, "csv", columns))
         assert burst.provenance["column"] == "time_ms" and burst.times == pytest.approx(TIMES, abs=1e-3)
     assert "column option" in refusal(written(tmp_path, "csv", {"time_s": WHOLE, "time_ms": 1e3 * TIMES}))
+    twice = written(tmp_path, "csv", {"time_s": TIMES, "time_ms": 1e3 * TIMES})
+    assert warned(pj.read(twice, column="time_s+time_ms"), "is not whole")
 
 
 def test_split_times_serve_bins_live_intervals_and_light_curves(tmp_path):

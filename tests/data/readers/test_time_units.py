@@ -60,6 +60,12 @@ def test_a_row_of_units_counts_wherever_it_stands(tmp_path, header, separator):
     assert pj.read(path).duration == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize("comment", ["NS merger", "MS model", "H burning", "contact us", "units: s", "NS"])
+def test_a_short_comment_is_no_row_of_units(tmp_path, comment):
+    burst = pj.read(saved(tmp_path, f"# {comment}\ntime,energy\n0.1,10\n0.25,12\n"))
+    assert (burst.times.tolist(), burst.energies.tolist()) == ([0.1, 0.25], [10, 12])
+
+
 @pytest.mark.parametrize(("unit", "per_second"), [("[ms]", 10**3), ("[us]", 10**6), ("", 10**9)])
 def test_pandas_names_the_unit_in_a_dtype(tmp_path, unit, per_second):
     steps = np.round(TIMES * per_second).astype(np.int64)
@@ -125,6 +131,22 @@ def test_other_scales_have_no_leap_second_and_are_dated_in_utc(tmp_path, format,
 )
 def test_an_attribute_names_the_scale(tmp_path, attributes):
     assert_dated(pj.read(hdf5(tmp_path, as_written(NIGHT, "TAI").mjd, **attributes), unit="mjd"), NIGHT)
+
+
+def test_a_scale_in_other_places(tmp_path):
+    dates = as_written(NIGHT, "GPS").isot
+    days, clocks = np.char.partition(dates, "T")[:, ::2].T
+    for columns in (
+        {"date": days, "gps_time": clocks},
+        {"time (GPST)": dates},
+        {"time": dates, "timesys": ["GPS"] * 200},
+        {"mjd": np.full(200, 60_370), "gps_sec": 10_818 + TIMES},
+    ):
+        assert_dated(pj.read(written(tmp_path, "csv", columns)), NIGHT)
+
+
+def test_a_julian_date_in_utc_follows_astropy_through_a_leap_second(tmp_path):
+    assert_dated(pj.read(written(tmp_path, "csv", {"mjd": as_written(LEAP, "UTC").mjd})), LEAP)
 
 
 def test_astropys_text_in_another_scale_is_dated(tmp_path):

@@ -30,6 +30,7 @@ def with_hole(values, code):
         ("time_us", with_hole(STAMPS - STAMPS[0], NAT)),
         ("time_us", with_hole(STAMPS, 0)),
         ("time", with_hole(1.9e9 + TIMES, -1)),
+        ("time", with_hole(1.9e9 + TIMES, 2**32 - 1)),
         ("mjd", with_hole(62_999 + TIMES / 86400, 0)),
     ],
 )
@@ -44,7 +45,7 @@ def test_missing_dates_and_stamps_in_other_places(tmp_path):
     dates = np.datetime_as_string(with_hole(STAMPS, 0).astype("M8[us]"))
     assert pj.read(written(tmp_path, "csv", {"time": dates})).duration == pytest.approx(np.ptp(TIMES))
     assert pj.read(written(tmp_path, "npz", {"time": with_hole(STAMPS, NAT).astype("M8[us]")})).n_events == 199
-    assert warned(pj.Burst.from_times(with_hole(STAMPS, 0), unit="us"), "entry 8 lies far before")
+    assert warned(pj.Burst.from_times(with_hole(STAMPS, 0), unit="us"), "entry 8 lies far from")
     with pytest.raises(pj.InputError, match="entry 8 .* NaT"):
         pj.Burst.from_times(with_hole(STAMPS, NAT), unit="us")
 
@@ -118,8 +119,14 @@ def test_durations_as_text(tmp_path, spell, shift, separator):
         assert burst.times == pytest.approx(TIMES + shift, abs=1e-9)
 
 
+def test_durations_beside_pandas_index(tmp_path):
+    pd.DataFrame({"time": pd.to_timedelta(TIMES, "s")}).to_csv(tmp_path / "a")
+    assert pj.read(tmp_path / "a").times == pytest.approx(TIMES)
+
+
 def test_times_of_day_that_pass_midnight_are_refused(tmp_path):
     assert refusal(saved(tmp_path, "time\n23:59:59.5\n00:00:00.5\n")).startswith("line 3")
+    assert refusal(saved(tmp_path, "time\n59:59.9\n00:00.5\n")).startswith("line 3")
     assert "line 4" in refusal(saved(tmp_path, "time\n0:00:01.5\n0:00:02.5\n2.75\n0:00:03\n"))
 
 
@@ -169,6 +176,10 @@ def test_a_live_fraction_is_of_the_narrow_bin_and_other_widths_change_nothing(tm
         {"run__counts": (COUNTS, {"Xstart": 50_000, "Xspacing": 10, "xunit": "ms"})},
         {"counts": (COUNTS, {"start_time": 50, "delta_t": 0.01})},
         {"counts": COUNTS, "t0": 50, "sample_rate": 100},
+        {"counts": (COUNTS, {"t0": 50_000, "sample_rate": 100, "time_unit": "ms"})},
+        {"counts": (COUNTS, {"t0": 50, "sample_rate": 0.1, "sample_rate_unit": "kHz"})},
+        {"counts": (COUNTS, {"t0": 50, "dt": 10, "dt_units": "ms"})},
+        {"counts": (COUNTS, {"t0": 50, "dt_ms": 10})},
         {"counts": COUNTS, "start": (50, {"units": "s"}), "dt": (10, {"units": "ms"})},
     ],
 )
@@ -177,6 +188,16 @@ def test_a_series_with_its_start_and_step_beside_it(tmp_path, stored):
     assert burst.detectors[0].edges == pytest.approx(np.linspace(50, 52, 201)) and burst.warnings == ()
     assert burst.detectors[0].counts.tolist() == COUNTS.tolist()
     assert pj.read_light_curve(tmp_path / "data").times == pytest.approx(50 + STARTS)
+
+
+def test_a_series_may_be_dated_narrow_or_at_odds_with_itself(tmp_path):
+    night = "2031-05-13T03:00:00.250000000"
+    for start, step in ((np.datetime64(night), np.timedelta64(10, "ms")), (night, 0.01)):
+        burst = pj.read(written(tmp_path, "npz", {"counts": COUNTS}, t0=start, dt=step))
+        assert (burst.reference, burst.stop) == (night, pytest.approx(2))
+    narrow = pj.read(datasets(tmp_path, counts=(COUNTS, {"bin_width": 0.004, "dt": 0.01})))
+    assert narrow.detectors[0].live == pytest.approx(np.c_[STARTS, STARTS + 0.004]) and warned(narrow, "no start")
+    assert "agree" in refusal(datasets(tmp_path, counts=(COUNTS, {"dt": 0.01, "sample_rate": 50})))
 
 
 def test_a_refusal_names_what_a_root_file_holds(tmp_path):
