@@ -95,8 +95,11 @@ def as_seconds(values: Any, unit: str | None = None, name: str = "times", scale:
         return Readings(dated.seconds, dated.reference, resolution)
     if array.dtype.kind in "iu" and isinstance(per_second, int):
         return Readings(_divided(array, per_second))
-    seconds = floats / per_second if per_second >= 1 else floats * round(1 / per_second, 6)  # whole days stay exact
-    return Readings(seconds, resolution=resolution)
+    if per_second < 1:
+        floats *= round(1 / per_second, 6)  # which keeps whole days exact
+    else:
+        floats /= per_second
+    return Readings(floats, resolution=resolution)
 
 
 def as_floats(values: Any, name: str) -> np.ndarray:
@@ -143,6 +146,8 @@ def missing_stamps(values: np.ndarray) -> np.ndarray:
         return np.zeros(values.shape, bool)
     numbers = np.ma.filled(values.view(np.int64) if values.dtype.kind == "m" else values, 0)
     missing = numbers == float(_NAT)
+    if not numbers.size or numbers.max() < _FAR:
+        return missing
     is_code = (numbers <= 0) | (numbers == 2**32 - 1) | (numbers == 2.0**64)  # -1 in an unsigned integer
     codes, stamps = numbers[is_code & ~missing], numbers[~is_code]
     if codes.size and stamps.size > 1 and not np.ptp(codes) and stamps.min() > _FAR * max(np.ptp(stamps), 1):

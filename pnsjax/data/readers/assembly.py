@@ -40,9 +40,9 @@ def described(burst: Burst, notes: Iterable[str], readings: Readings | None = No
 
 def out_of_order(times: np.ndarray, where: bins.Where) -> list[str]:
     """A note if a few times go backwards, as when a fraction has lost its leading zeros or its whole seconds."""
-    steps = np.sign(np.diff(times))
-    backwards = np.flatnonzero(steps == (1 if steps.sum() < 0 else -1))  # a file may run from the last to the first
-    if times.size < limits.MIN_EVENTS or not 0 < backwards.size <= _FEW * np.count_nonzero(steps):
+    rises, falls = times[1:] > times[:-1], times[1:] < times[:-1]
+    backwards = np.flatnonzero(min(falls, rises, key=np.count_nonzero))  # a file may run from the last to the first
+    if times.size < limits.MIN_EVENTS or not 0 < backwards.size <= _FEW * np.count_nonzero(rises | falls):
         return []
     return [
         f"{backwards.size:,} time(s) are out of order among others that are sorted, the first at "
@@ -106,7 +106,7 @@ def _events(
     exposure.check_event_exposure(table, axis.index, options, axis.readings.seconds)
     stated = table.number(axis.index, "timedel")
     frame = 0.0 if stated is None else duration_of(stated, axis.unit)
-    times = axis.readings.seconds + (0.5 - _place_in_bin(axis, 0.5)) * frame
+    times = axis.readings.seconds + (0.5 - _place_in_bin(axis, 0.5)) * frame if frame else axis.readings.seconds
     for name, rows in groups.items():
         some, mev = (None if column is None else column[rows] for column in (weights, energies))
         if mev is not None and not mev.any():
@@ -161,7 +161,7 @@ def _binned(
 def _place_in_bin(axis: TimeAxis, default: Any) -> Any:
     """OGIP's TIMEPIXR: how far into its bin or its frame a time lies."""
     stated = axis.table.number(axis.index, "timepixr")
-    return default if stated is None else check_number("TIMEPIXR", stated.values.item())
+    return default if stated is None else check_number("TIMEPIXR", stated.values.tolist())
 
 
 def _where(table: Columns, rows: Rows) -> bins.Where:

@@ -13,9 +13,10 @@ def _by_word(spellings: dict[str, str]) -> dict[str, str]:
     return {word: symbol for symbol, words in spellings.items() for word in words.split()}
 
 
+# "sod" and "sow" are the seconds of the day and of the week.
 UNIT_WORDS = _by_word(
     {
-        "s": "s sec secs second seconds",
+        "s": "s sec secs second seconds sod sow",
         "ms": "ms msec msecs millis millisec millisecond milliseconds",
         "us": "us μs usec usecs μsec mus micros microsec microsecond microseconds",
         "ns": "ns nsec nsecs nanos nanosec nanosecond nanoseconds",
@@ -42,7 +43,7 @@ OTHER_UNITS = _set("week weeks ps fs ks min bjd yr year years picoseconds tick t
 )
 _TIME = _set("t time times timestamp timestamps toa utc datetime mjd jd")
 _FILLER = _set("arrival event neutrino nu hit bin of in since after from post core bounce pb stamp utc iso")
-_CLOCKS = _set("unix posix epoch gps tai tt met clock coarse pps whole int stamp sod sow tow ut min")
+_CLOCKS = _set("unix posix epoch gps tai tt met clock coarse pps whole int stamp tow ut min")
 _TICKS = _set("tick ticks cycles")
 _FRACTIONS = _set("frac fraction fractional sub subsec subsecs subsecond subseconds fine") | _TICKS
 _NOT_A_TIME = _set(

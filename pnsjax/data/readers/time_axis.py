@@ -43,7 +43,7 @@ class TimeAxis:
         name = " + ".join(table.names[index] for index in columns.value)
         self.label, self.stored = f"column {name!r}", table.meta(self.index).time
         values, asked = loaded[self.index], options.units(len(columns.value))
-        values = as_column(values, f"the times in {self.label}") if values.ndim == 1 else values
+        values = values if values.shape[1:] == (2,) else as_column(values, f"the times in {self.label}")
         needs_unit = not self.stored and values.dtype.kind not in "Mm"
         unit = chosen_unit(table, self.index, asked[0]) if needs_unit or (asked[0] and values.ndim == 1) else None
         scale = chosen_scale(table, columns.value, options.scale)
@@ -57,7 +57,8 @@ class TimeAxis:
             parts.append(Stated(loaded[index], units[-1].value))
         self._bare = self._converted(parts[0]) if len(parts) == 1 else self._summed(parts)
         self.offset = offset_of(table, self.index, self.unit)
-        self.readings = self._dated(dataclasses.replace(self._bare, seconds=self._bare.seconds + self.offset))
+        seconds = self._bare.seconds + self.offset if self.offset else self._bare.seconds
+        self.readings = self._dated(dataclasses.replace(self._bare, seconds=seconds))
         self.provenance = {"column": name, "column_reason": columns.reason}
         self.provenance["unit"] = " + ".join(unit.value for unit in units)
         self.provenance["unit_reason"] = "; ".join(dict.fromkeys(unit.reason for unit in units))
@@ -82,7 +83,7 @@ class TimeAxis:
             return Choice(self.unit or "s", "as its fraction is below 1")
         raise InputError(
             f"{self.table.names[index]!r} is part of the time, but states no plain unit; "
-            "set the unit option to one for each part, such as s+ns or d+s; a tick is written as 20ns or 50MHz"
+            "set the unit option to one for each part, such as s+ns or mjd+s; a tick is written as 20ns or 50MHz"
         )
 
     def _converted(self, times: Stated) -> Readings:

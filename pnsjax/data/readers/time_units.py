@@ -1,5 +1,6 @@
 """The unit, the time scale and the epoch of a column of times, from all that a file of any format says of them."""
 
+import contextlib
 import re
 
 import numpy as np
@@ -75,7 +76,8 @@ def chosen_scale(table: Columns, columns: list[int], asked: str | None) -> Choic
     remarks = [match[1] for _, line in table.comments if (match := _SCALE_REMARK.search(line))]
     beside = [table.own_unit(index) or "", table.said(index, "calendar"), table.said(index, "scale"), *remarks]
     for other in (other for other in table.beside(index) if table.title(other).lower() in (*SCALE_KEYS, "scale")):
-        beside += set(table.load({other: "label"})[other].tolist())
+        with contextlib.suppress(InputError):  # a column with holes names no scale
+            beside += map(str, set(table.load({other: "label"})[other].tolist()))
     found = {meta.scale: "as its dates name their zone"} if meta.scale else {}
     for text, reason in ((" ".join(beside), "as the file states"), (titles, "by its heading")):
         words = words_of(_SHIFTED_ZONE.sub("", text))

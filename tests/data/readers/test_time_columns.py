@@ -88,7 +88,7 @@ def test_a_half_that_only_its_values_betray_is_asked_about(tmp_path, header, pai
 
 
 def test_no_part_is_skipped(tmp_path):
-    seconds = {"sod": 5000 + WHOLE, "nsec": FRACTION}
+    seconds = {"tow": 5000 + WHOLE, "nsec": FRACTION}
     days = written(tmp_path, "csv", {"mjd": np.full(300, 62_999), **seconds})
     assert "unit option" in refusal(days)
     assert_to_the_nanosecond(pj.read(days, unit="d+s+ns"), 5000 + TIMES)

@@ -145,6 +145,11 @@ def test_a_scale_in_other_places(tmp_path):
         assert_dated(pj.read(written(tmp_path, "csv", columns)), NIGHT)
 
 
+@every_format
+def test_a_column_of_numbers_may_be_called_scale(tmp_path, format):
+    assert pj.read(written(tmp_path, format, {"time": TIMES, "scale": TIMES % 1})).n_events == 200
+
+
 def test_a_julian_date_in_utc_follows_astropy_through_a_leap_second(tmp_path):
     assert_dated(pj.read(written(tmp_path, "csv", {"mjd": as_written(LEAP, "UTC").mjd})), LEAP)
 
