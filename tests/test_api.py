@@ -41,7 +41,7 @@ pj.analyze(burst, spin="sideways")  # arg-type
 pj.inject(pj.Source(), n=100, statistic="papre")  # arg-type
 pj.sensitivity(pj.Source(), n=100, fmaxx=3)  # call-arg
 pj.estimate_cost(burst, fmax="3")  # arg-type
-pj.read("events.csv", unit="hours")  # arg-type
+pj.read("events.csv", scale="local")  # arg-type
 pj.ConstantSpin(1.0).phase("now")  # arg-type
 """
 

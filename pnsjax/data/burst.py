@@ -31,14 +31,14 @@ class Burst(Result):
 
     reference: the UTC instant of 0 s as ISO text, if the input was dated.
     provenance: what a reader understood: file, format, column, unit and scale; and why, in keys like "unit_reason".
-    origin: what an undated file's clock reads at 0 s. It is 0 unless it was taken off to keep the nanoseconds.
+    clock_at_zero: what an undated file's clock reads at 0 s, if that was taken off to keep the nanoseconds.
     """
 
     detectors: tuple[Detector, ...]
     reference: str | None = None
     provenance: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    origin: float = 0.0
+    clock_at_zero: float = 0.0
 
     @classmethod
     def from_times(
@@ -136,7 +136,11 @@ class Burst(Result):
             raise InputError("bursts that were aligned apart cannot be joined; combine them first, then give offsets")
         detectors: list[Detector] = []
         for label, part in zip(labels, parts, strict=True):
-            lag = lag_between(parts[0].reference, part.reference) if dated else part.origin - parts[0].origin
+            lag = (
+                lag_between(parts[0].reference, part.reference)
+                if dated
+                else part.clock_at_zero - parts[0].clock_at_zero
+            )
             for detector in part.detectors:
                 name = detector.name
                 if label is not None:
@@ -155,7 +159,7 @@ class Burst(Result):
             notes += (
                 "only some of the detectors are dated, so all times were taken as they stand, each from its own 0 s",
             )
-        burst = cls(tuple(detectors), parts[0].reference if dated else None, provenance, notes, parts[0].origin)
+        burst = cls(tuple(detectors), parts[0].reference if dated else None, provenance, notes, parts[0].clock_at_zero)
         return burst if offsets is None else burst.with_offsets(offsets)
 
     def with_reference(self, reference: Any) -> "Burst":
@@ -167,8 +171,8 @@ class Burst(Result):
         if self.reference and "scale" not in self.provenance:
             raise InputError(f"this burst is dated already: its 0 s is {self.reference} UTC")
         notes = (f"the file puts 0 s at {self.reference} UTC, but that was replaced as asked",) * bool(self.reference)
-        zero = as_instant(reference, "reference") + np.timedelta64(round(1e9 * self.origin), "ns")
-        return dataclasses.replace(self, reference=str(zero), origin=0.0, warnings=self.warnings + notes)
+        zero = as_instant(reference, "reference") + np.timedelta64(round(1e9 * self.clock_at_zero), "ns")
+        return dataclasses.replace(self, reference=str(zero), clock_at_zero=0.0, warnings=self.warnings + notes)
 
     def with_offsets(self, offsets: PerDetector, *, errors: PerDetector | None = None) -> "Burst":
         """Align the clocks, so that the detectors add coherently.
@@ -362,13 +366,13 @@ class Burst(Result):
         chosen = ((key, value) for key, value in self.provenance.items() if not key.endswith("_reason"))
         rows = [(key, f"{value}, {reasons[key]}" if key in reasons else value) for key, value in chosen]
         rows.append(("span", f"{seconds(self.start)} to {seconds(self.stop)} s"))
-        if self.reference or self.origin:
-            zero = f"{self.reference} UTC" if self.reference else f"{self.origin:.15g} s on the file's clock"
+        if self.reference or self.clock_at_zero:
+            zero = f"{self.reference} UTC" if self.reference else f"{self.clock_at_zero:.15g} s on the file's clock"
             rows.append(("0 s is", zero))
         return rows + [("detector", describe_detector(detector)) for detector in self.detectors]
 
     def to_dict(self) -> dict[str, Any]:
         detectors = [detector_keys(detector) for detector in self.detectors]
         summary = {"n_events": self.n_events, "duration": self.duration, "binned": self.binned}
-        span = {"span": [self.start, self.stop], "reference": self.reference, "origin": self.origin}
+        span = {"span": [self.start, self.stop], "reference": self.reference, "clock_at_zero": self.clock_at_zero}
         return plain({**summary, **self.provenance, **span, "detectors": detectors, "warnings": self.warnings})

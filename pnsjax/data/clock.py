@@ -48,13 +48,13 @@ class Readings:
     seconds: (n,) float64, finite, in the input's order.
     reference: the UTC instant of 0 s as ISO text, for input that is dated.
     resolution: the rounding step [s] of a dtype narrower than float64, or of a unit longer than a second; or a frame.
-    origin: what the input's clock reads at 0 s [s], if that was taken off to keep the nanoseconds.
+    clock_at_zero: what the input's clock reads at 0 s [s], if that was taken off to keep the nanoseconds.
     """
 
     seconds: np.ndarray
     reference: str | None = None
     resolution: float = 0.0
-    origin: float = 0.0
+    clock_at_zero: float = 0.0
 
 
 def steps_per_second(unit: Any) -> float:

@@ -80,7 +80,9 @@ class Span:
         """Where log time counts from: as given, or the clock's zero if that can be the bounce, or fitted."""
         if self.options.origin is not None:
             return self.options.origin
-        near_zero = self.burst.start <= max(2 * (self.burst.stop - self.burst.start), 5)
+        near_zero = not self.burst.clock_at_zero and self.burst.start <= max(
+            2 * (self.burst.stop - self.burst.start), 5
+        )
         if (
             near_zero
             and self.start > 0

@@ -112,7 +112,7 @@ def _from_6(document: Document, arrays: Arrays) -> Document:
 
 def _from_7(document: Document, arrays: Arrays) -> Document:
     """Format 7 kept every undated burst's times as its clock read them."""
-    document["run"]["burst"]["origin"] = 0.0
+    document["run"]["burst"]["clock_at_zero"] = 0.0
     return document | {"format": 8}
 
 

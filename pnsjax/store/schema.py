@@ -68,7 +68,7 @@ BURST = Record(
     reference=OrNull(TEXT),
     provenance=ByName(TEXT),
     warnings=ListOf(TEXT),
-    origin=NUMBER,
+    clock_at_zero=NUMBER,
 )
 
 FAMILY = Record(

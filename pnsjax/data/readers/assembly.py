@@ -33,7 +33,9 @@ def described(burst: Burst, notes: Iterable[str], readings: Readings | None = No
     """The burst with what a reader understood, and with the reference and resolution of its times."""
     if readings is not None:
         detectors = tuple(dataclasses.replace(d, resolution=readings.resolution) for d in burst.detectors)
-        burst = dataclasses.replace(burst, detectors=detectors, reference=readings.reference, origin=readings.origin)
+        burst = dataclasses.replace(
+            burst, detectors=detectors, reference=readings.reference, clock_at_zero=readings.clock_at_zero
+        )
     warnings = tuple(dict.fromkeys([*notes, *burst.warnings]))
     return dataclasses.replace(burst, provenance={**provenance, **burst.provenance}, warnings=warnings)
 

@@ -37,7 +37,7 @@ def curve_of(table: Columns, options: Options, rate: str | int | None) -> tuple[
     if np.any(rates < 0):
         raise InputError(f"{table.where(int(np.argmax(rates < 0)))}: the rate is negative")
     is_since_bounce = _SINCE_BOUNCE & set(words_of(table.title(columns.value[0])))
-    return times.seconds + times.origin - (0.0 if is_since_bounce else bounce_time(table) or 0.0), rates
+    return times.seconds + times.clock_at_zero - (0.0 if is_since_bounce else bounce_time(table) or 0.0), rates
 
 
 def _refuse_luminosities(table: Columns, rate: str | int | None) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import DAY_OF_1970, Readings, as_column, as_floats, as_seconds, may_be_dates, steps_per_second
-from pnsjax.data.dates import SCALES, instant_of, lag_between
+from pnsjax.data.dates import SCALES, instant_of, lag_between, to_tai, to_utc
 from pnsjax.data.readers.columns import Choice, Columns, Stated
 from pnsjax.data.readers.options import Options
 from pnsjax.data.readers.time_units import chosen_scale, chosen_unit, reference_by_epoch
@@ -74,7 +74,7 @@ class TimeAxis:
         other, own = self._converted(times._replace(unit=times.unit or self.unit if numbers else None)), self._bare
         if bool(other.reference) != bool(own.reference):
             raise InputError(f"of {times.name} and {self.label}, only one holds dates; write both alike")
-        return other.seconds + (lag_between(own.reference, other.reference) if own.reference else -own.origin)
+        return other.seconds + (lag_between(own.reference, other.reference) if own.reference else -own.clock_at_zero)
 
     def _unit_of_fraction(self, index: int, values: np.ndarray, asked: str | None) -> Choice[str]:
         if unit := chosen_unit(self.table, index, asked, is_part=True):
@@ -95,8 +95,9 @@ class TimeAxis:
     def _summed(self, parts: list[Stated]) -> Readings:
         """Large whole seconds count from the first, since their sum with nanoseconds would not fit a float64."""
         whole = self._converted(parts[0])
-        origin = 0.0 if whole.reference or whole.seconds.max() < _HOLDS_NANOSECONDS else np.floor(whole.seconds.min())
-        seconds = whole.seconds - origin
+        is_large = not whole.reference and whole.seconds.max() >= _HOLDS_NANOSECONDS
+        zero = float(np.floor(whole.seconds.min())) if is_large else 0.0
+        seconds = whole.seconds - zero
         if np.any(seconds % 1) and steps_per_second(parts[0].unit or "s") <= 1:
             self.table.notes.append(f"the first part of {self.label} is not whole; check that they should be added")
         for part in parts[1:]:
@@ -104,15 +105,20 @@ class TimeAxis:
             if fraction.shape != seconds.shape:
                 raise InputError(f"the parts of {self.label} differ in length: {seconds.size:,} and {fraction.size:,}")
             seconds = seconds + fraction / steps_per_second(part.unit or "s")
-        return Readings(seconds, whole.reference, origin=float(origin))
+        if not whole.reference:
+            return Readings(seconds, clock_at_zero=zero)
+        first = str(to_utc(to_tai(instant_of(whole.reference)) + np.timedelta64(round(1e9 * seconds.min()), "ns")))
+        return Readings(seconds - lag_between(whole.reference, first), first)  # as all dates count from the earliest
 
     def _dated(self, readings: Readings) -> Readings:
         if readings.reference or self.is_date:
             return readings
-        reference = reference_by_epoch(self.table, self.index, self.scale, readings.origin + readings.seconds.min())
-        if reference and readings.origin:
-            reference = str(instant_of(reference) + np.timedelta64(int(readings.origin), "s"))
-        return dataclasses.replace(readings, reference=reference, origin=0.0) if reference else readings
+        reference = reference_by_epoch(
+            self.table, self.index, self.scale, readings.clock_at_zero + readings.seconds.min()
+        )
+        if reference and readings.clock_at_zero:
+            reference = str(instant_of(reference) + np.timedelta64(int(readings.clock_at_zero), "s"))
+        return dataclasses.replace(readings, reference=reference, clock_at_zero=0.0) if reference else readings
 
     def _implied_unit(self, values: np.ndarray) -> Choice[str]:
         if self.stored:

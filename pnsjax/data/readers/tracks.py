@@ -36,5 +36,7 @@ def track_of(table: Columns) -> tuple[Readings, np.ndarray, np.ndarray | None]:
     axis = TimeAxis(table, chosen, loaded, Options())
     if "scale" in axis.provenance and not axis.readings.reference:
         raise InputError(f"the dates in {axis.label} are not in UTC; give UTC, or GPS seconds")
-    readings = dataclasses.replace(axis.readings, seconds=axis.readings.seconds + axis.readings.origin, origin=0.0)
+    readings = dataclasses.replace(
+        axis.readings, seconds=axis.readings.seconds + axis.readings.clock_at_zero, clock_at_zero=0.0
+    )
     return readings, hertz(frequencies[0]), hertz(errors[0]) if errors else None

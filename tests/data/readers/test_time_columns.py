@@ -27,7 +27,7 @@ def assert_to_the_nanosecond(burst, times=TIMES):
 def test_seconds_and_nanoseconds_are_added(tmp_path, format, beside):
     burst = pj.read(written(tmp_path, format, {"unix_sec": UNIX, "nsec": FRACTION, **beside}))
     assert_to_the_nanosecond(burst)
-    assert (burst.origin, burst.provenance["unit"]) == (1.9e9, "s + ns")
+    assert (burst.clock_at_zero, burst.provenance["unit"]) == (1.9e9, "s + ns")
     assert "unix_sec + " in str(burst) and "1900000000 s on the file's clock" in str(burst)
 
 
@@ -56,14 +56,14 @@ def test_the_parts_go_by_many_names_in_any_order(tmp_path, whole, fine, per_seco
 def test_a_day_its_seconds_and_their_nanoseconds_pass_midnight(tmp_path, format):
     day, second = np.divmod(86_399 + WHOLE, 86_400)
     burst = pj.read(written(tmp_path, format, {"mjd": 62_999 + day, "sec": second, "nsec": FRACTION}))
-    np.testing.assert_allclose(burst.times, 86_399 + TIMES, rtol=0, atol=1e-10)
-    assert burst.reference == "2031-05-13T00:00:00.000000000"
+    np.testing.assert_allclose(burst.times, TIMES - TIMES[0], rtol=0, atol=1e-10)
+    assert burst.reference == f"2031-05-13T23:59:59.{NANOSECONDS[0]}"
 
 
 def test_other_wholes_and_fractions(tmp_path):
     dates = np.datetime_as_string(np.datetime64("2031-05-13T03:00:00") + WHOLE)
-    for columns in ({"utc": dates, "nsec": FRACTION}, {"sec": WHOLE, "frac": FRACTION / 1e9}):
-        assert_to_the_nanosecond(pj.read(written(tmp_path, "csv", columns)))
+    assert_to_the_nanosecond(pj.read(written(tmp_path, "csv", {"utc": dates, "nsec": FRACTION})), TIMES - TIMES[0])
+    assert_to_the_nanosecond(pj.read(written(tmp_path, "csv", {"sec": WHOLE, "frac": FRACTION / 1e9})))
     both = fits.Column("TIME", "2D", "s", array=np.c_[UNIX, FRACTION / 1e9])
     fits.BinTableHDU.from_columns([both], name="EVENTS").writeto(tmp_path / "cell")
     assert_to_the_nanosecond(pj.read(tmp_path / "cell"))
@@ -149,13 +149,21 @@ def test_split_times_serve_bins_live_intervals_and_light_curves(tmp_path):
     assert pj.read_light_curve(path).times[-1] == 1.9e9 + 2.99
 
 
-def test_an_origin_keeps_clocks_in_step(tmp_path):
+def test_the_seconds_taken_off_keep_clocks_in_step(tmp_path):
     early = pj.read(written(tmp_path, "csv", {"sec": UNIX, "nsec": FRACTION}))
     late = pj.read(written(tmp_path, "csv", {"sec": UNIX[::2] + 7, "nsec": FRACTION[::2]}))
     both = pj.Burst.combine([early, late, pj.Burst.from_times(1.9e9 + TIMES[1::3] + 4)])
     assert [d.times[0] for d in both.detectors] == pytest.approx([TIMES[0], TIMES[0] + 7, TIMES[1] + 4], abs=1e-6)
     dated = late.with_reference("1970-01-01T00:00:00Z")
-    assert (np.datetime64(dated.reference), dated.origin) == (np.datetime64(1_900_000_007, "s"), 0)
+    assert (np.datetime64(dated.reference), dated.clock_at_zero) == (np.datetime64(1_900_000_007, "s"), 0)
+
+
+@pytest.mark.pipeline
+def test_the_first_whole_second_is_not_taken_for_the_bounce(tmp_path):
+    """The power law begins 0.1 s before the first event, which is 0.9 s into a second."""
+    whole, fraction = np.divmod(pj.simulate(pj.Source(), n=50_000).times + 0.8, 1)
+    burst = pj.read(written(tmp_path, "npz", {"sec": 1.9e9 + whole, "nsec": np.round(1e9 * fraction)}))
+    assert 0.7 < pj.search(burst, spin="constant", fmax=100, trend="powerlaw").trend.origin < 0.9
 
 
 @pytest.mark.parametrize("make", ["mktree", "mkrntuple"])
@@ -188,4 +196,4 @@ def test_named_parts_keep_every_step(tmp_path_factory, first, gaps, unit):
     path = written(tmp_path_factory.getbasetemp(), "csv", {"a": whole, "b": fine, "energy": np.full(fine.size, 9.5)})
     burst = pj.read(path, column=("a", "b"), unit=unit[0])
     assert np.round(np.diff(burst.times) * 1e9 / unit[1]).tolist() == np.diff(steps).tolist()
-    assert burst.origin + burst.times[0] == pytest.approx(whole[0] + fine[0] * unit[1] / 1e9, rel=1e-15)
+    assert burst.clock_at_zero + burst.times[0] == pytest.approx(whole[0] + fine[0] * unit[1] / 1e9, rel=1e-15)
