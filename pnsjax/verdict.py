@@ -6,7 +6,7 @@ import numpy as np
 
 from pnsjax.base import limits
 from pnsjax.base.result import seconds
-from pnsjax.base.rounding import rounded
+from pnsjax.base.rounding import p_text, rounded
 from pnsjax.bayes import CONVINCING, Fit, pulses_in_words, quoted_band, seen_times, shown_odds
 from pnsjax.detect import Search, is_steady
 from pnsjax.significance import DETECTION_FAR, DETECTION_SIGMA, EVIDENCE_SIGMA, FalseAlarm
@@ -62,7 +62,7 @@ def _doubts(fit: Fit, far: FalseAlarm, detected: bool) -> list[str]:
     # Spots may well fade, so the check of their depth is left to the fit's warnings.
     name, worst = min(((n, check) for n, check in fit.checks.items() if n != "depth"), key=lambda item: item[1].p_value)
     if detected and describes_candidate(fit) and worst.p_value < _FAILED_PREDICTION:
-        p_value = f"p = {worst.p_value:.0e}" if worst.p_value else "p < 1e-300"
+        p_value = p_text(worst.p_value)
         doubts.append(
             f"But the fitted model misses the {name.replace('_', ' ')} ({p_value}), so either the star is not as "
             "modelled or this is a fault of the readout."

@@ -28,3 +28,8 @@ def interval(low: float, median: float, high: float) -> str:
 
 def interval_decimals(low: float, median: float, high: float) -> int:
     return decimals(min(median - low, high - median) or high - low or abs(median) * 1e-6 or 1)
+
+
+def p_text(p_value: float, digits: int = 1) -> str:
+    """A p-value as "p = 0.03". One that has underflowed is given as a bound, since it is not truly zero."""
+    return f"p = {p_value:.{digits}g}" if p_value else "p < 1e-300"

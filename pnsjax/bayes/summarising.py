@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pnsjax.base.choices import FitProfile, PulseName
+from pnsjax.base.rounding import p_text
 from pnsjax.base.versions import versions
 from pnsjax.bayes.arviz_bridge import Draws
 from pnsjax.bayes.convergence import convergence_trouble, summaries
@@ -93,12 +94,12 @@ def summarised(
 def check_warnings(checks: dict[str, PredictiveCheck], about_depth: str) -> list[str]:
     """One for each check that fails. `about_depth` says what to do if the depth changes."""
     texts = {
-        "light_curve": "the fitted model misses the light curve (p = {:.1g})",
-        "profile": "the fitted model misses the profile (p = {:.1g}); try another profile",
-        "depth": "the fitted model misses how the depth M changes with time (p = {:.1g}); ",
+        "light_curve": "the fitted model misses the light curve ({})",
+        "profile": "the fitted model misses the profile ({}); try another profile",
+        "depth": "the fitted model misses how the depth M changes with time ({}); ",
     }
     failed = {name: check.p_value for name, check in checks.items() if check.p_value < _FAILED_CHECK}
-    return [texts[name].format(p_value) + about_depth * (name == "depth") for name, p_value in failed.items()]
+    return [texts[name].format(p_text(p_value)) + about_depth * (name == "depth") for name, p_value in failed.items()]
 
 
 def common_draws(model: FittedModel, draws: Parameters) -> Draws:

@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.base.rounding import rounded
+from pnsjax.base.rounding import p_text, rounded
 from pnsjax.data.burst import Burst
 from pnsjax.detect.agreement import agreement, exclusion, in_phase_amplitude
 from pnsjax.detect.candidates import Candidate, law_of
@@ -112,7 +112,7 @@ class ByDetector(Result, ComparedWaves):
             )
         if (p_value := self.p_value) is not None and p_value < _DISAGREEMENT:
             doubts.append(
-                f"the detectors disagree on the wave's amplitude or phase (p = {p_value:.1g}); check their offsets "
+                f"the detectors disagree on the wave's amplitude or phase ({p_text(p_value)}); check their offsets "
                 "and backgrounds"
             )
         return doubts
@@ -145,7 +145,7 @@ class ByDetector(Result, ComparedWaves):
         ]
 
     def _agreement_text(self) -> str:
-        return f"p = {self.p_value:.2g} for one wave, within a factor of two in amplitude"
+        return f"{p_text(self.p_value, 2)} for one wave, within a factor of two in amplitude"
 
     def to_dict(self) -> dict[str, Any]:
         detectors = [

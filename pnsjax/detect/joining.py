@@ -24,7 +24,7 @@ def joined(parts: list[Search]) -> Search:
     others = tuple(part for part in parts if part is not best)
     warnings = list(best.warnings)
     for part in others:
-        name = f"the search {describe(part.options.part, part.burst)},"
+        name = f"the search {describe(part.options.part, part.burst)}"
         warnings += [f"{name} warns: {note}" for note in part.warnings if note not in best.warnings]
         if part in strong:
             warnings.append(f"{name} has a significant peak too: {part.best}")

@@ -55,14 +55,16 @@ def parts_of(burst: Burst, lowest: float, highest: float, silent: tuple[int, ...
 
 
 def describe(part: Part, burst: Burst) -> str:
+    """Its frequencies, and in brackets how it treats the detectors: "above 250 Hz (...)"."""
+
     def names(indices: tuple[int, ...]) -> str:
         return " and ".join(repr(burst.detectors[index].name) for index in indices)
 
-    ends = [f"above {part.above_hz:.4g} Hz"] * (part.above_hz > 0) + [f"up to {part.below_hz:.4g} Hz"] * (
-        part.below_hz < math.inf
-    )
+    ends = [f"above {part.above_hz:.4g} Hz"] if part.above_hz > 0 else []
+    ends += [f"up to {part.below_hz:.4g} Hz"] if part.below_hz < math.inf else []
     coarse = tuple(d for d in part.left_out if 2 * burst.detectors[d].time_step * _NARROWEST * part.above_hz > 1)
     others = tuple(d for d in part.left_out if d not in coarse)
-    changes = [f"without the coarse {names(coarse)}"] * bool(coarse) + [f"without {names(others)}"] * bool(others)
+    changes = [f"leaving out {names(coarse)}, whose times are too coarse for that"] * bool(coarse)
+    changes += [f"leaving out {names(others)}"] * bool(others)
     changes += [f"with a free phase for {names(part.unaligned)}, whose offset is too uncertain"] * bool(part.unaligned)
-    return f"{' and '.join(ends) or 'all frequencies'}, {' and '.join(changes) or 'with every detector'}"
+    return f"{' and '.join(ends) or 'at all frequencies'} ({'; '.join(changes) or 'with every detector'})"

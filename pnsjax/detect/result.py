@@ -160,7 +160,10 @@ class Search(Result):
     def part_rows(self) -> Rows:
         if self.options.part == Part():
             return []
-        return [("searched", f"{describe(part.options.part, self.burst)}: {part.best}") for part in self.parts]
+        return [
+            ("searched", f"{describe(part.options.part, self.burst)}; its best peak is {part.best}")
+            for part in self.parts
+        ]
 
     def transient_rows(self) -> Rows:
         def text(transient: Transient) -> str:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Circle
 
 from pnsjax.base.errors import InputError
+from pnsjax.base.rounding import p_text
 from pnsjax.detect import ByDetector
 from pnsjax.plots import style
 from pnsjax.plots.search_panels import search_of
@@ -22,7 +23,7 @@ def _by_detector(result: Any) -> ByDetector:
 def detector_waves(result: Any, *, ax: Axes | None = None) -> Axes:
     """The best candidate's amplitude and phase in each detector, as a point with circles of one and two errors."""
     found = _by_detector(result)
-    title = "Each detector's wave" + (f" (p = {found.p_value:.2g})" if found.p_value is not None else "")
+    title = "Each detector's wave" + (f" ({p_text(found.p_value, 2)})" if found.p_value is not None else "")
     ax = style.axes(ax, title, "amplitude × cos(phase) [%]", "amplitude × sin(phase) [%]")
     for index, wave in enumerate(found.waves):
         point, colour = 100 * wave.amplitude * np.exp(1j * wave.phase), DETECTORS[index % len(DETECTORS)]

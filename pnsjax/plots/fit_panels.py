@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pnsjax.base.errors import InputError
+from pnsjax.base.rounding import p_text
 from pnsjax.bayes import Comparison, Fit, PredictiveCheck, arviz, quoted_band, shown_odds
 from pnsjax.model.profiles import LensedSpot
 from pnsjax.model.source import Source
@@ -36,7 +37,7 @@ def _predictive(ax: Axes, check: PredictiveCheck, edges: np.ndarray, repeats: in
     middle = (edges[1:] + edges[:-1]) / 2
     ax.fill_between(middle, low, high, color=MODEL, alpha=0.2, lw=0, label="90% of bursts from the fit")
     ax.plot(middle, model, color=MODEL)
-    ax.plot(middle, observed, "o", color=DATA, ms=3, label=f"data (p = {check.p_value:.2g})")
+    ax.plot(middle, observed, "o", color=DATA, ms=3, label=f"data ({p_text(check.p_value, 2)})")
     ax.margins(y=0.2)
     style.legend(ax, ncols=2, loc="upper right")
     return ax
