@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from pnsjax.base.arrays import merge_bins, single
+from pnsjax.base.devices import in_threads
 from pnsjax.base.phasors import TURN
 from pnsjax.bayes.cells import Cells
 from pnsjax.bayes.nodes import Nodes, harmonics_needed, smear
@@ -27,6 +28,7 @@ _FEWEST_STEPS = 512
 _FEWEST_CELLS = 256
 _MOST_BEND = 0.1  # rad; by which the middle track may leave a straight line within a cell
 _LEFT_OUT = 1e-3  # of the first harmonic of ln λ; smaller ones are not folded
+_SUMS_AT_ONCE = 8
 _AT_ONCE = 2**17  # values, which stay in the cache
 
 
@@ -78,8 +80,16 @@ def scatter_of(model: FittedModel, detector: int, nodes: Nodes, members: np.ndar
         return np.full(len(members), dispersion)
     slopes = np.asarray(nodes.star)[:, None] * np.c_[np.ones(len(nodes.tau)), nodes.basis]
     weighted = slopes * np.asarray(nodes.expected)
-    absorbed = np.linalg.lstsq(slopes.T @ weighted, (members @ weighted).T)[0].T @ slopes.T
-    return dispersion * model.plan.noise.variance_ratios(detector, members - absorbed)
+    curvature = slopes.T @ weighted
+
+    def ratios(rows: np.ndarray) -> np.ndarray:
+        sums = members[rows].astype(float)
+        sums -= np.linalg.lstsq(curvature, (sums @ weighted).T)[0].T @ slopes.T
+        return model.plan.noise.variance_ratios(detector, sums)
+
+    # A few sums at a time, since all of a long burst's would take a gigabyte.
+    blocks = np.array_split(np.arange(len(members)), -(-len(members) // _SUMS_AT_ONCE))
+    return dispersion * np.concatenate(in_threads(ratios, blocks))
 
 
 def in_blocks(draws: int, values: int) -> list[np.ndarray]:
