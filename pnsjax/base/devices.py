@@ -129,9 +129,11 @@ class EachTrial:
 
     On a CPU one program serves any number of them, and so both the data and the nulls: it loops over the filled part
     of a group of a fixed size. On an accelerator they run at once, and the results stay there.
+
+    group: the most trials in such a group. Room is made for the results of all of them.
     """
 
-    def __init__(self, function: Callable[..., Any], *, tuned: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any], *, tuned: bool = False, group: int = _GROUP) -> None:
         @wraps(function)
         def over(shared: Any, trials: Any, count: jax.Array | None, **static: Any) -> Any:
             one = jax.jit(partial(function, shared, **static))
@@ -147,13 +149,15 @@ class EachTrial:
                 0, count, fill, jax.tree.map(lambda own: jnp.zeros((size, *own.shape), own.dtype), shapes)
             )
 
-        self._program = jitted(over, tuned=tuned)
+        self._program, self._most = jitted(over, tuned=tuned), group
 
     def __call__(self, shared: Any, trials: Any, **static: Any) -> Any:
         if not on_cpu() or is_traced((shared, trials)):
             return self._program(shared, trials, None, **static)
         trials, total = jax.tree.map(np.asarray, trials), _count(trials)
-        size = int(np.clip(_GROUP_SIZE // power_of_two(sum(own[0].size for own in jax.tree.leaves(trials))), 1, _GROUP))
+        size = int(
+            np.clip(_GROUP_SIZE // power_of_two(sum(own[0].size for own in jax.tree.leaves(trials))), 1, self._most)
+        )
 
         def group(first: int) -> Any:
             rows, count = (

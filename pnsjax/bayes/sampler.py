@@ -21,7 +21,7 @@ _ACCEPTANCES = (0.88, 0.98)  # that the step size is tuned for; the second, with
 _LEAST_ROOM = 1024  # draws; enough for the default number
 
 
-@EachTrial
+@partial(EachTrial, group=1)  # a chain takes long, and its trace is large
 def run_chains(shared: tuple[Any, ...], start: tuple[jax.Array, ...], *, room: int) -> dict[str, jax.Array]:
     """For (target, centre, factor, draws, acceptance), and each chain's (start, potential, seed).
 
