@@ -41,9 +41,15 @@ def phasor(turns: ArrayT) -> tuple[ArrayT, ArrayT]:
     return (xp.cos(TURN * turns), xp.sin(TURN * turns)) if xp is np else cast(Any, _device_phasor)(turns)
 
 
+def within_a_turn(turns: np.ndarray) -> np.ndarray:
+    """A phase without its whole turns, in float32. NumPy's remainder would take ten times as long."""
+    return (turns - np.floor(turns)).astype(np.float32)
+
+
 def harmonic_phasors(turns: Array, harmonics: int) -> Iterator[tuple[Array, Array]]:
     """Those of 1, 2, ... times the phase, by the addition formulas."""
     first = cos, sin = phasor(turns)
-    for _ in range(harmonics):
+    for harmonic in range(harmonics):
+        if harmonic:
+            cos, sin = cos * first[0] - sin * first[1], sin * first[0] + cos * first[1]
         yield cos, sin
-        cos, sin = cos * first[0] - sin * first[1], sin * first[0] + cos * first[1]

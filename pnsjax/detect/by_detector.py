@@ -145,6 +145,7 @@ class ByDetector(Result, ComparedWaves):
         ]
 
     def _agreement_text(self) -> str:
+        assert self.p_value is not None  # as there are several detectors
         return f"{p_text(self.p_value, 2)} for one wave, within a factor of two in amplitude"
 
     def to_dict(self) -> dict[str, Any]:

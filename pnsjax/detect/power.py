@@ -70,7 +70,7 @@ def template_sums(
     xp = namespace(series, turns)
     clocks, terms, bins = covariance.trend.shape
     total = covariance.variance.sum(-1) if envelope is None else matmul(envelope**2, covariance.variance.T)
-    rows, columns = [], xp.concatenate([series, covariance.trend.reshape(-1, bins)]).T
+    rows, columns = [], xp.concatenate([series, covariance.trend.reshape(-1, bins)]).T if terms else series.T
     for cos, sin in harmonic_phasors(turns, harmonics):
         cos, sin = (cos, sin) if envelope is None else (cos * envelope, sin * envelope)
         both = matmul(cos, columns) - 1j * matmul(sin, columns)

@@ -21,6 +21,8 @@ def decay_integral(tau: Reals, f3: Reals) -> Array:
     """g = (1 - exp(-f3·tau))/f3, in s, with the right value and gradient through f3 = 0."""
     xp = namespace(tau, f3)
     x = f3 * tau
+    if xp is np and np.all(np.abs(f3) > 1e-12):  # NumPy takes no gradient, and expm1 keeps all the digits
+        return np.asarray(-np.expm1(-x) / f3)
     near = xp.abs(x) < 0.02
     # Each branch gets harmless input where it is not used, or its NaN would reach the gradient.
     small, large = xp.where(near, x, 0.0), xp.where(near, 1.0, x)

@@ -32,6 +32,7 @@ from scipy import optimize, special
 
 from pnsjax.base.arrays import single, squared
 from pnsjax.base.devices import in_threads
+from pnsjax.base.phasors import within_a_turn
 from pnsjax.detect import (
     Peaks,
     Plan,
@@ -144,7 +145,7 @@ class Tilt:
         transport = scan.kind.transport(scan.metric, scan.ranges, peak, width)
         rivals = transport.at_quantiles(drawn.rng.uniform(1e-9, 1, (_RIVALS, peak.size)))
         points = np.vstack([transport.relative(drawn.theta), rivals])
-        turns = single(scan.turns(points + np.asarray(transport.anchor)) % 1)
+        turns = within_a_turn(scan.turns(points + np.asarray(transport.anchor)))
         powers = template_power(drawn.values, scan.covariance, turns, scan.harmonics)
         heights = scan.log_phase_mean(self.strength * np.sqrt(2 * powers))
         return float(heights[0] - special.logsumexp(heights - transport.log_ratio(points), b=1 / len(points)))
@@ -165,7 +166,7 @@ class _Aim:
     def __init__(self, tilt: Tilt, theta: np.ndarray, log_density: float, rng: np.random.Generator) -> None:
         scan = self.scan = tilt.scan
         self.theta, self.log_density = theta, log_density
-        self.turns = single(scan.turns(theta[None]) % 1)
+        self.turns = within_a_turn(scan.turns(theta[None]))
         leak, variance, pseudo_variance = template_sums(scan.bias, scan.covariance, self.turns, scan.harmonics).at(0)
         # S has the variances (V ± |C|)/2 along two axes at the angle arg(C)/2. s = a·S + b·conj(S) has 1 along both.
         wide, narrow = (variance + np.abs(pseudo_variance)) ** -0.5, (variance - np.abs(pseudo_variance)) ** -0.5
