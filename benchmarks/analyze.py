@@ -19,7 +19,7 @@ import numpy as np
 import pnsjax as pj
 from benchmarks.timing import print_table
 
-ROOT, FIRST_RELEASE = Path(__file__).parents[1], "1260f13"
+ROOT, RELEASE = Path(__file__).parents[1], "9526094"
 
 
 class Run(NamedTuple):
@@ -45,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.analyze", description=__doc__)
     parser.add_argument("--file", type=Path, help="a burst of your own, to add to the simulated ones")
     parser.add_argument("--short", action="store_true", help="leave out the bursts of 100 and 10 s")
-    parser.add_argument("--against", default=FIRST_RELEASE, help="the release's commit; by default the first's")
+    parser.add_argument("--against", default=RELEASE, help=f"the release's commit; by default {RELEASE}")
     flags = parser.parse_args()
     own_file, short, commit = flags.file, flags.short, flags.against
     with tempfile.TemporaryDirectory() as name:
