@@ -154,6 +154,9 @@ class Burst(Result):
         refuse_copies(detectors)
         keys = dict.fromkeys(key for part in parts for key in part.provenance)
         provenance = {k: ", ".join(dict.fromkeys(p.provenance.get(k, "-") for p in parts)) for k in keys}
+        for key in (key for key in keys if key.endswith("_reason")):
+            reasons = {part.provenance.get("file"): part.provenance[key] for part in parts if key in part.provenance}
+            provenance[key] = "; ".join(f"{file}: {reason}" for file, reason in reasons.items())
         notes = tuple(dict.fromkeys(note for part in parts for note in part.warnings))
         if not dated and any(part.reference for part in parts):
             notes += (
@@ -364,7 +367,7 @@ class Burst(Result):
     def rows(self) -> Rows:
         reasons = {key.removesuffix("_reason"): why for key, why in self.provenance.items() if key.endswith("_reason")}
         chosen = ((key, value) for key, value in self.provenance.items() if not key.endswith("_reason"))
-        rows = [(key, f"{value}, {reasons[key]}" if key in reasons else value) for key, value in chosen]
+        rows = [(key, f"{value} – {reasons[key]}" if key in reasons else value) for key, value in chosen]
         rows.append(("span", f"{seconds(self.start)} to {seconds(self.stop)} s"))
         if self.reference or self.clock_at_zero:
             zero = f"{self.reference} UTC" if self.reference else f"{self.clock_at_zero:.15g} s on the file's clock"

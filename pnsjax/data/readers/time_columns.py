@@ -62,7 +62,7 @@ def _by_heading(table: Columns) -> Choice[list[int]] | None:
         table.notes.append(f"the times were taken from {table.listing(parts)}; the column option names {others}")
     if len(parts) > 1:
         return Choice(parts, "as the headings and the values show a whole and its fraction")
-    if table.meta(first).title:
+    if not table.names[first].endswith(table.title(first)):
         return Choice(parts, "as the file describes it")
     return Choice(parts, "by its heading" if plain or loose else "the only column")
 

@@ -68,7 +68,9 @@ def test_provenance(tmp_path):
     burst = pj.read(saved(tmp_path, "Time (ms)\n1.5\n2\n", "run.txt"))
     chosen = {"file": "run.txt", "format": "table", "column": "Time (ms)", "unit": "ms"}
     assert burst.provenance == chosen | {"column_reason": "by its heading", "unit_reason": "by its heading"}
-    assert "ms, by its heading" in str(burst) and "_reason" not in str(burst)
+    assert "ms – by its heading" in str(burst) and "_reason" not in str(burst)
+    both = pj.Burst.combine([burst, pj.read(saved(tmp_path, "1.5\n2\n", "bare.txt"))])
+    assert "ms, s – run.txt: by its heading; bare.txt: assumed, as the file states none" in str(both)
 
 
 @pytest.mark.parametrize(
