@@ -141,11 +141,11 @@ def may_be_dates(values: np.ndarray) -> str | None:
 def missing_stamps(values: np.ndarray) -> np.ndarray:
     """Which are NaT or its integer, or a zero (or a code such as -1) where all the others are large and close."""
     if values.dtype.kind == "M":  # the zero of a date is 1970 or earlier, in any zone
-        values = values.astype("M8[D]").view(np.int64)
+        values = values.astype("M8[D]").astype(np.int64)
     elif values.dtype.kind not in "iufm":
         return np.zeros(values.shape, bool)
-    numbers = np.ma.filled(values.view(np.int64) if values.dtype.kind == "m" else values, 0)
-    missing = numbers == float(_NAT)
+    numbers = np.ma.filled(values, 0).astype(float, copy=False)
+    missing = numbers == _NAT
     if not numbers.size or numbers.max() < _FAR:
         return missing
     is_code = (numbers <= 0) | (numbers == 2**32 - 1) | (numbers == 2.0**64)  # -1 in an unsigned integer

@@ -64,8 +64,7 @@ def burst_of(table: Columns, options: Options) -> Burst:
     kinds = {index: kind for index, kind in others.items() if index is not None} | time_kinds(chosen.value)
     energy = energy_column(table, time, options) if counts is None else None
     loaded = table.leave_out_missing(load_with_energies(table, kinds, energy), kinds)
-    if not (size := len(loaded[time])):
-        raise InputError("there are no rows of data")
+    size = len(loaded[time])
     for index in kinds:
         has_edges = index == counts and len(loaded[index]) == size - 1 and labels is None
         if len(loaded[index]) != size and not has_edges:

@@ -61,7 +61,7 @@ def _intervals(axis: TimeAxis, starts: Stated, stops: Stated) -> np.ndarray:
 
     pairs = in_unit(axis.unit)
     is_unitless = units == {None} and starts.values.dtype.kind in "iuf" and pairs.size
-    if is_unitless and steps_per_second(axis.unit or "s") != 1 and not axis.readings.reference:
+    if is_unitless and steps_per_second(axis.unit or "s") != 1 and not axis.is_date:
         # FITS makes seconds the default. The two readings differ at least sixtyfold, so the data's span tells.
         spans = np.array([np.ptp(pairs), np.ptp(in_unit("s")), np.ptp(axis.readings.seconds)]) + 1e-300
         unit = (axis.unit, "s")[np.abs(np.log(spans[:2] / spans[2])).argmin()]

@@ -43,6 +43,8 @@ class TimeAxis:
         name = " + ".join(table.names[index] for index in columns.value)
         self.label, self.stored = f"column {name!r}", table.meta(self.index).time
         values, asked = loaded[self.index], options.units(len(columns.value))
+        if not len(values):
+            raise InputError("there are no rows of data")
         values = values if values.shape[1:] == (2,) else as_column(values, f"the times in {self.label}")
         needs_unit = not self.stored and values.dtype.kind not in "Mm"
         unit = chosen_unit(table, self.index, asked[0]) if needs_unit or (asked[0] and values.ndim == 1) else None
@@ -149,13 +151,11 @@ class TimeAxis:
 
 def duration_of(stated: Stated, unit: str | None) -> float:
     """In seconds. One that states no unit of its own is in `unit`, that of the times."""
-    own = stated.time_unit() or unit or "s"
-    values = stated.values.ravel()
-    return float(
-        as_seconds(
-            values, None if values.dtype.kind == "m" else "d" if own in DAY_OF_1970 else own, stated.name
-        ).seconds[0]
-    )
+    unit = stated.time_unit() or unit or "s"
+    unit = None if stated.values.dtype.kind == "m" else "d" if unit in DAY_OF_1970 else unit
+    if stated.values.size != 1:
+        raise InputError(f"the stored {stated.name} must be one number")
+    return float(as_seconds(stated.values.ravel(), unit, stated.name).seconds[0])
 
 
 def offset_of(table: Columns, index: int, unit: str | None) -> float:

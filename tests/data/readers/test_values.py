@@ -211,3 +211,12 @@ def test_a_refusal_names_what_a_root_file_holds(tmp_path):
 def test_a_track_is_not_advised_to_set_options_that_it_lacks(tmp_path):
     path = saved(tmp_path, "time (yr),frequency_hz,error_hz\n0.5,30,1\n1.5,29,1\n")
     assert "option" not in refusal(path, pj.KnownTrack.read) and "time_s" in refusal(path, pj.KnownTrack.read)
+
+
+@pytest.mark.parametrize("dtype", ["f2", ">f8", ">m8[ms]", "u1"])
+def test_no_type_of_number_passes_for_missing(tmp_path, dtype):
+    assert pj.read(written(tmp_path, "npz", {"time": np.array([0, 3, 4, 9], dtype)})).n_events == 4
+
+
+def test_an_empty_light_curve_is_refused(tmp_path):
+    assert "no rows" in refusal(written(tmp_path, "npz", {"time": TIMES[:0], "rate": TIMES[:0]}), pj.read_light_curve)
