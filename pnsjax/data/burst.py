@@ -74,7 +74,7 @@ class Burst(Result):
             weights = checked_amounts(weights, "weights", t.size, "times")
         if energies is not None:
             energies = checked_amounts(as_mev(energies), "energies", t.size, "times")
-        zeros = (np.flatnonzero(missing_stamps(t)) + 1)[:1]
+        zeros = (np.flatnonzero(missing_stamps(t, fewest=2)) + 1)[:1]
         notes = [f"entry {entry} lies far from all the others, as a missing time would" for entry in zeros]
         if np.any(t[1:] < t[:-1]):
             if weights is not None or energies is not None:

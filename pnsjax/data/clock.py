@@ -138,8 +138,11 @@ def may_be_dates(values: np.ndarray) -> str | None:
     return next(fitting, None)
 
 
-def missing_stamps(values: np.ndarray) -> np.ndarray:
-    """Which are NaT or its integer, or a zero (or a code such as -1) where all the others are large and close."""
+def missing_stamps(values: np.ndarray, fewest: int) -> np.ndarray:
+    """Which are NaT or its integer, or a zero (or a code such as -1) where all the others are large and close.
+
+    fewest: how many others it takes to tell that.
+    """
     if values.dtype.kind == "M":  # the zero of a date is 1970 or earlier, in any zone
         values = values.astype("M8[D]").astype(np.int64)
     elif values.dtype.kind not in "iufm":
@@ -150,7 +153,7 @@ def missing_stamps(values: np.ndarray) -> np.ndarray:
         return missing
     is_code = (numbers <= 0) | (numbers == 2**32 - 1) | (numbers == 2.0**64)  # -1 in an unsigned integer
     codes, stamps = numbers[is_code & ~missing], numbers[~is_code]
-    if codes.size and stamps.size > 1 and not np.ptp(codes) and stamps.min() > _FAR * max(np.ptp(stamps), 1):
+    if codes.size and stamps.size >= fewest and not np.ptp(codes) and stamps.min() > _FAR * max(np.ptp(stamps), 1):
         return is_code
     return missing
 

@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import missing_stamps
 from pnsjax.data.readers.astropy_meta import ColumnMeta
@@ -77,7 +78,8 @@ class Columns:
                 loaded[index] = np.stack([loaded[index], self._helper(index, meta.rest, "number")], 1)
             if meta.mask and np.any(flags := self._helper(index, meta.mask, "label") == "True"):
                 loaded[index] = np.ma.masked_array(loaded[index], np.broadcast_to(flags, loaded[index].T.shape).T)
-            if kinds[index] == "time" and loaded[index].ndim == 1 and np.any(flags := missing_stamps(loaded[index])):
+            is_time = kinds[index] == "time" and loaded[index].ndim == 1
+            if is_time and np.any(flags := missing_stamps(loaded[index], fewest=limits.MIN_EVENTS)):
                 loaded[index] = np.ma.masked_array(loaded[index], flags)
         return loaded if self._kept is None else {index: values[self._kept] for index, values in loaded.items()}
 

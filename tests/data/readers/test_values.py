@@ -55,6 +55,11 @@ def test_an_ordinary_zero_is_kept(tmp_path, times):
     assert pj.read(written(tmp_path, "csv", {"time_s": times})).times.tolist() == times.tolist()
 
 
+def test_among_a_few_stamps_a_zero_is_only_noted(tmp_path):
+    burst = pj.read(saved(tmp_path, "time_s\n10001\n0\n10001.5\n"))
+    assert burst.n_events == 3 and warned(burst, "entry 2 lies far from")
+
+
 @every_format
 def test_a_few_rows_out_of_order_are_noted(tmp_path, format):
     def noted(times):
