@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import pnsjax as pj
+from pnsjax.data.clock import missing_stamps
 from pnsjax.data.readers import text
 from tests.data.readers.fixtures import refusal, saved, warned
 
@@ -248,6 +249,7 @@ def test_rows_and_line_numbers_carry_across_blocks(tmp_path, monkeypatch):
     order=st.permutations(range(3)),
 )
 def test_events_round_trip(tmp_path_factory, times, style, ending, encoding, title, order):
+    assume(not missing_stamps(np.array(times), fewest=10).any())  # a zero among ten large stamps is left out
     separator, mark = style
     rows = [["Time(s)", "energy", "channel"], *([repr(t), "12.5", "ibd"] for t in times)]
     lines = [title, *(separator.join(row[i].replace(".", mark) for i in order) for row in rows)]
