@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from pnsjax.base.arrays import Array, ArrayT, namespace
+from pnsjax.base.arrays import Array, ArrayT, namespace, single
 
 TURN = 2 * math.pi
 
@@ -42,8 +42,8 @@ def phasor(turns: ArrayT) -> tuple[ArrayT, ArrayT]:
 
 
 def within_a_turn(turns: np.ndarray) -> np.ndarray:
-    """A phase without its whole turns, in float32. NumPy's remainder would take ten times as long."""
-    return (turns - np.floor(turns)).astype(np.float32)
+    """A phase without its whole turns, in float32. NumPy's remainder gives the same, more slowly."""
+    return single(turns - np.floor(turns))
 
 
 def harmonic_phasors(turns: Array, harmonics: int) -> Iterator[tuple[Array, Array]]:

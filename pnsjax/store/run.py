@@ -54,7 +54,8 @@ def write_run(folder: Path, analysis: Any, report: Callable[[], str], overwrite:
 
     folder = folder.resolve()
     folder.parent.mkdir(parents=True, exist_ok=True)
-    remove_leftovers(folder.name, folder.parent)  # of a save that was killed before the folder existed
+    if folder.exists():  # a save that was killed before it did left its scratch beside it
+        remove_leftovers(folder.name, folder.parent)
     with scratch_for(folder.name, folder if folder.exists() else folder.parent) as scratch:
         scratch.mkdir()
         np.savez(scratch / "arrays.npz", allow_pickle=False, **arrays)

@@ -93,7 +93,8 @@ class ArrayTable(Columns):
 
     def _add_times_of_series(self) -> None:
         """Give a column of times to each array whose start and step are stored beside it."""
-        for index, series in enumerate(self.stored[:]):
+        arrays = self.stored[:]
+        for index, series in enumerate(arrays):
             if str(series.unit).lower() in ("ct", "count", "counts"):
                 self.stored[index] = dataclasses.replace(series, metas={series.title: ColumnMeta("counts")})
             is_amount = parse_heading(self.title(index)).role in ("counts", "rate")
@@ -104,7 +105,7 @@ class ArrayTable(Columns):
                 self.names.append(name)
                 widths = (e for e in self.extras if e.group == series.name and e.title.lower().startswith(WIDTH_KEYS))
                 self.extras += [dataclasses.replace(e, name=f"{name}/{e.title}") for e in widths]
-        if len(self.stored) > index + 1:
+        if len(self.stored) > len(arrays):
             self.owner, self.headed = None, True
             self.extras = [item for item in self.extras if item.title.lower() not in START_KEYS]
 

@@ -40,9 +40,10 @@ class Stated(NamedTuple):
     name: str = ""
 
     def time_unit(self) -> str | None:
-        if self.unit and not (unit := unit_in(self.unit)):
+        unit = unit_in(self.unit) if self.unit else None
+        if self.unit and not unit:
             raise InputError(f"{self.name} cannot be used in the unit {self.unit!r}; give it in s")
-        return unit if self.unit else None
+        return unit
 
 
 GoodTimes = tuple[Stated, Stated, float | None]  # starts, stops, and their offset [s] if it is not that of the times

@@ -21,6 +21,7 @@ from pnsjax.data.readers.time_axis import offset_of
 
 # TSTART and TSTOP are not among them, as the GTIs say when the detector was live.
 _KEYWORDS = "TIMEUNIT TIMESYS TIMEZERO TIMEOFFS TIMEDEL TIMEPIXR MJDREF MJDREFI MJDREFF"
+_EVENTS = "EVENTS?|XTE_SE"  # the names of a table of events
 
 
 class FitsTable(Columns):
@@ -74,7 +75,7 @@ class FitsTable(Columns):
         scale = self.header.get(f"TCTYP{index + 1}", "TIME")
         if "timesys" in titles and scale.upper() != "TIME":
             return Stated(np.array(scale))
-        return key and Stated(np.array(self.header[key]), self.header.get("TIMEUNIT") or "s", key) or None
+        return Stated(np.array(self.header[key]), self.header.get("TIMEUNIT") or "s", key) if key else None
 
     def good_times(self, index: int) -> list[GoodTimes]:
         return [table.starts_and_stops() for table in self.interval_tables]
@@ -129,13 +130,13 @@ def event_table(tables: list[FitsTable], options: Options) -> tuple[FitsTable, A
     name, _, rest = str(column or "").partition("/")
     named = [table for table in others if name.upper() == table.label and not has_times(table)]
     column = rest or None if named else column
-    found = named or [table for table in others if table.is_a("EVENTS?|XTE_SE")] or others
+    found = named or [table for table in others if table.is_a(_EVENTS)] or others
     found = [table for table in found if has_times(table)] or found
     if len(found) != 1:
         remedy = f"set the column option to one of {[table.label for table in found]}" if found else "there is none"
         raise InputError(f"one table of events is needed; {remedy}")
     (events,) = found
-    if not events.is_a("EVENTS?|XTE_SE"):
+    if not events.is_a(_EVENTS):
         if any(h.role in ("counts", "rate") for h in events.headings) or "L_NU" in " ".join(events.upper):
             raise InputError(f"this is a light curve, not a list of events; its columns are {events.listing()}")
         events.notes.append(f"no extension is named EVENTS; each row of {events.label} was read as one event")

@@ -126,7 +126,8 @@ def _in_pandas_types(values: np.ndarray, attributes: dict[str, np.ndarray]) -> n
         return np.dtype(f"{match[1]}[{match[2] or 'ns'}]") if match and stored.kind == "i" else stored
 
     if fields := values.dtype.names:
-        return values.astype([(name, dtype_of(values.dtype[name], f"{name}_dtype", f"{name}_kind")) for name in fields])
+        types = [(name, dtype_of(values.dtype[name], f"{name}_dtype", f"{name}_kind")) for name in fields]
+        return values.astype(types, copy=False)
     return values.astype(dtype_of(values.dtype, "value_type", "dtype", "kind"), copy=False)
 
 

@@ -214,11 +214,8 @@ def _decimal(rows: list[list[str]]) -> str:
         return "."
     certain = {mark for cell in numbers for mark in ".," if mark in cell and not _GROUPED.fullmatch(cell)}
     for match in filter(None, (THOUSANDS.fullmatch(cell) for row in rows for cell in row)):
-        certain |= (
-            {",": {"."}, ".": {","}}.get(match[1], set(match[0]) & {".", ","})
-            if not _GROUPED.fullmatch(match[0])
-            else set()
-        )
+        if not _GROUPED.fullmatch(match[0]):
+            certain |= {",": {"."}, ".": {","}}.get(match[1], set(match[0]) & {".", ","})
     if len(certain) != 1:
         raise InputError(f"the comma in {commas[0]!r} may or may not be the decimal mark; set the decimal option")
     return certain.pop()

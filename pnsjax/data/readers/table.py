@@ -74,18 +74,17 @@ class TextTable(Columns):
         return self.described.columns.get(self.names[index], ColumnMeta(scale="UTC" if zoned else None))
 
     def extra(self, index: int, *titles: str) -> Stated | None:
+        return next((Stated(*self._values[title], title) for title in titles if title in self._values), None)
+
+    @cached_property
+    def _values(self) -> dict[str, tuple[np.ndarray, str | None]]:
         """From ECSV's metadata. A time scale or a bin's width may also be in a comment, such as "# TIMESYS = TT"."""
         values = dict(self.described.values)
         for match in filter(None, (_KEY_AND_VALUE.match(line) for _, line in self.comments)):
-            if (key := match[1].lower().replace(" ", "_")) in (
-                *SCALE_KEYS,
-                *WIDTH_KEYS,
-                "scale",
-                "timezone",
-                "time_zone",
-            ):
+            key = match[1].lower().replace(" ", "_")
+            if key in (*SCALE_KEYS, *WIDTH_KEYS, "scale", "timezone", "time_zone"):
                 values[key] = np.array(match[2]), match[3] if is_unit(match[3]) else None
-        return next((Stated(*values[title], title) for title in titles if title in values), None)
+        return values
 
     def own_unit(self, index: int) -> str | None:
         """From ECSV, from the next column as in "12.5 ms", or from a row of units among the comments."""

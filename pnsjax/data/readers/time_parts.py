@@ -5,9 +5,9 @@ import numpy as np
 from pnsjax.base import limits
 from pnsjax.base.errors import InputError
 from pnsjax.data.clock import steps_per_second
-from pnsjax.data.readers.columns import Choice, Columns
+from pnsjax.data.readers.columns import Columns
 from pnsjax.data.readers.headings import clock_name, is_fraction, is_unit
-from pnsjax.data.readers.time_units import stated_unit
+from pnsjax.data.readers.time_units import plain_unit
 
 _MOSTLY = 0.9  # the share of a fraction's rows that must lie within one step; the others are then named as faults
 
@@ -18,7 +18,7 @@ def sums_among(table: Columns, candidates: list[int]) -> list[list[int]]:
     sums: list[list[int]] = []
     for place, whole in enumerate(by_size):
         parts, clock = [whole], clock_name(table.title(whole))
-        if not table.headings[whole].role and clock and not _plain_unit(table, whole):
+        if not table.headings[whole].role and clock and not plain_unit(table, whole, is_fraction(table.title(whole))):
             continue  # such as gps_week or gps_status
         for fine in by_size[place + 1 :]:
             is_same_clock = fine in table.beside(whole) and clock_name(table.title(fine)) <= clock
@@ -29,17 +29,11 @@ def sums_among(table: Columns, candidates: list[int]) -> list[list[int]]:
     return sums
 
 
-def _plain_unit(table: Columns, index: int) -> Choice[str] | None:
-    try:
-        return stated_unit(table, index, is_fraction(table.title(index)))
-    except InputError:  # which is raised again if that column is used
-        return None
-
-
 def _steps_per_second(table: Columns, index: int) -> float:
     """Infinite for ticks of unknown length, so that they come last."""
-    unit = _plain_unit(table, index)
-    return steps_per_second(unit.value) if unit else np.inf if is_fraction(table.title(index)) else 1
+    is_part = is_fraction(table.title(index))
+    unit = plain_unit(table, index, is_part)
+    return steps_per_second(unit.value) if unit else np.inf if is_part else 1
 
 
 def _is_fraction_of(table: Columns, whole: int, fine: int) -> bool:

@@ -54,14 +54,19 @@ def stated_unit(table: Columns, index: int, is_part: bool = False) -> Choice[str
     return None
 
 
+def plain_unit(table: Columns, index: int, is_part: bool) -> Choice[str] | None:
+    """The stated unit, or None if it is unclear. That is refused only if the column is then read by it."""
+    try:
+        return stated_unit(table, index, is_part)
+    except InputError:
+        return None
+
+
 def chosen_unit(table: Columns, index: int, asked: str | None, is_part: bool = False) -> Choice[str] | None:
     """The unit option overrides the file, and a note says so."""
     if asked is None:
         return stated_unit(table, index, is_part)
-    try:
-        stated = stated_unit(table, index, is_part)
-    except InputError:
-        stated = None
+    stated = plain_unit(table, index, is_part)
     if stated and steps_per_second(asked) != steps_per_second(stated.value):
         name = table.names[index]
         table.notes.append(f"the file gives column {name!r} in {stated.value}, but it was read in {asked} as asked")

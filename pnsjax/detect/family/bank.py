@@ -13,7 +13,7 @@ from jaxtyping import Float
 from scipy.stats import norm, qmc
 
 from pnsjax.base.arrays import single
-from pnsjax.base.phasors import TURN
+from pnsjax.base.phasors import TURN, within_a_turn
 from pnsjax.model.family import SpinFamily
 
 SEGMENTS = 128
@@ -75,4 +75,4 @@ def build_bank(
             break
     normals = normals[order[firsts[kept]]]
     turns = phases(family, normals, np.minimum(np.linspace(0, length, knots + 1), duration)) / TURN
-    return Bank(normals, parts, covered, single(turns[:, :-1] % 1), single(np.diff(turns)))
+    return Bank(normals, parts, covered, within_a_turn(turns[:, :-1]), single(np.diff(turns)))
