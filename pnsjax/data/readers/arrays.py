@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from pnsjax.base.errors import InputError
 from pnsjax.data.readers.astropy_meta import ColumnMeta
-from pnsjax.data.readers.columns import SAMPLE, WIDTH_KEYS, Columns, Stated, as_text
+from pnsjax.data.readers.columns import LIVE_KEYS, SAMPLE, WIDTH_KEYS, Columns, GoodTimes, Stated, as_text
 from pnsjax.data.readers.headings import Heading, parse_heading, unit_in, words_of
 from pnsjax.data.readers.opening import check_bytes, check_rows
 from pnsjax.data.readers.series import START_KEYS, times_of_series
@@ -31,6 +31,7 @@ class Stored:
     unit: str | None = None
     part: Any = field(default=...)  # the index that takes one column from the whole
     metas: Mapping[str, ColumnMeta] = field(default_factory=dict)  # of its fields
+    members: Sequence["Stored"] = ()  # of a group of live intervals, which has no values of its own
 
     @property
     def group(self) -> str:
@@ -78,7 +79,7 @@ class ArrayTable(Columns):
     """Single values and live intervals are kept apart from the columns, in `extras`."""
 
     def __init__(self, format: str, stored: list[Stored]) -> None:
-        self.format, stored = format, _with_live_groups_paired(stored)
+        self.format, stored = format, _with_live_groups_gathered(stored)
         self.extras = [item for item in stored if not item.is_column]
         arrays = [item for item in stored if item.is_column]
         self.stored = [column for item in arrays for column in item.columns(alone=len(arrays) == 1)]
@@ -120,6 +121,14 @@ class ArrayTable(Columns):
         return [other for other in super().beside(index) if self.stored[other].group == self.stored[index].group]
 
     def extra(self, index: int, *titles: str) -> Stated | None:
+        own = self._nearest(index, titles)
+        return None if own is None else Stated(own.values(), own.unit, own.title)
+
+    def good_times(self, index: int) -> list[GoodTimes]:
+        live = self._nearest(index, LIVE_KEYS)
+        return [_starts_and_stops(live)] if live and live.members else super().good_times(index)
+
+    def _nearest(self, index: int, titles: Sequence[str]) -> Stored | None:
         """That of the nearest group around a column that has one. A record's field may prefix it: time_unit."""
         path = self.owner.name if self.owner else self.stored[index].name
         units: dict[str, str | None] = {
@@ -132,11 +141,8 @@ class ArrayTable(Columns):
         if (nearest := max(found, key=lambda item: len(item.group), default=None)) is None:
             return None
         key = nearest.title.lower()
-        return Stated(
-            nearest.values(),
-            nearest.unit or units[key] or self.said(index, f"{key}_unit", f"{key}_units"),
-            nearest.title,
-        )
+        unit = nearest.unit or units[key] or self.said(index, f"{key}_unit", f"{key}_units")
+        return dataclasses.replace(nearest, unit=unit)
 
     def elsewhere(self, index: int) -> dict[int, str]:
         """A histogram's values go by its name."""
@@ -163,8 +169,8 @@ class ArrayTable(Columns):
         return values.astype(float) if values.dtype.kind in "iuf" and np.isfinite(values).all() else None
 
 
-def _with_live_groups_paired(stored: list[Stored]) -> list[Stored]:
-    """A group, a tree or a record array with a name such as gti becomes one array of (start, stop) pairs."""
+def _with_live_groups_gathered(stored: list[Stored]) -> list[Stored]:
+    """A group, a tree or a record array with a name such as gti becomes one item, with its arrays as members."""
     kept: list[Stored] = []
     groups: dict[str, list[Stored]] = {}
     for item in stored:
@@ -175,17 +181,18 @@ def _with_live_groups_paired(stored: list[Stored]) -> list[Stored]:
         if any(parse_heading(own.title) in (Heading("time"), Heading("counts")) for own in parts):
             kept += parts  # the data themselves, in a group called live
         else:
-            kept.append(_paired(name, parts))
+            kept.append(Stored(name, (*parts[0].shape, len(parts)), np.dtype(float), tuple, members=parts))
     return kept
 
 
-def _paired(name: str, parts: list[Stored]) -> Stored:
+def _starts_and_stops(live: Stored) -> GoodTimes:
+    """Each in its own unit, or else in that of the group."""
+    name, parts = live.name, live.members
     ends = [own for place in ("start", "end") for own in parts if parse_heading(own.title).place == place] or parts
     if len(ends) != 2 or ends[0].shape != ends[1].shape or _LENGTHS & set(words_of(ends[1].title)):
         raise InputError(f"the live time {name!r} needs a start and a stop, and has {[own.title for own in parts]}")
-    first, last = (end.unit or end.meta.unit or unit_in(end.title) for end in ends)
-    if first != last:
-        raise InputError(f"the live time {name!r} does not state one unit for both its start and its stop")
-    return Stored(
-        name, (*ends[0].shape, 2), np.dtype(float), lambda: np.stack([end.values() for end in ends], 1), first
+    starts, stops = (
+        Stated(np.asarray(end.values()), end.unit or end.meta.unit or unit_in(end.title) or live.unit, end.name)
+        for end in ends
     )
+    return starts, stops, None

@@ -16,6 +16,7 @@ from pnsjax.data.readers.text import NUMBER
 
 SAMPLE = 1000  # rows from which a layout is judged
 UNIT_KEYS = ("unit", "units", "time_unit", "time_units", "timeunit", "timeunits")
+LIVE_KEYS = ("live", "gti", "gtis")
 SCALE_KEYS = ("timesys", "time_scale", "timescale", "time_system")
 WIDTH_KEYS = ("timedel", "bin_width", "binwidth", "bin_size", "binsize", "time_bin_size", "time_bin_width")
 T = TypeVar("T")
@@ -132,7 +133,7 @@ class Columns:
 
     def good_times(self, index: int) -> list[GoodTimes]:
         """The sets of live intervals that go with a column."""
-        live = self.extra(index, "live", "gti", "gtis")
+        live = self.extra(index, *LIVE_KEYS)
         if live is None or not live.values.shape:  # none, or a flag
             return []
         names = live.values.dtype.names  # as in astropy's metadata

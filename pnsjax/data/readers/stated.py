@@ -48,8 +48,8 @@ def live_time(axis: TimeAxis) -> np.ndarray | None:
 
 def _intervals(axis: TimeAxis, starts: Stated, stops: Stated) -> np.ndarray:
     """A unit that they state is theirs, whatever the unit option says. Without one they are in that of the times."""
-    units = {end.time_unit() for end in (starts, stops)}
-    if None in units and len(units) > 1:
+    is_bare = [not end.time_unit() and end.values.dtype.kind in "iuf" for end in (starts, stops)]
+    if any(is_bare) and not all(is_bare):
         raise InputError(f"{starts.name} and {stops.name} state a unit for only one of the two")
 
     def in_unit(unit: str | None) -> np.ndarray:
@@ -60,8 +60,7 @@ def _intervals(axis: TimeAxis, starts: Stated, stops: Stated) -> np.ndarray:
             raise InputError(f"{error}{axis.table.without_good_times}") from None
 
     pairs = in_unit(axis.unit)
-    is_unitless = units == {None} and starts.values.dtype.kind in "iuf" and pairs.size
-    if is_unitless and steps_per_second(axis.unit or "s") != 1 and not axis.is_date:
+    if all(is_bare) and pairs.size and steps_per_second(axis.unit or "s") != 1 and not axis.is_date:
         # FITS makes seconds the default. The two readings differ at least sixtyfold, so the data's span tells.
         spans = np.array([np.ptp(pairs), np.ptp(in_unit("s")), np.ptp(axis.readings.seconds)]) + 1e-300
         unit = (axis.unit, "s")[np.abs(np.log(spans[:2] / spans[2])).argmin()]

@@ -71,11 +71,23 @@ BEGINS, ENDS = np.transpose(GOOD)
         {"gti__start_ms": 1e3 * BEGINS, "gti__stop_ms": 1e3 * ENDS},
         {"gti": (1e3 * np.array(GOOD), {"units": "ms"})},
         {"gti": np.rec.fromarrays([ENDS, BEGINS], names="stop,start")},
+        {"gti__start": (BEGINS, {"units": "s"}), "gti__stop": (1e3 * ENDS, {"units": "ms"})},
+        {"gti__start_ms": 1e3 * BEGINS, "gti__stop_us": (1e6 * ENDS).astype(int)},
+        {"gti__start": (BEGINS, {"units": "s"}), "gti__stop": (ENDS, {"units": "seconds"})},
+        {"gti__start": (np.int64(1e9 * BEGINS), {"dtype": "timedelta64[ns]"}), "gti__stop_ms": 1e3 * ENDS},
+        {"gti__start": 1e3 * BEGINS, "gti__stop": 1e3 * ENDS, "gti_unit": "ms"},
+        {"gti": GOOD, "other__gti__start": BEGINS},
     ],
-    ids=["group", "group in ms", "own unit", "records"],
+    ids=["group", "group in ms", "own unit", "records", "s, ms", "ms, us", "spelling", "timedelta", "key", "unused"],
 )
 def test_live_intervals_apart_from_the_events(tmp_path, live):
     assert pj.read(datasets(tmp_path, events__time=TIMES, **live)).detectors[0].live == pytest.approx(np.array(GOOD))
+
+
+@pytest.mark.parametrize("stop", [{"units": "ms"}, {"dtype": "timedelta64[ms]"}])
+def test_a_unit_for_only_the_stops_is_refused(tmp_path, stop):
+    path = datasets(tmp_path, time=TIMES, gti__start=BEGINS, gti__stop=(np.int64(1e3 * ENDS), stop))
+    assert refusal(path) == "gti/start and gti/stop state a unit for only one of the two"
 
 
 def test_a_duration_is_no_stop(tmp_path):
