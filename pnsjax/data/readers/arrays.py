@@ -131,9 +131,8 @@ class ArrayTable(Columns):
     def _nearest(self, index: int, titles: Sequence[str]) -> Stored | None:
         """That of the nearest group around a column that has one. A record's field may prefix it: time_unit."""
         path = self.owner.name if self.owner else self.stored[index].name
-        units: dict[str, str | None] = {
-            f"{self.stored[index].title.lower()}_{title}": None for title in titles
-        } | dict.fromkeys(titles)
+        prefixed = (f"{self.stored[index].title.lower()}_{title}" for title in titles)
+        units: dict[str, str | None] = dict.fromkeys((*prefixed, *titles))
         units |= {f"{title}_{unit.lower()}": unit for title in titles for unit in _SUFFIXES}
         found = [
             e for e in self.extras if e.title.lower() in units and f"{path}/".startswith(e.group + "/" * bool(e.group))
@@ -191,8 +190,6 @@ def _starts_and_stops(live: Stored) -> GoodTimes:
     ends = [own for place in ("start", "end") for own in parts if parse_heading(own.title).place == place] or parts
     if len(ends) != 2 or ends[0].shape != ends[1].shape or _LENGTHS & set(words_of(ends[1].title)):
         raise InputError(f"the live time {name!r} needs a start and a stop, and has {[own.title for own in parts]}")
-    starts, stops = (
-        Stated(np.asarray(end.values()), end.unit or end.meta.unit or unit_in(end.title) or live.unit, end.name)
-        for end in ends
-    )
+    units = (end.unit or end.meta.unit or unit_in(end.title) or live.unit for end in ends)
+    starts, stops = (Stated(np.asarray(end.values()), unit, end.name) for end, unit in zip(ends, units, strict=True))
     return starts, stops, None

@@ -58,7 +58,7 @@ def burst_of(table: Columns, options: Options) -> Burst:
     time = chosen.value[0]
     counts = table.companion(time, "counts", options.counts)
     weights = table.companion(time, "weights", options.weights)
-    labels = table.companion(time, "detector", NONE if table.format == "fits" else None)
+    labels = table.companion(time, "detector", NONE if table.is_one_detector else None)
     stop = _stop_column(table, time, counts is not None and options.bin_time in (None, "start"))
     others = {stop: "time", labels: "label", counts: "count", weights: "number"}
     kinds = {index: kind for index, kind in others.items() if index is not None} | time_kinds(chosen.value)

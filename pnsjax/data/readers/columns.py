@@ -62,6 +62,8 @@ class Columns:
     unread = ""  # what else the file holds, for a message that lists the columns
     without_good_times = ""  # advice on reading the file without its live intervals
     spaced_header = False  # a header split at spaces might really be a title
+    is_one_detector = False  # even if a column names several
+    live_defaults_to_seconds = False  # by the format's standard, so any reading of intervals with no unit is noted
 
     def __init__(self, names: list[str], headed: bool) -> None:
         self.names, self.headed = names, headed
@@ -122,11 +124,7 @@ class Columns:
     def number(self, index: int, *titles: str) -> Stated | None:
         """Such a value if it is a number. Words, as in background: subtracted, are passed over with a note."""
         stated = self.extra(index, *titles)
-        if (
-            stated is not None
-            and stated.values.dtype.kind in "OSUb"
-            and not NUMBER.fullmatch(self.said(index, *titles))
-        ):
+        if stated and stated.values.dtype.kind in "OSUb" and not NUMBER.fullmatch(self.said(index, *titles)):
             self.notes.append(f"the stored {titles[0]} is not a number, and was not used")
             return None
         return stated

@@ -26,6 +26,8 @@ _EVENTS = "EVENTS?|XTE_SE"  # the names of a table of events
 
 class FitsTable(Columns):
     format = "fits"
+    is_one_detector = True
+    live_defaults_to_seconds = True
     without_good_times = "; set the gti option to 0 to do without them, or to another extension"
 
     def __init__(self, hdu: Any, primary: Any, label: str) -> None:

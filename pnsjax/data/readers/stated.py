@@ -64,7 +64,7 @@ def _intervals(axis: TimeAxis, starts: Stated, stops: Stated) -> np.ndarray:
         # FITS makes seconds the default. The two readings differ at least sixtyfold, so the data's span tells.
         spans = np.array([np.ptp(pairs), np.ptp(in_unit("s")), np.ptp(axis.readings.seconds)]) + 1e-300
         unit = (axis.unit, "s")[np.abs(np.log(spans[:2] / spans[2])).argmin()]
-        if unit == "s" or axis.table.format == "fits":
+        if unit == "s" or axis.table.live_defaults_to_seconds:
             axis.table.notes.append(f"the live intervals state no unit, and were read in {unit}, which fits the data")
         pairs = in_unit(unit)
     if np.any(backwards := pairs[:, 1] < pairs[:, 0]):
