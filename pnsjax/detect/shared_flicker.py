@@ -2,9 +2,9 @@
 
 Detectors with unknown offsets each have a free phase, and their powers on a track are added. The star's flicker makes
 the share ρ = 1 - 1/S of a clock's noise there, so the sums of two clocks are correlated by up to √(ρρ'). If that matrix
-has the eigenvalues λ, the summed power of one harmonic is distributed as Σ λ·E, with independent exponentials E.
+has the eigenvalues Λ, the summed power of one harmonic is distributed as Σ Λ·E, with independent exponentials E.
 
-The scans and the nulls take every λ for 1. So a summed power is replaced by the one that would be as rare then.
+The scans and the nulls take every Λ for 1. So a summed power is replaced by the one that would be as rare then.
 """
 
 import math
@@ -30,7 +30,7 @@ def as_if_independent(power: float, joint: Sequence[NoiseFit]) -> float:
 
 
 def equally_rare(power: float, eigenvalues: np.ndarray) -> float:
-    """The value of Σ E that is as rare as this value of Σ λ·E. The λ have the mean 1."""
+    """The value of Σ E that is as rare as this value of Σ Λ·E. The Λ have the mean 1."""
     orders = np.arange(eigenvalues.size)
     if power <= eigenvalues.size:  # no more than the mean of either sum
         return power
@@ -43,7 +43,7 @@ def equally_rare(power: float, eigenvalues: np.ndarray) -> float:
 
 
 def _log_chance(power: float, eigenvalues: np.ndarray) -> float:
-    """ln Pr(Σ λ·E > power). The sum is the time that it takes to pass through stages with the rates 1/λ in turn."""
+    """ln Pr(Σ Λ·E > power). The sum is the time that it takes to pass through stages with the rates 1/Λ in turn."""
     rates = np.sort(1 / np.maximum(eigenvalues, _LEAST_EIGENVALUE))
     # The slowest rate is taken out of the exponential of the stages' generator, which would underflow otherwise.
     generator = np.diag(rates[0] - rates) + np.diag(rates[:-1], 1)

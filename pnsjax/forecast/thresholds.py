@@ -2,9 +2,9 @@
 
 A peak's amplitude √(2z) is about a unit normal about a value in proportion to M. So the chance of a detection is
 
-    P(M) = FAR + (1 - FAR)·Φ[k·(M/M50 - 1) + b],
+    P(M) = FAR + (1 - FAR)·Φ[k·(M/M50 - 1) + k0],
 
-where M50 is the threshold, b makes P(M50) a half, and the steepness k is about the amplitude that a detection needs.
+where M50 is the threshold, k0 makes P(M50) a half, and the steepness k is about the amplitude that a detection needs.
 Batches of injections give a posterior of M50 and k, and each batch is placed by the posterior of those before it.
 """
 

@@ -1,16 +1,18 @@
-"""The search along a `KnownTrack`: a family whose parameters x are the smooth departures that its error allows.
+"""The search along a `KnownTrack`: a family whose parameters e_j are the smooth departures that its error allows.
 
-With the table's frequency F, its error σ, one of its multiples m, and the time u from -1 to 1 over the window,
+With the table's frequency F, its error σ, one of its multiples m, and the time ξ from 0 to 1 over the window,
 
-    f(t) = m·[F(t) + σ(t)·Σ_k x_k·√(2k + 1)·P_k(u)/(k + 1)],    where each x_k is a unit normal.
+    f(t) = m·[F(t) + σ(t)·Σ_j e_j·√(2j + 1)·P_j(2ξ - 1)/(j + 1)],    where each e_j is a unit normal.
 
-So an offset of σ is one standard deviation, and finer wiggles are ever less likely. A peak is ranked by its power less
-|x|²/2, which is the log of the prior. Above a height z, noise then has about
+So an offset of σ is one standard deviation, and finer wiggles are ever less likely. A peak is ranked by its height
+z - Σ e_j²/2, which is its power plus the log of the prior. Above a height h, noise then has about
 
-    exp(-z)·Π_k √(1 + 2z·μ_k)
+    exp(-h)·Π_j √(1 + 2h·Λ_j)
 
-such peaks, where μ_k are the eigenvalues of the phase metric in x. A departure that moves the phase by much less than
-a radian costs nothing, and for one that moves it by many this is Rice's formula.
+such peaks, where Λ_j are the eigenvalues of the phase metric in the e_j. A departure that moves the phase by much less
+than a radian costs nothing, and for one that moves it by many this is Rice's formula.
+
+In the code, `x` holds the e_j.
 """
 
 import dataclasses
@@ -41,12 +43,12 @@ from pnsjax.noise import NoiseModel
 _DEPARTURES = 8  # the next would move the phase by a hundredth of what the first does
 _SAMPLES = np.linspace(0, 1, 257)  # of the window, through which the departures are drawn
 _BAND_REACH = 6.0  # errors; at the window's ends the departures add up to two errors rms
-_UNLIKELY = 3.5  # in x; one track in 270 has so large a departure
+_UNLIKELY = 3.5  # in e_j; one track in 270 has so large a departure
 _SAFETY = 1.2  # on the number of noise peaks, so that the analytic FAR errs on the safe side
 
 
 class Departures(SpinFamily):
-    """The tracks about one multiple of a table, in a window. Its parameters are x."""
+    """The tracks about one multiple of a table, in a window. Its parameters are the e_j."""
 
     def __init__(self, track: KnownTrack, multiple: float, window: Range) -> None:
         self.name, self.text = track.names[track.multiples.index(multiple)], str(track)
@@ -88,9 +90,9 @@ class _Departed(SpinLaw):
 
 @dataclass(frozen=True)
 class KnownTail(Tail):
-    """Its `extents` are the μ_k."""
+    """Its `extents` are the Λ_j."""
 
-    penalty: Any = 0.0  # |x|²/2, of each track
+    penalty: Any = 0.0  # Σ e_j²/2, of each track
 
     def log_count(self, z: np.ndarray) -> Any:
         widening = np.log1p(2 * np.multiply.outer(z, self.extents)).sum(-1) / 2

@@ -2,11 +2,11 @@
 
 They are found outside the burst, and the background within the window is then
 
-    b(t) = b + Σ Re[a(t)·exp(2πi·f·t)].
+    b(t) = b + Σ Re[b_f(t)·exp(2πi·f·t)].
 
-A line's phase wanders, so its complex amplitude a(t) is a Gaussian process, whose size and bandwidth are those seen off
-the burst. It is fitted to the window's counts by a Wiener filter. That takes from a star only what lies within the
-line's bandwidth, or within 1/duration of it.
+A line's phase wanders, so its complex amplitude b_f(t) is a Gaussian process, whose size A_f and bandwidth σ_f are
+those seen off the burst. It is fitted to the window's counts by a Wiener filter. That takes from a star only what lies
+within the line's bandwidth, or within 1/duration of it.
 """
 
 import dataclasses
@@ -29,7 +29,7 @@ _CHANCE = 1e-3  # that noise gives a detector a line at a multiple of the mains,
 _LOWEST_HZ = 1.0  # below it the background merely drifts, which the trend takes up
 _MOST_LINES = 64  # a weaker one is left to the check of the candidate's power off the burst
 _MAIN_LOBE = 2.0  # of a Hann window, on each side, in units of 1/its length
-_KNOTS_PER_CYCLE = 24  # of the line's width; straight pieces then follow a(t) to 1%
+_KNOTS_PER_CYCLE = 24  # of the line's width; straight pieces then follow b_f(t) to 1%
 _KNOTS = (8, 1024)  # the fewest and the most
 _SWEEPS = 2  # over the lines; the second takes out what each leaks into the others
 
@@ -63,7 +63,7 @@ def find_lines(spectrum: OffBurstSpectrum) -> tuple[Line, ...]:
 
 
 def fit_lines(burst: Burst, trend: Trend) -> tuple[DetectorNoise, ...]:
-    """The trend's noise, with each line's a(t) fitted to what the trend leaves of the counts."""
+    """The trend's noise, with each line's b_f(t) fitted to what the trend leaves of the counts."""
     return tuple(
         dataclasses.replace(noise, lines=_fitted(detector, trend, index)) if noise.lines else noise
         for index, (detector, noise) in enumerate(zip(burst.detectors, trend.noise, strict=True))
@@ -71,7 +71,7 @@ def fit_lines(burst: Burst, trend: Trend) -> tuple[DetectorNoise, ...]:
 
 
 def _fitted(detector: Detector, trend: Trend, index: int) -> tuple[Line, ...]:
-    """With a(t) = Σ a_k·hat_k(t) and the prior covariance K, the posterior mean is a = K·(1 + G·K)⁻¹·y.
+    """With b_f(t) = Σ a_k·hat_k(t) and the prior covariance K, the posterior mean is a = K·(1 + G·K)⁻¹·y.
 
     y is the score of the a_k, and G their Fisher information.
     """
