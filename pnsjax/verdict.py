@@ -39,7 +39,7 @@ def verdict(found: Search, far: FalseAlarm, fit: Fit | None, failed_checks: tupl
     if is_rotation and fit and describes_candidate(fit) and (chances := shown_odds(fit)):
         sentences.append(pulses_in_words(chances, fit.spots_p_value))
     if found.is_control:
-        sentences.append("The window holds no burst, so this is a control.")
+        sentences.append("The window holds no burst, so this is a control search of the background.")
     if found.transients:
         listed = " and ".join(f"near {brief.frequency_hz:.3g} Hz (FAR {brief.far:.2g})" for brief in found.transients)
         briefs = "A brief oscillation shows" if len(found.transients) == 1 else "Brief oscillations show"
@@ -64,8 +64,8 @@ def _doubts(fit: Fit, far: FalseAlarm, detected: bool) -> list[str]:
     if detected and describes_candidate(fit) and worst.p_value < _FAILED_PREDICTION:
         p_value = p_text(worst.p_value)
         doubts.append(
-            f"But the fitted model misses the {name.replace('_', ' ')} ({p_value}), so either the star is not as "
-            "modelled or this is a fault of the readout."
+            f"But the fitted model does not reproduce the observed {name.replace('_', ' ')} ({p_value}), so either the "
+            "star is not as modelled or the peak is a fault of the readout."
         )
     return doubts
 

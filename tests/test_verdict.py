@@ -112,7 +112,8 @@ def test_the_verdict_says_when_the_bayes_factor_and_the_far_disagree():
 def test_a_failed_prediction_qualifies_a_detection():
     run = at(saved("format-1-binned"), 6)
     failed = run.fit.checks | {"profile": dataclasses.replace(run.fit.checks["profile"], p_value=1e-177)}
-    assert "misses the profile (p = 1e-177)" in with_fit(run, checks=failed).title() and "misses" not in run.title()
+    assert "does not reproduce the observed profile (p = 1e-177)" in with_fit(run, checks=failed).title()
+    assert "reproduce" not in run.title()
 
 
 def test_a_direction_is_named_only_if_the_posterior_has_one():

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 class Compared(NamedTuple):
-    """One fit. `difference` is its ln B minus the best one's, and `probability` takes all as equally likely before."""
+    """One fit. `difference` is its ln B minus the best one's, and `probability` assumes equal prior odds."""
 
     name: str
     log_bayes_factor: float
@@ -39,7 +39,7 @@ class Comparison(Tabulated, Result):
         return {model.name: model for model in self.models}[name]
 
     def title(self) -> str:
-        return "Models by their evidence; ln B is against no modulation, and depends on each one's priors"
+        return "Models ranked by ln B, the log Bayes factor against no modulation, which depends on each one's priors"
 
     def rows(self) -> Rows:
         def text(model: Compared) -> str:
@@ -86,7 +86,9 @@ def compare(*fits: Fit | list[Fit] | Mapping[str, Fit], **named: Fit) -> Compari
     first, *others = by_name
     for name in others:
         if not _share_data(by_name[first].search, by_name[name].search):
-            raise InputError(f"{first!r} and {name!r} differ in their burst, window or trend; fit one search with both")
+            raise InputError(
+                f"{first!r} and {name!r} differ in their burst, window or trend; fit both models to the same search"
+            )
     names = sorted(by_name, key=lambda name: -by_name[name].log_bayes_factor.value)
     values, errors = np.array([(by_name[n].log_bayes_factor.value, by_name[n].log_bayes_factor.error) for n in names]).T
     apart = np.hypot(errors, errors[0]) * (np.arange(len(names)) > 0)
@@ -98,7 +100,7 @@ def compare(*fits: Fit | list[Fit] | Mapping[str, Fit], **named: Fit) -> Compari
 
 
 def _share_data(one: Search, other: Search) -> bool:
-    """Whether their Bayes factors are against the same model of the same counts. Two parts of one band's are."""
+    """Whether their Bayes factors have the same counts and null model. Two parts of one band count as such."""
     if one.burst.digest() != other.burst.digest():
         return False
     same_trend = (one.window, one.trend.describe()) == (other.window, other.trend.describe())

@@ -27,7 +27,7 @@ _MOST_R_HAT = 1.01
 def summaries(
     mixed: Draws, by_peak: list[Draws], names: Sequence[str], fixed: Collection[str], most_ess: float
 ) -> dict[str, Summary]:
-    """Of each column of the named draws, but for those that are constant and whose names may be `fixed`."""
+    """A `Summary` of each column of the named draws. A constant column is omitted if its name is in `fixed`."""
 
     def columns(draws: Draws, name: str) -> np.ndarray:
         return draws[name].reshape(*draws[name].shape[:2], -1)
@@ -52,7 +52,7 @@ def _varies(values: np.ndarray) -> bool:
 def convergence_trouble(posterior: dict[str, Summary], by_peak: list[Draws]) -> list[str]:
     trouble, named = [], [(name_of(key), own) for key, own in posterior.items()]
     if apart := {name: None for name, own in named if not own.r_hat <= _MOST_R_HAT}:
-        trouble.append(f"the chains disagree about {', '.join(apart)} (R-hat above {_MOST_R_HAT}); raise draws")
+        trouble.append(f"the chains disagree about {', '.join(apart)} (R-hat above {_MOST_R_HAT}); ask for more draws")
     if few := {name: None for name, own in named if not own.ess >= _LEAST_ESS}:
         trouble.append(
             f"there are under {_LEAST_ESS} independent draws of {', '.join(few)}, so those intervals are rough"

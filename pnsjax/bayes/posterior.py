@@ -267,14 +267,19 @@ class Fit(Tabulated, Result):
         return f"Fit ({self.model or f'{self.spin}, {self.profile}'}); medians with 90% intervals"
 
     def evidence_rows(self) -> Rows:
-        rows = [("ln B", f"{self.log_bayes_factor}, modulation against none")]
+        rows = [("ln B", f"{self.log_bayes_factor}, the log Bayes factor for a modulation against none")]
         if self.log_bayes_factor_curve:
-            rows.append(("ln B light curve", f"{self.log_bayes_factor_curve}, without modulation, against the trend"))
+            rows.append(
+                (
+                    "ln B light curve",
+                    f"{self.log_bayes_factor_curve}, for this light curve, unmodulated, against the search's trend",
+                )
+            )
         if self.log_bayes_factor_spindown:
-            rows.append(("ln B spindown", f"{self.log_bayes_factor_spindown}, against a constant spin"))
+            rows.append(("ln B spindown", f"{self.log_bayes_factor_spindown}, for a spindown against a constant spin"))
         if len(self.log_bayes_factors) > 2:
             rows.append(
-                ("ln B by kind", ", ".join(f"{name} {own.value:.1f}" for name, own in self.log_bayes_factors.items()))
+                ("ln B by track", ", ".join(f"{name} {own.value:.1f}" for name, own in self.log_bayes_factors.items()))
             )
         return rows
 
@@ -291,11 +296,12 @@ class Fit(Tabulated, Result):
         rows = []
         for spin, limit in self.upper_limits.items():
             band = f"{limit.edges_hz[0]:.3g} to {limit.edges_hz[-1]:.4g} Hz" + " at t0" * (limit.M.size == 1)
-            typical = f"; {np.median(limit.M):.3g} in a typical band" * (limit.M.size > 1)
+            typical = f", and < {np.median(limit.M):.3g} in a typical part of that band" * (limit.M.size > 1)
             rows.append(
                 (
                     f"limit, {spin}",
-                    f"|M| < {limit.overall:.3g} ({limit.level:.0%}) over {band}{typical}; for {limit.covers}",
+                    f"|M| < {limit.overall:.3g} ({limit.level:.0%} confidence) over {band}{typical}; "
+                    f"this holds for {limit.covers}",
                 )
             )
         return rows + [(name, str(self.posterior[name])) for name in {"alpha"} & self.posterior.keys()]

@@ -32,8 +32,10 @@ def pulses_in_words(chances: dict[int, float], p_value: float | None) -> str:
         odds = f"{float(f'{likelier / other:.2g}'):.0f}" if likelier < _MOST_ODDS * other else f"over {_MOST_ODDS}"
         rate = "the modulation's frequency, not half of it" if chances[1] > 0.5 else "half the modulation's frequency"
         text = f"The star turns at {rate}, with odds of {odds} to 1"
-    text += ", if it has one small hot spot or two equal, opposite ones, placed and seen at random"
-    return text + ("; but no such spots fit its pulse." if p_value is not None and p_value < _MISFIT else ".")
+    text += ", if it has one small hot spot or two equal, opposite ones, with random positions and viewing angle"
+    return text + (
+        "; but no such spots fit the shape of its pulse." if p_value is not None and p_value < _MISFIT else "."
+    )
 
 
 def _quoted(fit: "Fit", spots: int) -> dict[str, tuple[Quoted, str]]:
@@ -56,22 +58,24 @@ def star_rows(fit: "Fit") -> Rows:
             condition = f" for {_PULSES[spots]}" if len(fit.readings) > 1 and name != "spindown_time" else ""
             texts.setdefault(name, []).append(f"{interval(**value)} {unit}{condition}")
     if fit.has_spots:
-        texts["rotational_energy"].append(f"at first, with a moment of inertia of {MOMENT_OF_INERTIA:.0e} g cm²")
+        texts["rotational_energy"].append(
+            f"this is the initial energy, for a moment of inertia of {MOMENT_OF_INERTIA:.0e} g cm²"
+        )
     return [*((name.replace("_", " "), "; ".join(parts)) for name, parts in texts.items()), *_spot_rows(fit)]
 
 
 def _spot_rows(fit: "Fit") -> Rows:
     chances = shown_odds(fit)
     if chances and fit.has_spots:
-        two, swapped = fit.draws["second_spot"].mean(), "swapping the inclination and the colatitude changes nothing"
+        two, swapped = fit.draws["second_spot"].mean(), "the data cannot tell the inclination from the colatitude"
         return [
             ("pulses per turn", pulses_in_words(chances, fit.spots_p_value)),
-            ("spots", f"one ({1 - two:.0%}) or two ({two:.0%}); {swapped}"),
+            ("spots", f"one spot has a probability of {1 - two:.0%}, and two of {two:.0%}; {swapped}"),
         ]
     if fit.spots > 1:
-        assumed = f"{fit.spots} identical spots: the star turns at 1/{fit.spots} of the modulation's rate"
+        assumed = f"{fit.spots} identical spots: the star turns at 1/{fit.spots} of the modulation's frequency"
     elif chances:
-        assumed = f"one spot; {_PULSES[2]} would double them, and have a probability of {chances[2]:.0%}"
+        assumed = f"one spot; there is a {chances[2]:.0%} probability of {_PULSES[2]}, which would double them"
     else:
         assumed = f"one spot; {TWO_SPOTS}"
     return [("spots", f"periods are for {assumed}")]

@@ -10,14 +10,14 @@ QUANTILES = (0.05, 0.5, 0.95)
 MOMENT_OF_INERTIA = (
     1e45  # g·cm²; the usual figure for a cold neutron star. One of twice its radius has four times this.
 )
-DECIDED = 0.9  # the probability of one reading from which the other is not shown
+DECIDED = 0.9  # if one number of pulses a turn is this probable, the other is not shown
 _ENDLESS = 1e100  # s
 
 Quoted = dict[str, float]  # `low`, `median` and `high`
 
 
 class Turning(NamedTuple):
-    """For each draw."""
+    """The star's angular velocity and braking rate in each posterior draw."""
 
     omega: Float[np.ndarray, "draws 2"]  # the star's, where it is first and last seen [rad/s]
     braking: Float[np.ndarray, " draws"] | None  # -d ln Ω/dt at first [1/s]; None for a steady spin
@@ -31,7 +31,7 @@ class Turning(NamedTuple):
 
     @property
     def quoted(self) -> dict[str, Quoted]:
-        """Those times, which are infinite where the star may not be turning, or not slowing."""
+        """The quantiles of `times`, which are infinite where the star may not be turning, or not slowing."""
         periods = np.quantile(math.tau / np.maximum(self.omega, 1 / _ENDLESS), QUANTILES, axis=0).T
         points = dict(zip(("period_start", "period_end"), np.where(periods < _ENDLESS, periods, math.inf), strict=True))
         if self.braking is not None:

@@ -46,7 +46,7 @@ def pnsjax() -> None:
 @flags.SKY
 @click.option("--json", is_flag=True, help="Print one JSON object on stdout.")
 def info(files: tuple[str, ...], **values: Any) -> None:
-    """Show what is understood of a file."""
+    """Show how a file is read: its format, time column, unit, events and gaps."""
     outputs.show(burst_from(files, values), values["json"])
 
 
@@ -151,12 +151,12 @@ def demo(**values: Any) -> None:
 @click.option("--M", "M", default=0.07, show_default=True, help="The fraction of events from the spots.")
 @click.option("--n", type=float, metavar="N", help="Events from the star. Default: 50000, without a detector.")
 @click.option("--detector", metavar="NAME", multiple=True, help="One built-in detector, in place of --n.")
-@click.option("--distance", type=float, metavar="KPC", help="With --detector [kpc]. Default: 10.")
-@click.option("--background", type=float, metavar="HZ", help="Steady rate [Hz]. Default: the detector's, or 0.")
+@click.option("--distance", type=float, metavar="KPC", help="The star's distance, with --detector. Default: 10.")
+@click.option("--background", type=float, metavar="HZ", help="Background rate [Hz]. Default: the detector's, or 0.")
 @click.option("--bin-width", type=float, metavar="S", help="Write counts in bins of this width [s].")
 @click.option("--dispersion", type=float, help="Variance/mean of binned counts. Default: the detector's, or 1.")
 @click.option("--energies", is_flag=True, help="Draw each event's energy too, from a pinched spectrum.")
-@click.option("--seed", default=0, show_default=True)
+@click.option("--seed", default=0, show_default=True, help="The random seed.")
 @click.option("--out", metavar="FILE", help="Another way to give FILE.")
 @flags.OUTPUT
 def simulate(file: str | None, **values: Any) -> None:
@@ -188,10 +188,15 @@ def simulate(file: str | None, **values: Any) -> None:
 @flags.SITE
 @flags.FORECAST
 @click.option(
-    "--M", "M", type=float, multiple=True, help="A value to try. One, with a detector, gives the reach. Default: 8."
+    "--M",
+    "M",
+    type=float,
+    multiple=True,
+    help="A fraction of events from the spots; repeat for each. A single one, with --detector, gives the reach. "
+    "Default: eight values.",
 )
-@click.option("--far", default=0.02, show_default=True, help="The FAR that counts as a detection.")
-@click.option("--trials", default=200, show_default=True, help="Injections at each M.")
+@click.option("--far", default=0.02, show_default=True, help="The false alarm rate that counts as a detection.")
+@click.option("--trials", default=200, show_default=True, help="Simulated bursts at each M.")
 @flags.TRIALS
 @flags.SEARCH
 @flags.TRACK

@@ -49,7 +49,7 @@ def _range(text: str) -> dict[str, Any]:
 
 READING = Flags(
     {
-        "format": _flag(choices.FileFormat, "Default: from the content."),
+        "format": _flag(choices.FileFormat, "The file's format. Default: from the content."),
         "column": _flag(str, "The time column, by name or by number from 1; or two, as in sec+nsec.", "NAME"),
         "unit": _flag(str, "s, ms, us, ns, min, h, d, mjd, jd, or a tick (20ns). Default: the file's, or s.", "UNIT"),
         "scale": _flag(choices.TimeScale, "The time scale of the dates. Default: the file's, or utc."),
@@ -57,12 +57,12 @@ READING = Flags(
         "counts": _flag(str, "The column of binned counts, or 'none' for events.", "NAME"),
         "weights": _flag(str, "The column of event weights, or 'none'.", "NAME"),
         "energy": _flag(str, "The column of event energies, or 'none'.", "NAME"),
-        "energy_unit": _flag(choices.EnergyUnit, "Default: from the file, or MeV."),
+        "energy_unit": _flag(choices.EnergyUnit, "The unit of the energies. Default: from the file, or MeV."),
         "exposure": _flag(str, "The column of the bins' live time or live fraction, or 'none'.", "NAME"),
-        "bin_time": _flag(choices.BinTime, "Which point of its bin a time is. Default: start."),
+        "bin_time": _flag(choices.BinTime, "Which point of its bin each listed time marks. Default: start."),
         "gti": _flag(int, "FITS good-time extension, from 1; 0 for none. Default: their overlap.", "N"),
         "decimal": _flag(choices.DecimalMark, "The decimal mark. Default: from the content."),
-        "date_order": _flag(choices.DateOrder, "Of dates such as 05/06/2031, if none of them tells."),
+        "date_order": _flag(choices.DateOrder, "Whether the day or the month comes first in 05/06/2031."),
         "encoding": _flag(str, "The text encoding. Default: from the content.", "NAME"),
     }
 )
@@ -79,21 +79,26 @@ DETECTORS = Flags(
             _named_number, f"{text} Repeat for each detector, in order or by name.", f"[NAME=]{unit}", multiple=True
         )
         for name, unit, text in (
-            ("background", "HZ", "Steady rate. Default: from the file, or measured before the burst."),
+            ("background", "HZ", "The steady background rate. Default: from the file, or measured before the burst."),
             ("dispersion", "RATIO", "Variance/mean of binned counts. Default: measured."),
-            ("dead_time", "S", "After each event. Default: from the shortest gaps."),
-            ("offsets", "S", "How much later a clock reads; aligned detectors add coherently."),
-            ("offset_errors", "S", "The standard error of that, which the fit marginalises."),
+            ("dead_time", "S", "The dead time after each event. Default: from the shortest gaps."),
+            ("offsets", "S", "How much later a detector's clock reads. Known offsets let signals add in phase."),
+            ("offset_errors", "S", "The standard error of an offset, over which the fit marginalises."),
         )
     }
 )
 SKY = Flags(
     {
-        "direction": _flag(float, "Of the supernova [deg, ICRS]; it aligns known, dated detectors.", "RA DEC", nargs=2),
-        "direction_error": _flag(float, "Its standard error along each axis [deg].", "DEG"),
+        "direction": _flag(
+            float,
+            "The supernova's direction [deg, ICRS]. It gives the offsets of detectors with known sites and UTC times.",
+            "RA DEC",
+            nargs=2,
+        ),
+        "direction_error": _flag(float, "The direction's standard error along each axis [deg].", "DEG"),
         "site": _flag(
             _named_text,
-            "A detector's known name, or LON,LAT,HEIGHT. Default: its file's name.",
+            "Where a detector is: a known name such as juno, or LON,LAT,HEIGHT. Default: its file's name.",
             "[NAME=]SITE",
             multiple=True,
         ),
@@ -107,66 +112,88 @@ SKY = Flags(
 )
 SEARCH = Flags(
     {
-        "spin": _flag(choices.Spin, "Default: any; both with --statistic paper."),
-        "statistic": _flag(choices.Statistic, "Default: score."),
-        "trend": _flag(choices.TrendName, "Default: auto, which measures the light curve's shape and flicker."),
-        "harmonics": _flag(_whole_or_word, "How many to sum, 1 to 8, or auto. Default: 1.", "N"),
+        "spin": _flag(
+            choices.Spin,
+            "The kind of frequency track. 'both' is constant and spindown, and 'any' is all four. "
+            "Default: any, or both with --statistic paper.",
+        ),
+        "statistic": _flag(choices.Statistic, "The score test, or the paper's Hann-windowed power. Default: score."),
+        "trend": _flag(
+            choices.TrendName, "The model of the light curve. Default: auto, which measures its shape and flicker."
+        ),
+        "harmonics": _flag(_whole_or_word, "The number of harmonics to sum: 1 to 8, or auto. Default: 1.", "N"),
         "start": _flag(float, "Force the window's start [s].", "S"),
         "stop": _flag(float, "Force the window's end [s].", "S"),
-        "fmin": _flag(float, "Of a constant spin or a free track [Hz]. Default: 1.", "HZ"),
-        "fmax": _flag(float, "Of a constant spin or a free track [Hz]. Default: 2500 and 500.", "HZ"),
-        "omega1": _range("Spindown search range [rad/s]. Default: 3.14 to 314."),
-        "omega2": _range("Spindown search range [rad/s]. Default: 6.28 to 314; negative for spinup."),
-        "f3": _range("Spindown search range [1/s]. Default: -0.1 to 2."),
-        "origin": _flag(float, "Zero of the power law [s]. Default: 0 if plausible, else fitted.", "S"),
-        "bins": _flag(int, "Time bins. Default: from the top frequency.", "N"),
-        "detrend": _flag(_whole_or_word, "With --statistic paper: powerlaw, or an order from 2 to 5.", "KIND"),
-        "lost_time": _flag(choices.LostTime, "Dropouts, periodic losses and pulsers in the data. Default: remove."),
+        "fmin": _flag(float, "The lowest frequency of a constant spin or a free track [Hz]. Default: 1.", "HZ"),
+        "fmax": _flag(
+            float, "The highest frequency [Hz]. Default: 2500 for a constant spin, 500 for a free track.", "HZ"
+        ),
+        "omega1": _range("Its range in the spindown law, omega1 + omega2*exp(-f3*t) [rad/s]. Default: 3.14 to 314."),
+        "omega2": _range("Its range in that law [rad/s]. Default: 6.28 to 314; negative for spinup."),
+        "f3": _range("Its range in that law [1/s]. Default: -0.1 to 2."),
+        "origin": _flag(
+            float, "The time from which the power law counts [s]. Default: 0 if plausible, else fitted.", "S"
+        ),
+        "bins": _flag(int, "The number of time bins. Default: from the highest frequency.", "N"),
+        "detrend": _flag(
+            _whole_or_word, "What --statistic paper subtracts: powerlaw, or a polynomial of order 2 to 5.", "KIND"
+        ),
+        "lost_time": _flag(
+            choices.LostTime, "What to do with time that dropouts, periodic losses or pulsers spoil. Default: remove."
+        ),
     }
 )
 TRACK = Flags(
     {
         "track": _flag(str, "Search along this table of time, frequency [Hz] and error [Hz].", "FILE"),
         "error_hz": _flag(float, "The track's error, if its table has none [Hz].", "HZ"),
-        "multiple": _flag(float, "Of the track's frequency; repeat for each. Default: 0.5 and 1.", "X", multiple=True),
+        "multiple": _flag(
+            float,
+            "Search at this multiple of the track's frequency; repeat for each. Default: 0.5 and 1.",
+            "X",
+            multiple=True,
+        ),
     }
 )
 TRIALS = Flags(
     {
-        "nulls": _flag(int, "Null simulations. Default: as many as are needed, up to 1000.", "N"),
-        "seed": _flag(int, "Default: 0.", "N"),
+        "nulls": _flag(int, "Simulated bursts without rotation. Default: as many as are needed, up to 1000.", "N"),
+        "seed": _flag(int, "The random seed. Default: 0.", "N"),
         "memory_mb": _flag(float, "Working memory for each device [MB]. Default: 512.", "MB"),
     }
 )
 FAR = Flags(
     {
-        "method": _flag(choices.Method, "For the FAR. Default: simulate."),
+        "method": _flag(choices.Method, "How the false alarm rate is computed. Default: simulate."),
         "checkpoint": _flag(str, "Keep finished nulls here, to resume or extend the run.", "FILE"),
     }
 )
 FIT = Flags(
     {
-        "profile": _flag(choices.FitProfile, "Default: sinusoid. With spots, it fits their angles and the true spin."),
-        "spots": _flag(int, "Identical spots, for the periods quoted. Default: 1.", "N"),
-        "chains": _flag(int, "Default: 4.", "N"),
-        "draws": _flag(int, "For each chain. Default: 1000.", "N"),
+        "profile": _flag(
+            choices.FitProfile,
+            "The pulse's shape. 'spots' fits the spots' angles and the true spin. Default: sinusoid.",
+        ),
+        "spots": _flag(int, "The number of identical spots that the quoted periods assume. Default: 1.", "N"),
+        "chains": _flag(int, "The number of MCMC chains. Default: 4.", "N"),
+        "draws": _flag(int, "Posterior draws in each chain. Default: 1000.", "N"),
     }
 )
 SOURCE = Flags(
     {
         "star": _flag(choices.StarName, "One of the paper's stars. Default: magnetar-200ms."),
-        "period": _flag(float, "A constant spin period [s], in place of a star.", "S"),
-        "profile": _flag(choices.ProfileName, "Default: sin2."),
+        "period": _flag(float, "A constant spin period [s], in place of --star.", "S"),
+        "profile": _flag(choices.ProfileName, "The pulse's shape. Default: sin2."),
         "phase": _flag(float, "Rotation phase at the start [rad]. Default: 0.", "RAD"),
         "alpha": _flag(float, "The rate falls as t^-alpha. Default: 0.56.", "X"),
         "light_curve": _flag(str, "A table of time and rate, or a supernova model, in place of the power law.", "FILE"),
-        "span": _range("Seconds after bounce. Default: 0.1 to 3, or all of a light curve."),
+        "span": _range("The times to simulate, in seconds after bounce. Default: 0.1 to 3, or all of a light curve."),
     }
 )
 CURVE = Flags(
     {
         "column": _flag(str, "The light curve's time column, by name or by number from 1.", "NAME"),
-        "rate": _flag(str, "Its column of rates, taken as it is.", "NAME"),
+        "rate": _flag(str, "The light curve's column of rates, which is used without conversion.", "NAME"),
         **{name: READING.options[name] for name in ("unit", "decimal", "date_order", "encoding")},
     }
 )
@@ -174,27 +201,35 @@ NETWORK = Flags(
     {
         "detector": _flag(
             str,
-            "super-k, hyper-k, juno, dune, icecube or km3net; repeat it for a network. With --events, your own.",
+            "super-k, hyper-k, juno, dune, icecube or km3net; repeat it for a network. "
+            "With --events, a name for your own.",
             "NAME",
             multiple=True,
         ),
-        "distance": _flag(float, "With --detector [kpc]. Default: 10.", "KPC"),
+        "distance": _flag(float, "The star's distance, with --detector. Default: 10.", "KPC"),
     }
 )
 FORECAST = Flags(
     {
-        "unaligned": {"is_flag": True, "help": "The network's clock offsets are unknown."},
+        "unaligned": {"is_flag": True, "help": "Take the network's clock offsets as unknown."},
         "energy_weights": {"is_flag": True, "help": "Weight events by energies from a pinched spectrum."},
-        "galaxy": _flag(str, "Distances [kpc]: a sample, or two columns with the share within each.", "FILE"),
-        "precision_at": _flag(float, "A distance; repeat for each. Default: 2, 5 and 10.", "KPC", multiple=True),
+        "galaxy": _flag(
+            str, "Distances of supernovae [kpc]: a sample, or two columns of distance and cumulative share.", "FILE"
+        ),
+        "precision_at": _flag(
+            float,
+            "Forecast the precision at this distance; repeat for each. Default: 2, 5 and 10.",
+            "KPC",
+            multiple=True,
+        ),
         "latex": _flag(str, "Write the tables for a paper into this file.", "FILE"),
     }
 )
 SITE = Flags(
     {
         "events": _flag(float, "Defines a detector: its events from a whole burst at 10 kpc.", "N"),
-        "background": _flag(float, "Its steady rate [Hz].", "HZ"),
-        "bin_width": _flag(float, "Its bins [s], if it records counts.", "S"),
+        "background": _flag(float, "That detector's background rate [Hz].", "HZ"),
+        "bin_width": _flag(float, "That detector's bin width [s], if it records counts.", "S"),
         "dispersion": _flag(float, "Variance/mean of those counts.", "RATIO"),
     }
 )

@@ -1,4 +1,4 @@
-"""Whether the best candidate is a detector's own: is it there off the burst, and do the other detectors see it?"""
+"""Whether the best candidate is a detector artefact: is it there outside the burst, and do other detectors see it?"""
 
 import dataclasses
 from dataclasses import dataclass
@@ -66,24 +66,24 @@ class ByDetector(Result, ComparedWaves):
 
     @property
     def objections(self) -> list[str]:
-        """The reasons to take the candidate for a detector's own doing."""
+        """The reasons to take the candidate for an artefact of one detector."""
         lead, reasons = self.lead, []
         if _shows_off_burst(lead):
             assert lead.off_burst
             reasons.append(
                 f"the record of {lead.name!r} has this wave outside the burst too, with a power of "
-                f"{lead.off_burst.power:.1f} where noise gives 1"
+                f"{lead.off_burst.power:.1f} (noise alone gives 1)"
             )
         return reasons + [
-            f"{lead.name!r} sees a wave of {_percent(lead.amplitude, lead.counting_error)}, which {wave.name!r} "
-            f"excludes with {_percent(in_phase_amplitude(wave, lead), wave.counting_error)}"
+            f"{lead.name!r} sees a wave with an amplitude of {_percent(lead.amplitude, lead.counting_error)}, which "
+            f"{wave.name!r} excludes by measuring {_percent(in_phase_amplitude(wave, lead), wave.counting_error)}"
             + " at that phase" * (wave.aligned and lead.aligned)
-            + "; check their offsets" * (wave.amplitude > _SEEN * wave.counting_error)
+            + "; check their clock offsets" * (wave.amplitude > _SEEN * wave.counting_error)
             for wave in self._missing_it(_DISAGREEMENT)
         ]
 
     def _missing_it(self, chance: float) -> list[DetectorWave]:
-        """The detectors that see so little of the lead's wave that a star would leave one of them so by this chance."""
+        """The detectors that see too little of the lead's wave, at this significance level for all of them together."""
         lead, missing = self.lead, []
         for wave, noise in zip(self.waves, self.noise, strict=True):
             # A detector's own line would have taken a star's wave with it.
@@ -102,8 +102,8 @@ class ByDetector(Result, ComparedWaves):
         at_mains = is_mains(self.harmonic * track.frequency_hz, 0.5 / track.duration).mean() > 0.5
         if at_mains and not (test and test.if_scaled > _SURE_TEST * test.threshold):
             doubts.append(
-                "the best peak is steady at a multiple of 50 or 60 Hz, as the mains would be, and there are too few "
-                "counts outside the burst to rule that out"
+                "the best peak is steady at a multiple of 50 or 60 Hz, as pickup from the mains would be, and there "
+                "are too few counts outside the burst to rule that out"
             )
         if (unconvinced := self._missing_it(_UNCONFIRMED)) and not self._missing_it(_DISAGREEMENT):
             doubts.append(
@@ -128,7 +128,7 @@ class ByDetector(Result, ComparedWaves):
             clock = " on its own clock" * (len(self.waves) > 1 and not wave.aligned)
             rows += [
                 (wave.name, f"amplitude {_percent(wave.amplitude, wave.amplitude_error)}, phase {phase}{clock}"),
-                ("  off the burst", _off_burst_text(wave)),
+                ("  outside the burst", _off_burst_text(wave)),
                 *(("  line", str(line)) for line in noise.lines),
                 *(("  lost time", str(loss)) for loss in noise.losses),
             ]
@@ -137,16 +137,18 @@ class ByDetector(Result, ComparedWaves):
     def summary_rows(self) -> Rows:
         """The answers in brief, for a search's own summary."""
         if len(self.waves) == 1:
-            return [("off the burst", _off_burst_text(self.lead))]
+            return [("outside the burst", _off_burst_text(self.lead))]
         listed = ", ".join(f"{wave.name} {_percent(wave.amplitude, wave.amplitude_error)}" for wave in self.waves)
         return [
-            ("off the burst", f"{self.lead.name}: {_off_burst_text(self.lead)}"),
-            ("by detector", f"{listed}; {self._agreement_text()}"),
+            ("outside the burst", f"{self.lead.name}: {_off_burst_text(self.lead)}"),
+            ("by detector", f"the amplitudes are {listed}; {self._agreement_text()}"),
         ]
 
     def _agreement_text(self) -> str:
         assert self.p_value is not None  # as there are several detectors
-        return f"{p_text(self.p_value, 2)} for one wave, within a factor of two in amplitude"
+        return (
+            f"{p_text(self.p_value, 2)} in a test that all see the same wave, allowing amplitudes a factor of two apart"
+        )
 
     def to_dict(self) -> dict[str, Any]:
         detectors = [
@@ -171,13 +173,16 @@ def _shows_off_burst(wave: DetectorWave) -> bool:
 def _off_burst_text(wave: DetectorWave) -> str:
     test = wave.off_burst
     if test is None:
-        return "the test could not be made, as the record has no steady stretch with counts outside the burst"
-    found = f"power {test.power:.1f} in {test.seconds:.3g} s, where noise gives 1"
+        return "the test for a detector artefact could not be made, as no steady background was recorded there"
+    found = f"the peak's power is {test.power:.1f} in {test.seconds:.3g} s of background, where noise gives 1"
     if _shows_off_burst(wave):
-        return f"{found}: the wave is there too"
+        return f"{found}; so the wave is there too"
     if test.if_added < _SURE_TEST * test.threshold:
-        return f"the test could not be made, as {test.seconds:.3g} s are too few to show so weak a wave ({found})"
-    return f"{found} and a wave of the detector's own would give {test.if_added:.0f}"
+        return (
+            f"the test for a detector artefact could not be made, as {test.seconds:.3g} s are too few to show so weak "
+            f"a wave ({found})"
+        )
+    return f"{found} and a detector artefact would give {test.if_added:.0f}"
 
 
 def _percent(amplitude: float, error: float) -> str:

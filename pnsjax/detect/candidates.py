@@ -91,7 +91,7 @@ class Candidate:
             text = f"{self.spin}, initial frequency {self.frequency_text} Hz ({listed})"
         text += f", power {self.power:.1f}" + (f" in {self.harmonics} harmonics" if self.harmonics > 1 else "")
         if self.equivalent_power is not None and abs(self.equivalent_power - self.power) > _SHOWN_CHANGE * self.power:
-            text += f" (equivalent to {self.equivalent_power:.1f} in known noise)"
+            text += f" (equivalent power {self.equivalent_power:.1f}, allowing for the uncertain noise)"
         return text + (f"; {self.relation}" if self.relation else "")
 
 

@@ -44,7 +44,10 @@ def record_checks(given: Burst, span: Span, plan: Plan, best: Candidate) -> tupl
         if given.detectors[index].dead_time is None and (doubt := _doubted_dead_time(span, plan, index, best)):
             failures.append(doubt)
         if repeats := _unexplained_repeats(detector):
-            warnings.append(f"{repeats} events of {detector.name!r} share a time, more than its clock's tick explains")
+            warnings.append(
+                f"{repeats} events of {detector.name!r} share a time with another, more than rounding to its clock's "
+                "tick explains"
+            )
         if _is_comb(detector, plan, best, suspect=bool(repeats) or _fits_ticks(detector, plan, best)):
             failures.append(f"the best peak looks like the ticks of the clock of {detector.name!r}, not like a star")
     return warnings, failures
@@ -60,8 +63,8 @@ def trend_checks(span: Span, law: SpinLaw, harmonics: int, power: float) -> list
     if misfit <= _MISFIT + 0.01 * power:
         return []
     return [
-        f"the trend (power law) does not fit: a curved or flickering one is better by {misfit:.0f} in ln evidence; "
-        "try trend 'auto' with statistic 'score'"
+        f"the trend (power law) does not fit: a curved or flickering light curve has a log evidence higher by "
+        f"{misfit:.0f}; try trend 'auto' with statistic 'score'"
     ]
 
 
@@ -119,8 +122,8 @@ def _doubted_dead_time(span: Span, plan: Plan, detector: int, best: Candidate) -
     if doubted < max(_SURVIVING_FAR, 10 * far):
         return None
     return (
-        f"{recorded.name!r} is dead for {share:.0%} of the time, to judge by its gaps, and the FAR depends on the "
-        "kind of dead time; give dead_time if it is fixed and lost events do not prolong it"
+        f"the gaps between events show that {recorded.name!r} is dead for {share:.0%} of the time, and the FAR depends "
+        "on the kind of dead time; give dead_time if it is fixed and lost events do not prolong it"
     )
 
 
@@ -137,8 +140,8 @@ def _level_checks(burst: Burst, plan: Plan, best: Candidate, measured_hz: float 
     if near_level > 1:
         survives = _far_at_level(plan, best, near_level) < _SURVIVING_FAR
         text = (
-            f"the spectrum's floor is {near_level:.2f} times that of the noise assumed, so the FAR is too low; "
-            "look for repeated or paired events, or give the dispersion"
+            f"the power spectrum's noise level is {near_level:.2f} times what was assumed, so the FAR is too low; "
+            "look for repeated or paired events, or give the dispersion (the counts' variance/mean)"
         )
         # A strong signal's own skirts raise the floor close to it.
         if not survives or far_level > 1:
@@ -147,7 +150,7 @@ def _level_checks(burst: Burst, plan: Plan, best: Candidate, measured_hz: float 
     elif far_level < 0.7 and burst.binned and sum(map(bool, plan.trend.flicker)) < 2:
         warnings.append(
             f"the counts have only {far_level:.2g} of the variance assumed, which hides signals; "
-            "if they were scaled or smoothed, give the dispersion"
+            "if they were scaled or smoothed, give the dispersion (their variance/mean)"
         )
     white = max(
         (flicker.table[-2:].mean() for flicker in plan.trend.flicker if flicker and flicker.tiling.top > _QUIET_STAR),
@@ -155,8 +158,9 @@ def _level_checks(burst: Burst, plan: Plan, best: Candidate, measured_hz: float 
     )
     if white > 1.3:
         warnings.append(
-            f"the spectrum's floor is {white:.2f} times the counting noise even above {_QUIET_STAR:g} Hz, where a star "
-            "hardly flickers; look for repeated or paired events, or give the dispersion"
+            f"the power spectrum's noise level is {white:.2f} times the counting noise even above {_QUIET_STAR:g} Hz, "
+            "where a star hardly flickers; look for repeated or paired events, or give the dispersion "
+            "(the counts' variance/mean)"
         )
     return warnings, failures
 

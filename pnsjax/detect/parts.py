@@ -64,7 +64,9 @@ def describe(part: Part, burst: Burst) -> str:
     ends += [f"up to {part.below_hz:.4g} Hz"] if part.below_hz < math.inf else []
     coarse = tuple(d for d in part.left_out if 2 * burst.detectors[d].time_step * _NARROWEST * part.above_hz > 1)
     others = tuple(d for d in part.left_out if d not in coarse)
-    changes = [f"leaving out {names(coarse)}, whose times are too coarse for that"] * bool(coarse)
+    changes = [f"leaving out {names(coarse)}, whose time resolution is too coarse there"] * bool(coarse)
     changes += [f"leaving out {names(others)}"] * bool(others)
-    changes += [f"with a free phase for {names(part.unaligned)}, whose offset is too uncertain"] * bool(part.unaligned)
+    changes += [f"with a separate phase for {names(part.unaligned)}, whose clock offset is too uncertain"] * bool(
+        part.unaligned
+    )
     return f"{' and '.join(ends) or 'at all frequencies'} ({'; '.join(changes) or 'with every detector'})"

@@ -43,11 +43,12 @@ class Search(Result):
     alpha: the trend's mean slope, -d ln(rate)/d ln(t - origin).
     reason: why this window and this trend.
     failed_checks: reasons not to claim a detection, whatever the FAR. They are among the `warnings` too.
-    noise_dof: the number of independent frequencies that would fix the noise under the best candidate as well as
-        the data do. The fewer they are, the less its power counts.
+    noise_dof: how well the noise level at the best candidate is known, as the number of independent frequencies that
+        would measure it equally well. The smaller it is, the less significant a given power.
     transients: brief oscillations with a FAR of 2% or less, in the order of time. They are sought with trend "auto".
-    others: where a coarse detector or an uncertain offset divides the band, the searches of its other parts. This
-        one holds the best candidate of all. Its trend, and a fit's `rate` and `phase`, are for the `searched` burst.
+    others: the searches of the other parts of the frequency band, if a detector's coarse bins or uncertain offset
+        divide it. This search holds the best candidate of all. Its trend, and a fit's `rate` and `phase`, are for
+        the detectors in `searched`.
     possible_flicker: the most significant other oscillation, if one could be an outburst of flicker. Its FAR,
         which allows for that, is above 2%.
     is_control: whether the window holds no burst, so that the background was searched in the place of a star.
@@ -150,7 +151,7 @@ class Search(Result):
         rows = [
             ("window", window),
             *[("window in UTC", " to ".join(utc)) for utc in [self._utc(*self.window)] if utc],
-            ("trend", f"{trend.describe()}, α = {self.alpha:.3f} from an origin at {seconds(trend.origin)} s"),
+            ("trend", f"{trend.describe()}, α = {self.alpha:.3f}, with time counted from {seconds(trend.origin)} s"),
             ("noise", self._noise_summary()),
             ("cost", self.cost.summary()),
         ]
@@ -161,7 +162,7 @@ class Search(Result):
         if self.options.part == Part():
             return []
         return [
-            ("searched", f"{describe(part.options.part, self.burst)}; its best peak is {part.best}")
+            ("searched", f"{describe(part.options.part, self.burst)}; best peak there: {part.best}")
             for part in self.parts
         ]
 
@@ -171,7 +172,7 @@ class Search(Result):
             return f"{transient}; it starts at {utc[0]} UTC" if utc else str(transient)
 
         rows = [("brief oscillation", text(transient)) for transient in self.transients]
-        doubt = "the most significant of its sort, but it may be an outburst of flicker"
+        doubt = "it is not significant, as it may be an outburst of flicker"
         return rows + [("possible oscillation", f"{text(transient)}; {doubt}") for transient in self.possible_flicker]
 
     def _transient_keys(self, transient: Transient) -> dict[str, Any]:
@@ -185,12 +186,12 @@ class Search(Result):
         levels = self._levels()
         if not levels:
             return (
-                "counting noise; no flicker is allowed for"
+                "counting noise only; this search does not allow for flicker"
                 if self.options.power_law_only
-                else "counting noise, without flicker"
+                else "counting noise only; no flicker was found"
             )
         listed = ", ".join(f"{max(level):.3g} at {hertz:g} Hz" for hertz, level in levels.items())
-        return f"flicker raises the counting noise by a factor of {listed}"
+        return f"the star's flicker raises the noise power above counting noise by a factor of {listed}"
 
     def _levels(self) -> dict[float, list[float]]:
         """Each clock's mean noise level at a few frequencies; nothing without flicker."""
@@ -234,7 +235,10 @@ class Search(Result):
 
 
 def equivalent_power(found: Search, scan: Scan, power: np.ndarray, theta: np.ndarray) -> np.ndarray:
-    """What (peaks,) powers in one of its scans are worth. A rarer peak than the best candidate was explained away."""
+    """The equivalent power of each peak in one of a search's scans.
+
+    No peak may rank above the best candidate: the search has already explained any such peak as noise.
+    """
     if found.options.power_law_only:
         return power
     ceilings = [scan.tail_at(track).power_at(-found.best.rarity) for track in theta]

@@ -36,7 +36,7 @@ def asked_window(burst: Burst, options: Options) -> Window:
     if burst.start >= burst.stop:
         raise InputError(f"too few events to search: all {burst.n_events} arrive at one instant")
     if max(d.live[0, 0] for d in burst.detectors) >= min(d.live[-1, 1] for d in burst.detectors):
-        raise InputError("the detectors' spans do not overlap; give offsets that bring them to one clock")
+        raise InputError("the detectors' spans do not overlap; give the offsets between their clocks")
     beyond = max(burst.start - start, stop - burst.stop) > 0.01 * (stop - start)
     notes = [f"the window {asked} reaches past the data, which run from {held}, and was cut to them"] * beyond
     first, last = options.track.span if options.track else (start, stop)
@@ -56,8 +56,8 @@ def burst_window(burst: Burst, options: Options, noise: tuple[DetectorNoise, ...
     elif options.track and not options.forced_window and not onset <= start < stop <= end:
         raise InputError(
             f"the track lies outside the burst: its data run from {seconds(start)} to {seconds(stop)} s, and the burst "
-            f"from {seconds(max(onset, burst.start))} to {seconds(min(end, burst.stop))} s; to search it as a control, "
-            "set the start option"
+            f"from {seconds(max(onset, burst.start))} to {seconds(min(end, burst.stop))} s; to search the background "
+            "along it as a control, set the start option"
         )
     elif start + _TOLERATED_LEAD < onset < stop:
         notes = [*notes, f"the burst begins only at {seconds(onset)} s; to search it, start the window there"]
@@ -92,7 +92,7 @@ def _on_bin_edges(burst: Burst, start: float, stop: float) -> tuple[float, float
 
 
 def silent_detectors(burst: Burst, noise: tuple[DetectorNoise, ...], start: float, stop: float) -> tuple[int, ...]:
-    """Those that a window outside the burst must do without, since they have no events in it, though others have."""
+    """The detectors to leave out of a window outside the burst: those with no events in it, if others have some."""
     if _holds_burst(start, stop, *burst_extent(burst, noise)):
         return ()
     is_silent = [not events_in(Burst((detector,)), start, stop) for detector in burst.detectors]

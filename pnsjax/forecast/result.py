@@ -33,8 +33,9 @@ def _nothing() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sensitivity(Result):
-    """probability: the share of injections at each `M` that are detected at a FAR of `far`, with `n` events recorded.
+    """The forecast that `sensitivity` returns.
 
+    probability: the share of injections at each `M` that are detected at a FAR of `far`, with `n` events recorded.
     threshold: the smallest M that is detected half of the time, that is with a median FAR of `far`.
     threshold_90: the same for nine times in ten. Either is NaN if the values of M do not bracket it.
     detector, distance_kpc: where the `n` events were seen, unless only their number was given.
@@ -105,10 +106,17 @@ class Sensitivity(Result):
         where = f" at {self.distance_kpc:g} kpc" if self.detector else ""
         if self.M.size > 1 or self.detector:
             rows.append(("detected half the time", self._threshold(self.threshold, self.threshold_error) + where))
-            rows.append(("nine times in ten", self._threshold(self.threshold_90, self.threshold_90_error) + where))
+            rows.append(
+                ("detected nine times in ten", self._threshold(self.threshold_90, self.threshold_90_error) + where)
+            )
         for M, share, error in zip(self.M, self.probability, self.error, strict=True):
-            galactic = f"; {_percent(*self.share_at(M))} over the Galaxy" if self.shares.size else ""
-            rows.append((f"M = {M:.3g}", f"{share:.0%} ± {error:.0%} of {self.trials}{where}{galactic}"))
+            galactic = f", and in {_percent(*self.share_at(M))} of the Galaxy's supernovae" if self.shares.size else ""
+            rows.append(
+                (
+                    f"M = {M:.3g}",
+                    f"detected in {share:.0%} ± {error:.0%} of {self.trials} simulated bursts{where}{galactic}",
+                )
+            )
         if math.isfinite(self.reach_kpc):
             rows.append(("reach", f"{_with_error(self.reach_kpc, self.reach_error_kpc)} kpc"))
         rows += [(f"{member.detector} alone", member._summary(where)) for member in self.members]
@@ -125,10 +133,13 @@ class Sensitivity(Result):
         return "for no M" if self.M.size == 1 and self.M[0] else "outside the values of M tried"
 
     def _summary(self, where: str) -> str:
-        parts = [f"{self.n:,} events", f"half the time {self._threshold(self.threshold, self.threshold_error)}{where}"]
+        parts = [
+            f"{self.n:,} events",
+            f"detected half the time: {self._threshold(self.threshold, self.threshold_error)}{where}",
+        ]
         if math.isfinite(self.galactic_share):
             reach = f"reach {_with_error(self.reach_kpc, self.reach_error_kpc)} kpc"
-            share = f"{_percent(self.galactic_share, self.galactic_share_error)} of the Galaxy"
+            share = f"{_percent(self.galactic_share, self.galactic_share_error)} of the Galaxy's supernovae"
             parts += [reach if math.isfinite(self.reach_kpc) else "no reach", share]
         return "; ".join(parts)
 
@@ -168,7 +179,7 @@ class Sensitivity(Result):
         return table
 
     def _precision_table(self) -> list[list[str]]:
-        table = [["Distance (kpc)", "Detected", *(latex for _, latex in MEASURED.values()), "Pulses settled"]]
+        table = [["Distance (kpc)", "Detected", *(latex for _, latex in MEASURED.values()), "True spin identified"]]
         for one in self.precision:
             widths = [_half_width(getattr(one, name)) for name in MEASURED]
             table.append([f"{one.distance_kpc:g}", _chance(one.probability), *widths, _chance(one.settled)])
@@ -206,8 +217,8 @@ def _half_width(width: float) -> str:
 
 def _measured(precision: Precision) -> str:
     if precision.spin is None:
-        return f"none; the star is detected in {precision.probability:.0%} of bursts"
+        return f"no precision is forecast, as the star is detected in only {precision.probability:.0%} of bursts"
     widths = ((words, getattr(precision, name)) for name, (words, _) in MEASURED.items())
     listed = ", ".join(f"{words} {_half_width(width)}" for words, width in widths if not math.isnan(width))
-    settled = f"; the pulses in a turn are settled {precision.settled:.0%} of the time"
-    return f"{listed} (90%, {precision.spin}){settled * math.isfinite(precision.settled)}"
+    settled = f"; one pulse a turn is told from two in {precision.settled:.0%} of bursts"
+    return f"{listed} (90% intervals, {precision.spin} track){settled * math.isfinite(precision.settled)}"

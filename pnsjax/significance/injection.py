@@ -73,7 +73,7 @@ class Injections(Result):
         return [
             ("median power", f"{np.median(self.power):.1f}"),
             ("median analytic FAR", f"{np.median(self.analytic_far):.2g}"),
-            ("frequency within 5%", f"{np.mean(self.error <= WRONG_FREQUENCY):.0%}"),
+            ("frequency right to 5%", f"{np.mean(self.error <= WRONG_FREQUENCY):.0%}"),
         ]
 
     def to_dict(self) -> dict[str, Any]:
@@ -122,7 +122,10 @@ class Campaign:
         return tuple(self.burst.failed_checks(self.expected_powers(harmonics).sum()))
 
     def null_rarities(self, count: int, seed: int, memory_mb: float | None) -> np.ndarray:
-        """Of the nulls that `false_alarm` would run. A light curve with M = 0 has only its one pattern of flicker."""
+        """The best peak's rarity in each null that `false_alarm` would run.
+
+        Injections with M = 0 would not serve, since they all share the light curve's one pattern of flicker.
+        """
         search = self.plan.drawn_search(self.plan.noise.draw(seed))
         return run_trials(self.plan, search, count, "nulls", memory_mb=memory_mb)[1]
 

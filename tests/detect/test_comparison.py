@@ -129,4 +129,4 @@ def test_both_powers_are_printed_where_flicker_could_mimic_the_wave():
     source = pj.Source(spin=pj.ConstantSpin(np.pi * 30), M=0.05, light_curve=flickering_curve(1))
     best = pj.search(pj.simulate(source, n=500_000), spin="constant", fmax=100).best
     assert best.equivalent_power < 0.9 * best.power
-    assert f"power {best.power:.1f} (equivalent to {best.equivalent_power:.1f} in known noise)" in str(best)
+    assert f"power {best.power:.1f} (equivalent power {best.equivalent_power:.1f}, allowing for" in str(best)

@@ -47,13 +47,13 @@ def test_repeated_events_are_not_a_rotation(fmax):
         times = null(10_000, 10 + seed)
         result = pj.analyze(pj.Burst.from_times(np.r_[times, times]), fmax=fmax, **FAST)
         assert not result.detected
-        assert any("floor" in warning for warning in result.warnings)
+        assert any("noise level" in warning for warning in result.warnings)
 
 
 def test_repeated_events_fail_a_check_if_the_noise_is_not_measured():
     times = null(10_000, 10)
     found = pj.search(pj.Burst.from_times(np.r_[times, times]), spin="constant", trend="powerlaw")
-    assert any("floor" in check for check in found.failed_checks)
+    assert any("noise level" in check for check in found.failed_checks)
 
 
 def test_paired_events_are_measured_as_noise():
@@ -108,4 +108,4 @@ def test_a_high_floor_is_judged_by_the_power_that_the_far_rests_on():
     plan = plan_of(found)
     assert _level_checks(found.burst, plan, found.best)[1] == []
     discounted = dataclasses.replace(found.best, rarity=plan.rarity_at(1e-3))
-    assert "floor" in _level_checks(found.burst, plan, discounted)[1][0]
+    assert "noise level" in _level_checks(found.burst, plan, discounted)[1][0]

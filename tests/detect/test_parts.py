@@ -52,7 +52,7 @@ def test_a_fast_star_is_found_in_water_beside_coarse_bins(fast):
     assert fast.detected and fast.search.best.frequency_hz == pytest.approx(400, abs=0.1)
     assert_recovered(fast.fit.posterior["M"], 0.08)
     assert [d.name for d in fast.burst.detectors] == ["hyper-k", "icecube"]
-    assert "above 250 Hz (leaving out 'icecube', whose times are too coarse for that); its best peak is" in fast.text()
+    assert "above 250 Hz (leaving out 'icecube', whose time resolution is too coarse there); best peak" in fast.text()
     assert [own.best.frequency_hz < 250 for own in fast.search.parts] == [True, False]
     assert "Nyquist" not in fast.text()
     assert fast.to_dataframe().loc["rate", "label"] == "rate (hyper-k)"
@@ -100,7 +100,7 @@ def test_the_warnings_of_every_part_are_kept():
     rounded = pj.Burst.from_times(times.round(4), start=0.1, stop=3, name="hyper-k")
     found = pj.search(pj.Burst.combine([rounded, pj.Burst(burst.detectors[1:])], offsets=[0, 0]), spin="constant")
     assert found.options.part.above_hz == 0
-    expected = "whose times are too coarse for that) warns: times rounded to 0.1 ms are coarse"
+    expected = "whose time resolution is too coarse there) warns: times rounded to 0.1 ms are coarse"
     assert any(note.startswith("the search above 250 Hz") and expected in note for note in found.warnings)
 
 

@@ -60,8 +60,9 @@ class Line:
 
     def __str__(self) -> str:
         return (
-            f"{self.frequency_hz:.2f} ± {self.width_hz:.2f} Hz, with a power of {self.power:.1f} off the burst; its "
-            f"amplitude is {self.amplitude_hz:.0f} counts/s there, and {self.amplitude_in_window:.0f} in the window"
+            f"{self.frequency_hz:.2f} ± {self.width_hz:.2f} Hz in the background, with a power of {self.power:.1f}; "
+            f"its amplitude is {self.amplitude_hz:.0f} counts/s outside the burst, and "
+            f"{self.amplitude_in_window:.0f} in the searched window"
         )
 
     def to_dict(self) -> dict[str, Any]:

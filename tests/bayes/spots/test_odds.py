@@ -56,7 +56,8 @@ def test_a_pulse_that_no_spots_give_is_noted():
     odds = Odds.of(
         lines_of(np.array([0, 0.1, 0, -0.05, 0, 0, 0, 0]), 1.0, rng := np.random.default_rng(0)), depth_prior(), rng
     )
-    assert odds.p_value < 1e-6 and pulses_in_words({1: 0.5, 2: 0.5}, odds.p_value).endswith("spots fit its pulse.")
+    assert odds.p_value < 1e-6
+    assert pulses_in_words({1: 0.5, 2: 0.5}, odds.p_value).endswith("no such spots fit the shape of its pulse.")
 
 
 @pytest.mark.parametrize(
