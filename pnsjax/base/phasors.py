@@ -1,30 +1,40 @@
 """Cosines and sines of phases that are given in turns, so that float32 can drop the whole turns exactly."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from pnsjax.base.arrays import Array, ArrayT, namespace, single
 
 TURN = 2 * math.pi
 
 
+def _series(function: Callable[[np.ndarray], np.ndarray]) -> list[float]:
+    """The polynomial in x² that follows an even function of x to 2e-8 within half a turn; the highest power first."""
+    series = Chebyshev.interpolate(lambda square: function(np.sqrt(square)), 6, [0, 0.25])
+    return series.convert(kind=Polynomial).coef[::-1].tolist()
+
+
+_COSINE, _SINE_OVER_X = _series(lambda x: np.cos(TURN * x)), _series(lambda x: np.sin(TURN * x) / x)
+
+
 @jax.custom_jvp
 def _device_phasor(turns: jax.Array) -> tuple[jax.Array, jax.Array]:
-    # Taylor series of the half angle, good to 1e-7. XLA's own sine is not vectorised on CPUs.
-    x = math.pi * (turns - jnp.round(turns))
-    x2 = x * x
-    sin = cos = jnp.ones_like(x)
-    for k in range(5, 0, -1):
-        sin = 1 - x2 * sin * (1 / (2 * k * (2 * k + 1)))
-    for k in range(6, 0, -1):
-        cos = 1 - x2 * cos * (1 / (2 * k * (2 * k - 1)))
-    half_sin = x * sin
-    return 1 - 2 * half_sin * half_sin, 2 * half_sin * cos
+    """By polynomials, as XLA's own sine is not vectorised on CPUs."""
+    x = turns - jax.lax.round(turns, jax.lax.RoundingMethod.TO_NEAREST_EVEN)
+    return _polynomial(_COSINE, x * x), x * _polynomial(_SINE_OVER_X, x * x)
+
+
+def _polynomial(terms: list[float], x: jax.Array) -> jax.Array:
+    total = jnp.full_like(x, terms[0])
+    for term in terms[1:]:
+        total = total * x + term
+    return total
 
 
 @_device_phasor.defjvp
