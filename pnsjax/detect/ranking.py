@@ -7,12 +7,14 @@ replaces the values' lowest bits, which ranking does not need.
 import jax
 import jax.numpy as jnp
 
-_TAG = 1023
+from pnsjax.base.arrays import Array
+
+_TAG = 1023  # it leaves a value four digits
 
 
-def tagged(values: jax.Array, axis: int, mask: int = _TAG) -> jax.Array:
-    """The values with their index along an axis in the bits of `mask`; by default 1024 places, and four digits."""
-    index = jax.lax.broadcasted_iota(jnp.int32, values.shape, axis)
+def tagged(values: jax.Array, index: Array | None = None, mask: int = _TAG) -> jax.Array:
+    """The values with an index in the bits of `mask`. By default that runs along the last axis, and has 1024 places."""
+    index = jnp.arange(values.shape[-1], dtype=jnp.int32) if index is None else index
     bits = jax.lax.bitcast_convert_type(values + 1e-30, jnp.int32)  # a subnormal number would be flushed, tag and all
     return jax.lax.bitcast_convert_type((bits & ~mask) | index, jnp.float32)
 
@@ -26,4 +28,4 @@ def best_tagged(maxima: jax.Array, count: int) -> tuple[jax.Array, jax.Array]:
 def near_argmin(distances: jax.Array) -> jax.Array:
     """The index of the least of n values, or of one that exceeds it by under n parts in 4e6."""
     mask = 2 ** (distances.size - 1).bit_length() - 1
-    return jax.lax.bitcast_convert_type(tagged(distances, 0, mask).min(), jnp.int32) & mask
+    return jax.lax.bitcast_convert_type(tagged(distances, mask=mask).min(), jnp.int32) & mask

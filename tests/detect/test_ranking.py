@@ -10,5 +10,5 @@ def test_tagged_extremes_are_the_plain_ones(size, scale, seed):
     values = (scale * np.random.default_rng(seed).exponential(size=size)).astype(np.float32)
     assert values[near_argmin(values)] <= values.min() * (1 + size / 4e6)
     rows = values.reshape(-1, min(size, 1024))
-    row, column = best_tagged(tagged(rows, 1).max(1), 1)
+    row, column = best_tagged(tagged(rows).max(1), 1)
     assert rows[row[0], column[0]] >= values.max() * (1 - 2e-4)

@@ -56,7 +56,7 @@ class ConstantKernel(ScanKernel):
             summed = jnp.asarray(sum(coarse.at[(h * sample + n // 2) // n].get(mode="clip") for h in range(1, n + 1)))
         summed = jnp.where((sample >= self.first) & (sample <= self.last), summed, 0)
         run = min(max(self.samples // 512, 2), 64)
-        runs, within = best_tagged(tagged(summed.reshape(-1, run), 1).max(1), _PEAKS)
+        runs, within = best_tagged(tagged(summed.reshape(-1, run)).max(1), _PEAKS)
         peak = jnp.clip(runs * run + within, self.first, self.last)[:, None]
 
         low = (-peak + self.first).astype(jnp.float32) + self.inset[0]

@@ -15,7 +15,8 @@ w then follow from a few dozen samples, w_k ≈ Σ_j w(t_j)·P_jk (an interpolat
 
     S = Σ_k x_k·middle_k·w_k ≈ Σ_j w(t_j)·[Σ_k P_jk·middle_k·x_k],
 
-and the bracket is worked out once for all 1024.
+and the bracket is worked out once for all 1024. P changes slowly too, so middle·x is first added up in a few hundred
+segments, and k then counts those.
 """
 
 import math
@@ -24,7 +25,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import linalg
 
-from pnsjax.base.arrays import Array, Scalar, padded, power_of_two, pytree
+from pnsjax.base.arrays import Array, Scalar, padded, power_of_two, pytree, single
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.spindown.geometry import Geometry, extents
@@ -34,6 +35,8 @@ FREQUENCIES = 32
 _MISMATCH = 0.3  # m; the polish wins the loss back
 _HARMONIC_MISMATCH = 0.45  # peaks of several harmonics have broader feet
 _SAMPLING_ERROR = 0.04  # rms error of a template's sum, relative to the noise; the polish is exact
+_SEGMENT_ERROR = 0.05  # likewise, from taking w as constant in a segment; it costs the square of that in power
+_FEWEST_SEGMENTS, _FEWEST_SAMPLES = 256, 48  # enough for most banks, which then share a compiled program
 
 
 @pytree
@@ -46,9 +49,9 @@ class Bank:
     centres: Float[Array, "rows dimensions"]  # of each cluster
     shapes: Float[Array, "rows shapes dimensions"]  # from their cluster's centre
     reach: Float[Array, "rows shapes 2"]  # lowest and highest coordinate 0 that the search range gives a shape
-    steps: Float[Array, " frequencies"]  # coordinate 0 from the patch's middle
+    steps: Float[Array, " frequencies"]  # coordinate 0 from the patch's middle; the second half mirrors the first
     sample_basis: Float[Array, "dimensions samples"]  # the basis at the sample times [turns]
-    spreading: Float[Array, "samples bins"]  # P
+    spreading: Float[Array, "samples segments"]  # P
 
 
 def _cube(harmonics: int) -> float:
@@ -78,7 +81,7 @@ def build_bank(geometry: Geometry, weights: np.ndarray, harmonics: int) -> tuple
         count = math.ceil((high - low) / (step * FREQUENCIES))
         cluster += [index] * count
         frequency += list((low + high) / 2 + step * FREQUENCIES * (np.arange(count) - (count - 1) / 2))
-    steps = step * (np.arange(FREQUENCIES) - (FREQUENCIES - 1) / 2)
+    steps = step * np.outer([1, -1], np.arange(FREQUENCIES // 2) + 0.5).ravel()
     samples, spreading = _sampling(np.asarray(geometry.basis), weights, shapes, steps, harmonics)
     rows = 512 if len(cluster) <= 512 else power_of_two(max(len(cluster), 4096))  # few sizes, so few compilations
     bank = Bank(
@@ -144,7 +147,7 @@ def _clusters(chirps: np.ndarray, members: np.ndarray) -> list[np.ndarray]:
 def _sampling(
     basis: np.ndarray, weights: np.ndarray, shapes: np.ndarray, steps: np.ndarray, harmonics: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Sample bins, and the matrix that spreads a patch's waveforms from them to all bins.
+    """Sample bins, and the matrix that spreads a patch's waveforms from them to all the segments.
 
     Pivoted QR picks the bins that tell most about a random set of the waveforms; least squares does the rest.
     """
@@ -160,7 +163,20 @@ def _sampling(
     share = np.diff(np.interp(np.r_[0, (pool[1:] + pool[:-1]) / 2, pool[-1]], live, np.cumsum(weights[live])))
     triangle, order = linalg.qr(waves[:, pool] * np.sqrt(share), mode="r", pivoting=True)
     left = np.cumsum((triangle[: pool.size] ** 2).sum(1)[::-1])[::-1]
-    size = min(16 * math.ceil(max(np.sum(left > _SAMPLING_ERROR**2 * left[0]), 32) / 16), 128)
+    size = min(16 * math.ceil(max(np.sum(left > _SAMPLING_ERROR**2 * left[0]), _FEWEST_SAMPLES) / 16), 128)
     samples = pool[order[:size]]
-    spreading = np.linalg.pinv(waves[:, samples].astype(float), 1e-5).astype(np.float32) @ waves
+    spreading = np.linalg.pinv(waves[:, samples].astype(float), 1e-5).astype(np.float32) @ _in_segments(waves, weights)
     return padded(samples, size), padded(spreading, size)
+
+
+def _in_segments(waves: Float[np.ndarray, "waves bins"], weights: np.ndarray) -> Float[np.ndarray, "waves segments"]:
+    """Their weighted means in the longest segments that keep their power."""
+    weights = single(weights + 1e-20)
+    power = np.sum(waves**2 @ weights)
+    while weights.size % 2 == 0 and weights.size >= 2 * _FEWEST_SEGMENTS:
+        paired = weights[::2] + weights[1::2]
+        means = (waves[:, ::2] * weights[::2] + waves[:, 1::2] * weights[1::2]) / paired
+        if np.sum(means**2 @ paired) < (1 - _SEGMENT_ERROR**2) * power:
+            break
+        waves, weights = means, paired
+    return waves

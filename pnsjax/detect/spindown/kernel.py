@@ -1,18 +1,19 @@
 """The spindown scan's kernel: the bank's best templates, polished, and followed to the window's end if it is long.
 
-For each patch the series is de-chirped once and reduced to a few dozen samples; the patch's 1024 sums are
-then one small real matrix product, with all the trials of a block as its columns.
+For each patch the series is de-chirped once and reduced to a few dozen samples. The patch's 1024 sums are then
+two small real matrix products, for all the trials of a block at once.
 """
 
 import itertools
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, matmul, namespace, pytree, static
+from pnsjax.base.arrays import Array, matmul, namespace, pytree, single, static
+from pnsjax.base.devices import map_trials
 from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN, phasor
 from pnsjax.detect.power import LEAST_VARIANCE
@@ -29,6 +30,7 @@ _QUARTERS = 4
 _SECONDS = 8  # in a patch
 _PEAKS = 12
 _RUNNERS_UP = 4
+_TOGETHER = 8  # patches that are de-chirped in one pass over the series
 _STEPS_IN_A_STAGE = 3  # enough to keep hold of a peak; only the last stage needs its top
 
 
@@ -71,7 +73,7 @@ class Patches:
         """Tracks to climb from, the runners-up first."""
         bank = self.bank
         # The patches' small errors would be large beside a whole trend, so they see the series without it.
-        maxima = self.patch_maxima(series - self.bias).transpose(2, 0, 1)
+        maxima = self.patch_maxima(series - self.bias)
 
         def best(offers: jax.Array, count: int) -> jax.Array:
             position, template = best_tagged(offers.reshape(len(offers), -1), count)
@@ -90,52 +92,84 @@ class Patches:
         corner = jax.vmap(lambda omega2: first.track(jnp.stack([first.omega1[0], omega2, first.f3[-1]])))(omega2)
         return jnp.concatenate([tracks, jnp.broadcast_to(corner, (len(tracks), *corner.shape))], 1)
 
-    def patch_maxima(self, series: jax.Array) -> jax.Array:
-        """(patches, quarters + seconds, trials) powers, each tagged with its template's number in the patch."""
-        bank, basis, covariance, trials = self.bank, self.geometry.basis / TURN, self.covariance, len(series)
+    def patch_maxima(self, series: Float[jax.Array, "trials clocks bins"]) -> Float[jax.Array, "trials patches offers"]:
+        """The powers that each patch offers, each tagged with its template's number in the patch."""
+        bank, trials, harmonics = self.bank, len(series), range(1, self.harmonics + 1)
         # The trend's modes ride along as extra columns: their sums give each template's variance.
-        columns = jnp.concatenate([series.transpose(1, 2, 0), covariance.trend.transpose(0, 2, 1)], 2)
-        totals = covariance.variance.sum(-1) + 1e-12
+        columns = jnp.concatenate([series.transpose(1, 2, 0), self.covariance.trend.transpose(0, 2, 1)], 2)
+        totals = self.covariance.variance.sum(-1) + 1e-12
+        upwards = bank.sample_basis[0][:, None] * bank.steps[: FREQUENCIES // 2]
+        steps = [jnp.concatenate(phasor(h * upwards), 1) for h in harmonics]
 
-        def scan_patch(patch: jax.Array, maxima: jax.Array) -> jax.Array:
-            cluster = bank.cluster[patch]
-            centre = matmul(jnp.asarray(bank.centres[cluster]).at[0].set(bank.frequency[patch]), basis)
-            shapes = matmul(bank.shapes[cluster], bank.sample_basis)
-            power = jnp.zeros((FREQUENCIES, SHAPES, trials), jnp.float32)
-            for h in range(1, self.harmonics + 1):
-                for clock, total in zip(columns, totals, strict=True):
-                    sums = self._patch_sums(clock, h * centre, h * shapes, h)
-                    left = jnp.maximum(total - sums[..., trials:].sum(-1, keepdims=True), LEAST_VARIANCE * total)
-                    power += sums[..., :trials] * (1 / left)
-            frequency = bank.frequency[patch] + bank.steps[:, None] + bank.shapes[cluster, :, 0]
-            inside = (frequency > bank.reach[cluster, :, 0]) & (frequency < bank.reach[cluster, :, 1])
-            offers = tagged((power * inside[..., None]).reshape(-1, trials), 0)
-            offers = offers.reshape(_QUARTERS, -1, _SECONDS, trials).max(1)
-            best = offers.max(1)
-            seconds = jnp.where(offers == best[:, None], 0, offers).max(0)
-            return maxima.at[patch].set(jnp.concatenate([best, seconds]))
+        def scan_group(group: jax.Array, maxima: jax.Array) -> jax.Array:
+            cluster, middle = (
+                jax.lax.dynamic_slice_in_dim(rows, group * _TOGETHER, _TOGETHER)
+                for rows in (bank.cluster, bank.frequency)
+            )
+            centres = jnp.asarray(bank.centres[cluster]).at[:, 0].set(middle) / TURN
+            samples = [[self._sampled(clock, h * centres) for clock in columns] for h in harmonics]
+            chirps = [phasor(h * matmul(bank.shapes[cluster], bank.sample_basis)) for h in harmonics]
+            frequency = (middle[:, None] + bank.shapes[cluster, :, 0])[:, None, :, None] + bank.steps.reshape(2, 1, -1)
+            low, high = (bank.reach[cluster, None, :, end, None] for end in (0, 1))
+            inside = (frequency > low) & (frequency < high)
 
-        empty = jnp.zeros((bank.cluster.size, _QUARTERS + _SECONDS, trials), jnp.float32)
-        return jax.lax.fori_loop(0, bank.patches, scan_patch, empty)
+            def scan_patch(patch: tuple[Any, Any, jax.Array]) -> jax.Array:
+                samples, chirps, inside = patch
+                power = jnp.zeros((trials, *inside.shape), jnp.float32)
+                for by_clock, chirp, step in zip(samples, chirps, steps, strict=True):
+                    for own, total in zip(by_clock, totals, strict=True):
+                        sums = _patch_sums(own, chirp, step)
+                        left = jnp.maximum(total - sums[trials:].sum(0), LEAST_VARIANCE * total)
+                        power += sums[:trials] * (inside / left)
+                return _offers(power)
 
-    def _patch_sums(self, columns: jax.Array, centre: jax.Array, shapes: jax.Array, h: int) -> jax.Array:
-        """(FREQUENCIES, SHAPES, columns) |S|² of one patch and harmonic."""
-        bank = self.bank
-        samples = bank.spreading.shape[0]
-        wave = jnp.stack(phasor(centre))
-        if columns.shape[1] < samples:  # de-chirp whichever factor is smaller
-            reduced = matmul(bank.spreading, wave[..., None] * columns)
-        else:
-            reduced = matmul((wave[:, None] * bank.spreading).reshape(2 * samples, -1), columns)
-        real, imag = reduced.reshape(2, samples, 1, -1)
-        cos, sin = (part.T[..., None] for part in phasor(shapes))
-        chirped = jnp.concatenate([real * cos - imag * sin, real * sin + imag * cos]).reshape(2 * samples, -1)
-        cos, sin = phasor(h * bank.steps[:, None] * bank.sample_basis[0])
-        sums = matmul(jnp.block([[cos, -sin], [sin, cos]]), chirped).reshape(2, FREQUENCIES, SHAPES, -1)
-        return sums[0] ** 2 + sums[1] ** 2
+            offers = map_trials(scan_patch, (samples, chirps, inside))
+            return jax.lax.dynamic_update_slice_in_dim(maxima, offers, group * _TOGETHER, 0)
+
+        empty = jnp.zeros((bank.cluster.size, trials, _QUARTERS + _SECONDS), jnp.float32)
+        maxima = jax.lax.fori_loop(0, -(-bank.patches // _TOGETHER), scan_group, empty)
+        return jnp.where(np.arange(len(maxima), dtype=np.int32)[:, None] < bank.patches, maxima.swapaxes(0, 1), 0)
+
+    def _sampled(
+        self, columns: Float[jax.Array, "bins columns"], centres: Float[jax.Array, "patches dimensions"]
+    ) -> Float[jax.Array, "patches 2 columns samples"]:
+        """The real and imaginary parts of the bracket in `bank`, for these middles [turns]."""
+        samples, segments = self.bank.spreading.shape
+        # A sine is the cosine of a quarter of a turn less.
+        quarters = np.tile(single([0, 0.25]), len(centres))
+        waves = phasor(matmul(self.geometry.basis.T, jnp.repeat(centres, 2, 0).T) - quarters)[0]
+        waves, columns = (rows.reshape(segments, -1, rows.shape[1]) for rows in (waves, columns))
+        merged = matmul(waves.swapaxes(1, 2), columns).reshape(segments, -1)
+        return matmul(self.bank.spreading, merged).reshape(samples, len(centres), 2, -1).transpose(1, 2, 3, 0)
 
 
-starting_tracks = jitted(Patches.starting_tracks, tuned=True)
+def _patch_sums(
+    samples: Float[jax.Array, "2 columns samples"], chirps: tuple[jax.Array, jax.Array], steps: jax.Array
+) -> Float[jax.Array, "columns 2 shapes steps"]:
+    """|S|² of a patch's templates, for the steps up in frequency and then for those down.
+
+    `chirps` are the cosines and sines of its shapes. `steps` has the cosines c and then the sines s of the steps up.
+    With y the chirped samples, a step up and the same step down have S = y·c ± i·y·s, so they share their products.
+    """
+    (real, imag), (cos, sin) = samples[:, :, None], chirps
+    (real_even, real_odd), (imag_even, imag_odd) = (
+        jnp.split(matmul(part, steps)[:, None], 2, -1) for part in (real * cos - imag * sin, real * sin + imag * cos)
+    )
+    sign = single([1, -1])[:, None, None]
+    return (real_even - sign * imag_odd) ** 2 + (imag_even + sign * real_odd) ** 2
+
+
+def _offers(power: Float[jax.Array, "trials 2 shapes steps"]) -> Float[jax.Array, "trials offers"]:
+    """The best in each quarter of the frequencies, and then those that came second."""
+    number = np.arange(FREQUENCIES * SHAPES, dtype=np.int32).reshape(2, -1, SHAPES).swapaxes(1, 2)
+    offers = tagged(power, number).reshape(len(power), 2, SHAPES // _SECONDS, _SECONDS, -1).max(2)
+    offers = offers.reshape(len(power), 2, _SECONDS, _QUARTERS // 2, -1).max(4).swapaxes(2, 3)
+    offers = offers.reshape(len(power), _QUARTERS, _SECONDS)
+    best = offers.max(2)
+    return jnp.concatenate([best, jnp.where(offers == best[..., None], 0, offers).max(1)], 1)
+
+
+starting_tracks = jitted(Patches.starting_tracks)
 
 
 def _promote(power: Array, theta: Array) -> tuple[Array, Array]:
