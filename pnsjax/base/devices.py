@@ -143,7 +143,9 @@ class EachTrial:
 
             def fill(row: jax.Array, results: Any) -> Any:
                 found = one(jax.tree.map(itemgetter(row), trials))
-                return jax.tree.map(lambda rows, own: rows.at[row].set(own), results, found)
+                return jax.tree.map(
+                    lambda rows, own: jax.lax.dynamic_update_index_in_dim(rows, own, row, 0), results, found
+                )
 
             return jax.lax.fori_loop(
                 0, count, fill, jax.tree.map(lambda own: jnp.zeros((size, *own.shape), own.dtype), shapes)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, computed_once, matmul, merge_bins, namespace, power_of_two, squared
+from pnsjax.base.arrays import Array, matmul, merge_bins, namespace, power_of_two, squared
 from pnsjax.base.devices import map_trials
 from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.detect.power import TemplateSums, moments
@@ -19,6 +19,7 @@ from pnsjax.noise import Covariance
 
 # Their waves, for a dozen tracks, fit in a core's cache. That makes a long series three times faster.
 _CACHED_BINS = 4096
+_LANES = 8  # of a CPU's vectors; tracks are padded to a multiple, as 16 take half as long as 12
 
 
 class Heterodyned(NamedTuple):
@@ -81,9 +82,9 @@ def heterodyne(
         return (matmul(rows, cos) - 1j * matmul(rows, sin)).T.reshape(tracks, clocks, -1, segments)
 
     rows, found = xp.concatenate([series[:, None], covariance.trend], 1), []
-    for cos, sin in harmonic_phasors(turns.T.reshape(segments, -1, tracks), harmonics):
-        cos, sin = computed_once((cos, sin))
-        once, twice = reduced(rows, cos, sin), reduced(covariance.variance, 2 * cos * cos - 1, 2 * cos * sin)
+    turns = turns.T.reshape(segments, -1, tracks)
+    for wave, doubled in zip(harmonic_phasors(turns, harmonics), harmonic_phasors(2 * turns, harmonics), strict=True):
+        once, twice = reduced(rows, *wave), reduced(covariance.variance, *doubled)
         found.append((once[:, :, 0], twice[:, :, 0], once[:, :, 1:]))
     return Heterodyned(*(xp.stack(column, 1) for column in zip(*found, strict=True)))
 
@@ -92,19 +93,21 @@ def heterodyne_on_device(
     series: Float[Array, "clocks bins"],
     covariance: Covariance,
     tracks: Float[Array, "tracks terms"],
-    basis: Float[Array, "terms bins"],
+    basis: Float[Array, "bins terms"],
     harmonics: int,
     segments: int,
 ) -> Heterodyned:
-    """For the phases tracks·basis [turns], and a power of two of `segments`. A CPU takes a few of those at a time."""
-    count = min(power_of_two(basis.shape[1] / _CACHED_BINS), segments)
-    size = basis.shape[1] // count
+    """For the phases basis·track [turns], and a power of two of `segments`. A CPU takes a few of those at a time."""
+    count = min(power_of_two(len(basis) / _CACHED_BINS), segments)
+    size, filled = len(basis) // count, jnp.pad(tracks, ((0, -len(tracks) % _LANES), (0, 0)))
 
     def part(index: jax.Array) -> Heterodyned:
-        x, covariance_part, rows = jax.tree.map(
-            lambda a: jax.lax.dynamic_slice_in_dim(a, index * size, size, -1), (series, covariance, basis)
+        own = jax.tree.map(
+            lambda rows: jax.lax.dynamic_slice_in_dim(rows, index * size, size, -1), (series, covariance)
         )
-        return heterodyne(x, covariance_part, matmul(tracks, rows), harmonics, segments // count)
+        turns = matmul(jax.lax.dynamic_slice_in_dim(basis, index * size, size), filled.T).T
+        terms = heterodyne(own[0], own[1], turns, harmonics, segments // count)
+        return jax.tree.map(lambda own: own[: len(tracks)], terms)
 
     parts = map_trials(part, np.arange(count, dtype=np.int32))
     return jax.tree.map(lambda terms: jnp.moveaxis(terms, 0, -2).reshape(*terms.shape[1:-1], segments), parts)

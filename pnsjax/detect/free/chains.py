@@ -67,6 +67,7 @@ class Lattice:
     offset: Float[Array, "parts slopes"]  # it rules out the slopes that are padding
     steepest: Scalar  # the greatest |j| of the others
     inside: Float[Array, " nodes"]  # ln of 1 or 0
+    margin: Float[Array, "slopes slopes"]  # ln of 0; XLA would turn a constant one into padding that is 5 times slower
 
     @property
     def level_row(self) -> int:
@@ -102,9 +103,9 @@ class Lattice:
             gain, log_begin = part
             for step in _BEND_STEPS:
                 wide = jnp.pad(before, ((step, step), (0, 0)), constant_values=_NEVER)
-                before = jnp.maximum(before, jnp.maximum(wide[2 * step :], wide[: -2 * step]) - step * prior.bend_cost)
-            leaving = jnp.maximum(before - prior.joint_cost, log_begin + prior.log_slope[:, None]) + gain + self.inside
-            arrived = _sheared(leaving) + self.inside
+                before = _higher(before, _higher(wide[2 * step :], wide[: -2 * step]) - step * prior.bend_cost)
+            leaving = _higher(before - prior.joint_cost, log_begin + prior.log_slope[:, None]) + gain + self.inside
+            arrived = _sheared(leaving, self.margin) + self.inside
             return arrived, arrived
 
         none = jnp.full(self.chirps.shape, _NEVER, jnp.float32)
@@ -128,10 +129,15 @@ class Lattice:
         return Chains(jnp.append(nodes, node).astype(jnp.float32) + self.lowest, first, last)
 
 
-def _sheared(values: Float[jax.Array, "slopes nodes"]) -> Float[jax.Array, "slopes nodes"]:
-    """Each row moved along by its slope, without a gather: padded rows are read at one less than their length."""
+def _higher(a: Array, b: Array) -> jax.Array:
+    """Twice as fast as `maximum`, which also looks for NaNs."""
+    return jnp.where(a > b, a, b)
+
+
+def _sheared(values: Float[jax.Array, "slopes nodes"], margin: Array) -> Float[jax.Array, "slopes nodes"]:
+    """Each row moved along by its slope, without a gather: the widened rows are read at one less than their length."""
     rows, nodes = values.shape
-    wide = jnp.pad(values, ((0, 0), (0, rows)), constant_values=_NEVER)
+    wide = jnp.concatenate([values, margin], 1)
     return wide.ravel()[:-rows].reshape(rows, -1)[:, rows // 2 : rows // 2 + nodes]
 
 
@@ -167,6 +173,7 @@ def build_lattice(
         offset=np.log1p(expected).sum(0)[:, None] - _NEVER * (np.abs(slope) > steepest),
         steepest=float(steepest),
         inside=np.where((node >= low) & (node <= high), 0.0, _NEVER),
+        margin=np.full((slope.size, slope.size), _NEVER),
     )
 
 

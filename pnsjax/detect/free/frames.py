@@ -112,7 +112,7 @@ class Framing:
             scales=prior.grid_scales(SEARCH_TERMS),
             log_grid=prior.LOG_GRID,
         )
-        return Frame(Finder(lattice, priors, smoothing), covariance, _turns(self.bins), climber)
+        return Frame(Finder(lattice, priors, smoothing), covariance, _turns(self.bins).T, climber)
 
     def _lattice(self, variance: np.ndarray, shares: np.ndarray, band: Range) -> Lattice:
         """With room for the longest frame that has as many bins, so that they all share a compiled program."""

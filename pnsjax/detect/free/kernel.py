@@ -100,12 +100,7 @@ class Climber:
         """The peaks' powers; and for each, the number of its stretch and its coordinates there."""
         (heterodyned, smooth, spanned), variance, phases = chains, self.variance, self.phases
         by_pass = heterodyned.sums.reshape(*spanned.shape[:2], *heterodyned.sums.shape[1:])
-
-        def best_offsets(one_pass: tuple[Offsets, jax.Array, jax.Array]) -> jax.Array:
-            offsets, sums, segments = one_pass
-            return offsets.best(sums, variance, segments)
-
-        offset = jnp.concatenate(jax.lax.map(best_offsets, (self.offsets, by_pass, spanned)))
+        offset = jnp.concatenate(jax.vmap(Offsets.best, (0, 0, None, 0))(self.offsets, by_pass, variance, spanned))
         smooth, spanned = jnp.concatenate(smooth), jnp.concatenate(spanned)
         offset += self.slips.best(heterodyned.shifted(matmul(offset, phases)), variance, spanned)
 
@@ -145,11 +140,11 @@ class Frame:
 
     finder: Finder
     covariance: Covariance
-    turns: Float[Array, "smooth bins"]
+    turns: Float[Array, "bins smooth"]
     climber: Climber
 
     def __call__(self, series: Float[Array, "trials clocks any"]) -> tuple[Array, Array]:
-        series = resized(series, self.turns.shape[1])
+        series = resized(series, len(self.turns))
         smooth, spanned = _chains(self.finder, series)
         heterodyned = _heterodyne_trial(
             (self.covariance, self.turns), (series, smooth), harmonics=len(self.climber.slips.waves)

@@ -77,9 +77,9 @@ def shrunk(
 ) -> Float[Array, "tracks terms"]:
     """The likeliest coordinates, given estimates with the variance 1/curvature. `table` is `scales` on the grid."""
     xp = namespace(estimate)
-    ratio = variances(xp.abs(estimate[:, :1, None]), table) * curvature[..., None]  # s²/σ²
-    misfit = (estimate[:, None, 2:] ** 2 * curvature[..., None] / (1 + ratio) + xp.log1p(ratio)).sum(-1)
-    best = ratio[xp.arange(len(ratio)), (log_grid - misfit / 2).argmax(1)]
+    ratio = variances(xp.abs(estimate[:, :1, None]), table.T) * curvature[..., None]  # s²/σ², (tracks, finer, grid)
+    misfit = (estimate[:, 2:, None] ** 2 * curvature[..., None] / (1 + ratio) + xp.log(1 + ratio)).sum(1)
+    best = ratio[xp.arange(len(ratio)), :, (log_grid - misfit / 2).argmax(1)]
     return xp.concatenate([estimate[:, :2], estimate[:, 2:] * best / (1 + best)], 1)
 
 

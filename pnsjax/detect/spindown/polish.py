@@ -91,7 +91,7 @@ class Stage(ABC):
         weights, factor = np.sum(head.variance, 0) + 1e-30, size // _SEGMENTS
         means = merge_bins(basis * weights, factor) / merge_bins(weights, factor)
         slopes = SegmentSlopes(dataclasses.replace(geometry, basis=means), segment_variance(head, _SEGMENTS), harmonics)
-        return SegmentStage(slopes, basis / TURN, head, padded(np.ones(geometry.bins), size))
+        return SegmentStage(slopes, basis.T / TURN, head, padded(np.ones(geometry.bins), size))
 
     def polish(self, series: Series, tracks: Tracks, steps: int) -> Tops:
         return _climb((self.slopes, np.int32(steps)), (self._heterodyned(series, tracks), tracks))
@@ -127,7 +127,7 @@ class SegmentStage(Stage):
     """Its bins are padded to a power of two."""
 
     slopes: SegmentSlopes
-    basis: Float[Array, "dimensions bins"]  # [turns]
+    basis: Float[Array, "bins dimensions"]  # [turns]
     covariance: Covariance
     seen: Float[Array, " bins"]  # 0 for the padding
 
