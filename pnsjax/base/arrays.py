@@ -58,8 +58,14 @@ def single(values: ArrayLike) -> np.ndarray:
 
 
 def on_device(tree: Any) -> Any:
-    """Floats as float32 JAX arrays, whatever the x64 setting."""
-    return jax.device_put(jax.tree.map(lambda a: single(a) if np.asarray(a).dtype.kind == "f" else np.asarray(a), tree))
+    """Floats as float32 JAX arrays, whatever the x64 setting. Those that already are so are not copied."""
+
+    def narrowed(values: Any) -> Array:
+        if isinstance(values, jax.Array) and values.dtype == np.float32:
+            return values
+        return single(values) if np.asarray(values).dtype.kind == "f" else np.asarray(values)
+
+    return jax.device_put(jax.tree.map(narrowed, tree))
 
 
 @contextlib.contextmanager

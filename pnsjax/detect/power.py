@@ -70,10 +70,10 @@ def template_sums(
     xp = namespace(series, turns)
     clocks, terms, bins = covariance.trend.shape
     total = covariance.variance.sum(-1) if envelope is None else matmul(envelope**2, covariance.variance.T)
-    rows, columns = [], xp.concatenate([series, covariance.trend.reshape(-1, bins)]).T if terms else series.T
+    rows, stacked = [], xp.concatenate([series, covariance.trend.reshape(-1, bins)]) if terms else series
     for cos, sin in harmonic_phasors(turns, harmonics):
         cos, sin = (cos, sin) if envelope is None else (cos * envelope, sin * envelope)
-        both = matmul(cos, columns) - 1j * matmul(sin, columns)
+        both = (matmul(stacked, cos.T) - 1j * matmul(stacked, sin.T)).T
         sums, trend_sums = both[..., :clocks], both[..., clocks:].reshape(*cos.shape[:-1], clocks, terms)
         if not covariance.whiten:
             rows.append((sums, total + 0 * sums.real, 0 * sums))
@@ -95,8 +95,9 @@ def template_power(
 
 
 def wave_of(
-    turns: Float[np.ndarray, " bins"], amplitudes: Complex[np.ndarray, "clocks harmonics"]
-) -> Float[np.ndarray, "clocks bins"]:
+    turns: Float[Array, " bins"], amplitudes: Complex[Array, "clocks harmonics"]
+) -> Float[Array, "clocks bins"]:
     """The wave whose product with a series is Σ Re(conj(amplitudes)·S)."""
-    waves = zip(amplitudes.T, harmonic_phasors(turns, amplitudes.shape[1]), strict=True)
-    return np.sum([np.outer(a.real, cos) - np.outer(a.imag, sin) for a, (cos, sin) in waves], 0)
+    waves = zip(amplitudes.T[..., None], harmonic_phasors(turns, amplitudes.shape[1]), strict=True)
+    first, *others = (a.real * cos - a.imag * sin for a, (cos, sin) in waves)
+    return sum(others, first)

@@ -18,7 +18,6 @@ and add into one series. Each clock's series is scaled so that Σ w²v = 1.
 The `paper` statistic takes a Hann window for w, and subtracts no trend unless asked to.
 """
 
-import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base.arrays import Array, ArrayT, matmul, merge_bins, namespace, pytree, resized, static
@@ -49,11 +48,11 @@ class Filter:
         variance_ratio = 1 + self.by_clock((self.variance_response * deviation).sum(-1))
         return self.linear(deviation) * xp.maximum(variance_ratio, _LEAST_VARIANCE_RATIO)[:, None] ** -0.5
 
-    def transposed(self, template: Float[np.ndarray, "clocks bins"]) -> Float[np.ndarray, "detectors bins"]:
+    def transposed(self, template: Float[Array, "clocks bins"]) -> Float[Array, "detectors bins"]:
         """The weights g with Σ g·d = Σ template·(series - bias), for any deviation d."""
-        by_detector = template[list(self.clocks)]
+        by_detector = namespace(template).stack([template[clock] for clock in self.clocks])
         absorbed = matmul(matmul(self.removed, by_detector[..., None]).swapaxes(1, 2), self.probe)[:, 0]
-        return np.asarray(self.weight) * by_detector - absorbed
+        return self.weight * by_detector - absorbed
 
     def by_clock(self, rows: Float[Array, " detectors *rest"]) -> Float[Array, " clocks *rest"]:
         """Add up the detectors of each clock."""

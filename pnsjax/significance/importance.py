@@ -22,15 +22,14 @@ its p is that of its formula, exp(-rarity).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Complex, Float
 from scipy import optimize, special
 
-from pnsjax.base.arrays import single, squared
+from pnsjax.base.arrays import on_device, single, squared
 from pnsjax.base.devices import in_threads
 from pnsjax.base.phasors import within_a_turn
 from pnsjax.detect import (
@@ -43,15 +42,14 @@ from pnsjax.detect import (
     plan_of_kind,
     template_power,
     template_sums,
-    wave_of,
 )
 from pnsjax.significance.checkpoint import Checkpoint, Table
 from pnsjax.significance.stopping import draw_steps, draws_needed, effective_draws
+from pnsjax.significance.tilting import Aim, TiltedNull, draw_tilted
 from pnsjax.significance.trials import plan_block, run_blocks
 
 _RIVALS = 15  # templates around a peak, from which the posterior of θ is normalised
 _LEAST_LEAK = 0.01  # in power; a trend that leaks less needs no draws of its own
-_EXPONENT_RANGE = (-30, 5)  # of a bin's tilt, which keeps its Poisson mean finite
 
 
 class Estimate(NamedTuple):
@@ -80,31 +78,33 @@ class Tilt:
         return whole.favoured if self.favoured and whole.favoured else whole
 
     @cached_property
-    def _null(self) -> tuple[np.ndarray, np.ndarray]:
-        """The jumps expected in each bin, and their size."""
-        draw = self.plan.noise.draw(0)
-        return np.asarray(draw.jumps), np.asarray(draw.jump_size)
+    def _on_device(self) -> TiltedNull:
+        return on_device(replace(TiltedNull.of(self.scan, self.power), whiten=self.plan.kernel.whiten))
 
     @cached_property
     def _propose(self) -> TemplateProposal:
         return (lambda rng: (self.scan.leak.theta, 0.0)) if self.corner else self.scan.template_proposal(self.power)
 
-    def _exponent(self, aim: "_Aim", strength: float) -> Float[np.ndarray, "detectors bins"]:
-        """ln of the tilted rate over the null's. The second term offsets the counts that a tilt would add."""
-        per_count = strength * aim.tilt_direction - self.power * self.plan.noise.whiten.variance_response
-        return np.clip(self._null[1] * per_count, *_EXPONENT_RANGE)
+    def _aim(self, theta: np.ndarray, rng: np.random.Generator) -> Aim:
+        scan = self.scan
+        turns, shape = within_a_turn(scan.turns(theta[None])), (len(scan.noise.information), scan.harmonics)
+        if self.corner:
+            direction = template_sums(scan.bias, scan.covariance, turns, scan.harmonics).sums[0]
+        else:
+            direction = rng.normal(size=shape) + 1j * rng.normal(size=shape)
+        return Aim(turns, (direction / np.linalg.norm(direction)).astype(np.complex64))
 
     @cached_property
     def strength(self) -> float:
         """The λ whose mean counts, plus the usual noise, give the threshold power."""
-        rng, scan, (jumps, jump_size) = np.random.default_rng(0), self.scan, self._null
-        aim = _Aim(self, *self._propose(rng), rng)
+        rng, scan, law = np.random.default_rng(0), self.scan, TiltedNull.of(self.scan, self.power)
+        aim = self._aim(self._propose(rng)[0], rng)
         # |s|² is twice the power. Noise adds 2 for each sum, and the search's choice of θ about 1 for each parameter.
         wanted = max(2 * self.power - 2 * scan.sums - (1 if self.corner else 3), 1)
 
         def excess(strength: float) -> float:
-            values = scan.merged(self.plan.noise.whiten(jump_size * jumps * np.expm1(self._exponent(aim, strength))))
-            return float(squared(aim.whitened(values - scan.bias * (not self.corner))).sum()) - wanted
+            values = scan.merged(law.whiten(np.asarray(law.mean_deviation(law.exponent(aim, strength)))))
+            return float(squared(law.sums(aim, values - scan.bias * (not self.corner))).sum()) - wanted
 
         high = 3 * math.sqrt(wanted)
         if excess(0) > 0 or excess(high) < 0:
@@ -112,18 +112,16 @@ class Tilt:
         return float(optimize.brentq(excess, 0, high, rtol=1e-4))
 
     def draw(self, rng: np.random.Generator) -> "_Drawn":
-        aim, (jumps, jump_size) = _Aim(self, *self._propose(rng), rng), self._null
-        exponent = self._exponent(aim, self.strength)
-        tilted = jumps * np.exp(exponent)
-        counts = rng.poisson(tilted)
-        deviation = jump_size * (counts - jumps)
-        values = self.scan.merged(np.asarray(self.plan.noise.whiten.linear(deviation))) - self.scan.bias
-        log_weight = float(np.sum(tilted - jumps - exponent * counts))  # ln p(x)/q(x | θ, n)
+        theta, log_density = self._propose(rng)
+        aim, trial = self._aim(theta, rng), rng.integers(2**32, dtype=np.uint32)
+        deviation, values, sums, log_ratio = map(
+            np.asarray, draw_tilted(self._on_device, aim, single(self.strength), trial)
+        )
+        log_weight = float(log_ratio) - log_density
         if not self.corner:  # ln r(n | θ, x)/q(n)
-            sums = aim.whitened(values)
-            along = np.sum(aim.direction.conj() * sums).real
-            log_weight += self.strength * along - self.scan.log_phase_mean(self.strength * np.linalg.norm(sums))
-        return _Drawn(self, single(deviation), values, aim.theta, log_weight - aim.log_density, rng)
+            along, length = float(np.sum(aim.direction.conj() * sums).real), float(np.linalg.norm(sums))
+            log_weight += self.strength * along - self.scan.log_phase_mean(self.strength * length)
+        return _Drawn(self, deviation, values, theta, log_weight, rng)
 
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
         """ln r(θ | x) over the prior, and -inf for a peak that belongs to this scan's other tilt."""
@@ -158,32 +156,6 @@ class _Drawn(NamedTuple):
     theta: np.ndarray
     log_weight: float  # all but r(θ | x)
     rng: np.random.Generator
-
-
-class _Aim:
-    """One draw's template θ, with its ln(q/π); its `direction` n; and the `tilt_direction` g."""
-
-    def __init__(self, tilt: Tilt, theta: np.ndarray, log_density: float, rng: np.random.Generator) -> None:
-        scan = self.scan = tilt.scan
-        self.theta, self.log_density = theta, log_density
-        self.turns = within_a_turn(scan.turns(theta[None]))
-        leak, variance, pseudo_variance = template_sums(scan.bias, scan.covariance, self.turns, scan.harmonics).at(0)
-        # S has the variances (V ± |C|)/2 along two axes at the angle arg(C)/2. s = a·S + b·conj(S) has 1 along both.
-        wide, narrow = (variance + np.abs(pseudo_variance)) ** -0.5, (variance - np.abs(pseudo_variance)) ** -0.5
-        self._a = (wide + narrow) / math.sqrt(2)
-        self._b = (wide - narrow) / math.sqrt(2) * np.exp(1j * np.angle(pseudo_variance))
-        direction = leak if tilt.corner else rng.normal(size=leak.shape) + 1j * rng.normal(size=leak.shape)
-        self.direction = direction / np.linalg.norm(direction)
-        wave = wave_of(self.turns[0], self._whiten(self.direction))
-        self.tilt_direction = tilt.plan.noise.whiten.transposed(np.repeat(wave, scan.factor, -1))
-
-    def _whiten(self, sums: np.ndarray) -> np.ndarray:
-        return self._a * sums + self._b * sums.conj()
-
-    def whitened(self, values: Float[np.ndarray, "clocks bins"]) -> Complex[np.ndarray, "clocks harmonics"]:
-        """s, whose real and imaginary parts are standard normals under the null."""
-        bare = self.scan.covariance.unwhitened()
-        return self._whiten(template_sums(values, bare, self.turns, self.scan.harmonics).sums[0])
 
 
 def _leaks(scan: Scan) -> bool:
