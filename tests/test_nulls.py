@@ -44,7 +44,7 @@ def test_the_far_is_uniform_on_a_power_law(power_laws):
     assert_uniform([pj.false_alarm(found, nulls=128, seed=seed).value for seed, found in enumerate(power_laws)])
 
 
-@pytest.mark.fails_if("noise/spectrum.py", "_LEVELS = np.arange(-8, 17, _STEP)", "_LEVELS = np.arange(-8, 0, _STEP)")
+@pytest.mark.fails_if("noise/tile_levels.py", "LEVELS = np.arange(-8, 17, STEP)", "LEVELS = np.arange(-8, 0, STEP)")
 def test_flicker_raises_no_false_alarms(flickering):
     fars = np.array([pj.false_alarm(found, method="analytic").value for found in flickering])
     assert_share_at_most(fars < 0.05, 0.05)

@@ -15,7 +15,6 @@ is Whittle's likelihood, averaged over everything that is unknown about the leve
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,15 +22,13 @@ from jaxtyping import Float
 from numpy.typing import ArrayLike
 from scipy import sparse, special
 
+from pnsjax.noise.tile_levels import LEAST_LOG, LEVELS, MANY_TILES, STEP, TileLevels, departures
 from pnsjax.noise.tiles import Tiling
 
-_STEP = 0.3  # of the grid in ln F
-_LEVELS = np.arange(-8, 17, _STEP)  # from nothing measurable to 1e7 times the counting noise
-_AMPLITUDES = np.flatnonzero(_LEVELS > -2)  # of the lowest band; fainter flicker is none
+_AMPLITUDES = np.flatnonzero(LEVELS > -2)  # of the lowest band; fainter flicker is none
 _SLOPES = (0.5, 1.0, 1.5, 2.0, 2.5)  # γ
 _KNEES = (40.0, 70.0, 110.0, 170.0, 260.0, math.inf)  # fc [Hz]; simulations have 100 to 200
 _BAND_SCALES = (0.12, 0.4)
-_TILE_SCALES = (0.25, 0.6, 1.3)
 _FLICKER_CHANCE = 0.5  # the prior of any flicker, against none
 
 
@@ -43,72 +40,62 @@ class LevelPosterior(NamedTuple):
     usual_excess: np.ndarray  # F in each tile by the smooth spectrum alone, without u and u', if there is flicker
 
 
-@cache
-def _departures(scales: tuple[float, ...]) -> Float[np.ndarray, "scales levels levels"]:
-    """The chance of each level (last axis), about each other one."""
-    density = 1 / np.cosh(np.subtract.outer(_LEVELS, _LEVELS) / np.array(scales)[:, None, None])
-    return density / density.sum(-1, keepdims=True)
-
-
 def _log_shapes(hertz: ArrayLike) -> Float[np.ndarray, "shapes frequencies"]:
     return np.log([np.power(hertz, -slope) / (1 + np.divide(hertz, knee) ** 4) for slope in _SLOPES for knee in _KNEES])
 
 
 class LevelModel:
-    """For tiles with this `information` in a second, which for plain events is their rate [Hz]."""
+    """For tiles with this `information` in a second, which for plain events is their rate [Hz].
 
-    def __init__(self, tiling: Tiling, information: Float[np.ndarray, " tiles"]) -> None:
+    many: the number of tiles from which the device takes them.
+    """
+
+    def __init__(self, tiling: Tiling, information: Float[np.ndarray, " tiles"], many: int = MANY_TILES) -> None:
         self.tiling = tiling
         mean_information = np.average(information, weights=tiling.tile_sizes)
         self._brightness = information / mean_information
-        self._levels = 1 + np.outer(self._brightness, np.exp(_LEVELS))
-        self._precisions = 1 / self._levels
-        self._log_determinants = tiling.tile_sizes[:, None] * np.log(self._levels)
-        self._first_tiles = np.searchsorted(tiling.tile_band, np.arange(tiling.hertz.size))
+        self._tiles = TileLevels.of(tiling, self._brightness, many)
         hertz = tiling.hertz
-        below_lowest_band = np.round((_log_shapes(hertz) - _log_shapes(hertz[:1])) / _STEP).astype(int)
+        below_lowest_band = np.round((_log_shapes(hertz) - _log_shapes(hertz[:1])) / STEP).astype(int)
         places = _AMPLITUDES[:, None, None] + below_lowest_band
-        places = np.maximum(places, 0).reshape(-1, hertz.size) + _LEVELS.size * np.arange(hertz.size)
+        places = np.maximum(places, 0).reshape(-1, hertz.size) + LEVELS.size * np.arange(hertz.size)
         # (spectra, bands × levels): ones at each spectrum's level in each band.
         rows = np.arange(0, places.size + 1, hertz.size)
         self._spectra = sparse.csr_array(
-            (np.ones(places.size), places.ravel(), rows), (len(places), hertz.size * _LEVELS.size)
+            (np.ones(places.size), places.ravel(), rows), (len(places), hertz.size * LEVELS.size)
         )
 
     def posterior(self, energy: Float[np.ndarray, " tiles"]) -> LevelPosterior:
         """`energy` is the sum of each tile's squared coefficients."""
-        by_band, by_tile = _departures(_BAND_SCALES), _departures(_TILE_SCALES)
+        by_band = departures(_BAND_SCALES)
         # Upwards: the likelihood of a tile's level, then of its band's, then of the spectrum's in that band.
-        log_tile = -0.5 * (energy[:, None] * self._precisions + self._log_determinants)
-        tile, tile_offset = _normalised(log_tile)
-        tile_given_band = tile @ by_tile.swapaxes(1, 2)  # (tile scales, tiles, levels)
-        band, band_offset = _normalised(np.add.reduceat(np.log(tile_given_band), self._first_tiles, 1))
+        likelihoods, log_band, tile_offset = self._tiles.upwards(energy)
+        band, band_offset = _normalised(log_band[:, : self.tiling.hertz.size])
         band_given_spectrum = band @ by_band.swapaxes(1, 2)[:, None]  # (band scales, tile scales, bands, levels)
         tables = np.log(band_given_spectrum) + band_offset[..., None]
         log_spectra = self._spectra @ tables.reshape(-1, self._spectra.shape[1]).T  # (spectra, both scales)
         spectra, offset = _normalised(log_spectra.ravel())
         spectra = spectra.reshape(log_spectra.shape)
-        log_flicker = float(offset + math.log(_FLICKER_CHANCE * spectra.mean()) + tile_offset.sum())
+        log_flicker = float(offset + math.log(_FLICKER_CHANCE * spectra.mean()) + tile_offset)
         log_none = math.log1p(-_FLICKER_CHANCE) - 0.5 * float(energy.sum())
 
         # Downwards: the posterior of each.
         mass = (self._spectra.T @ spectra).T
-        of_spectrum = mass.sum(0).reshape(-1, _LEVELS.size)  # (bands, levels)
+        of_spectrum = mass.sum(0).reshape(-1, LEVELS.size)  # (bands, levels)
         band *= (mass.reshape(band_given_spectrum.shape) / band_given_spectrum @ by_band[:, None]).sum(0)
-        tile *= (band[:, self.tiling.tile_band] / tile_given_band @ by_tile).sum(0)
-        tile /= tile.sum(1, keepdims=True)
+        precision, level = self._tiles.downwards(likelihoods, band / spectra.sum())[:, : energy.size]
 
         chance = special.expit(log_flicker - log_none)
         return LevelPosterior(
             log_evidence=float(np.logaddexp(log_flicker, log_none)),
             log_odds=log_flicker - log_none,
-            precision=1 - chance + chance * np.sum(tile * self._precisions, 1),
-            level=np.sum(tile * self._levels, 1),
-            usual_excess=self._brightness * np.exp(of_spectrum @ _LEVELS / of_spectrum.sum(1))[self.tiling.tile_band],
+            precision=1 - chance + chance * precision,
+            level=level,
+            usual_excess=self._brightness * np.exp(of_spectrum @ LEVELS / of_spectrum.sum(1))[self.tiling.tile_band],
         )
 
 
 def _normalised(logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """exp of values over their highest along the last axis, and that highest. None is left to underflow."""
     highest = logs.max(-1)
-    return np.exp(np.maximum(logs - highest[..., None], -100)), highest
+    return np.exp(np.maximum(logs - highest[..., None], LEAST_LOG)), highest
