@@ -30,8 +30,8 @@ from pnsjax.detect import (
     SearchKeywords,
     Transient,
     checked_options,
-    estimate_cost,
     search,
+    search_after_estimate,
 )
 from pnsjax.model.profiles import Profile
 from pnsjax.significance import (
@@ -203,8 +203,10 @@ def analyze(
     nulls, seed = check_far_options(method, nulls, seed)
     completed = check_fit_options(profile, priors if fit else None, spots, chains, draws)
     if announces():
-        announce(_time_ahead(estimate_cost(burst, **options), method, nulls, fit))
-    found, priors = search(burst, **options), priors and completed
+        found = search_after_estimate(burst, options, lambda cost: announce(_time_ahead(cost, method, nulls, fit)))
+    else:
+        found = search(burst, **options)
+    priors = priors and completed
     if fit and priors:
         check_track_priors(found, priors)
     if announces():

@@ -26,7 +26,7 @@ from pnsjax.detect.result import (
     score_plan_of,
 )
 from pnsjax.detect.scan import MANY_PEAKS, Scan, TemplateProposal
-from pnsjax.detect.searching import estimate_cost, search
+from pnsjax.detect.searching import estimate_cost, search, search_after_estimate
 from pnsjax.detect.track import Track
 from pnsjax.detect.transients import Transient
 from pnsjax.detect.transport import BoxMap, TransportMap
@@ -78,6 +78,7 @@ __all__ = [
     "saved_options",
     "score_plan_of",
     "search",
+    "search_after_estimate",
     "template_power",
     "template_sums",
     "wave_of",

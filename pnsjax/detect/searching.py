@@ -1,6 +1,7 @@
 """The search: from a burst to ranked candidates."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Unpack
 
 from pnsjax.base.arrays import Range
@@ -30,8 +31,8 @@ from pnsjax.noise import DetectorNoise, measure_noise, measurement_notes
 
 _REMARK_FAR = 0.1  # the analytic FAR from which a peak is worth a remark
 _CONTROL = (
-    "the window holds no burst above the background, so it is searched as a control: a peak is no star's, and M is "
-    "a share of the background"
+    "the window holds no burst above the background, so it is searched as a control: a peak cannot come from the star, "
+    "and M is a share of the background"
 )
 
 
@@ -73,7 +74,18 @@ def search(
         note for each; "keep" trusts the live time as it was given.
     """
     keywords = {name: value for name, value in locals().items() if name != "burst"}
-    spans = _prepare(burst, checked_options(keywords))
+    return _searched(burst, _prepare(burst, checked_options(keywords)))
+
+
+@with_serial_algebra
+def search_after_estimate(burst: Burst, options: SearchKeywords, tell: Callable[[Cost], None]) -> Search:
+    """`search`, which first hands over what `estimate_cost` would give. The two share their look at the record."""
+    spans = _prepare(burst, checked_options(options))
+    tell(_estimated(spans))
+    return _searched(burst, spans)
+
+
+def _searched(burst: Burst, spans: list[tuple[Span, list[str]]]) -> Search:
     parts = [_search_part(burst, span, warnings) for span, warnings in spans]
     return joined(parts) if len(parts) > 1 else parts[0]
 
@@ -120,7 +132,10 @@ def _search_part(whole: Burst, span: Span, warnings: list[str]) -> Search:
 @with_serial_algebra
 def estimate_cost(burst: Burst, **options: Unpack[SearchKeywords]) -> Cost:
     """What `search` with these options would need, and about how many `seconds`, worked out without searching."""
-    spans = _prepare(burst, checked_options(options))
+    return _estimated(_prepare(burst, checked_options(options)))
+
+
+def _estimated(spans: list[tuple[Span, list[str]]]) -> Cost:
     return timed_cost_of([make_plan(span.burst, span.power_law(), span.options) for span, _ in spans])
 
 

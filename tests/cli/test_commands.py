@@ -206,7 +206,7 @@ def test_ctrl_c_exits_cleanly(run, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pnsjax.analysis.search", interrupt)
+    monkeypatch.setattr("pnsjax.analysis.search_after_estimate", interrupt)
     code, _, err = run("search", "star.csv")
     assert (code, err.splitlines()[-1]) == (130, "pnsjax: interrupted")
 
