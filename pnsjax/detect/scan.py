@@ -249,7 +249,7 @@ class Scan(ABC):
         self, values: Float[np.ndarray, "clocks bins"], theta: Float[np.ndarray, "tracks parameters"], harmonics: int
     ) -> TemplateSums:
         """In float64, over every bin."""
-        blocks = np.array_split(theta, min(1 + len(theta) * self.grid.size // 2**21, len(theta)))
+        blocks = np.array_split(theta, min(1 + len(theta) * self.grid.size // 2**18, len(theta)))
         sums = [template_sums(values, self.covariance, self.turns(b), harmonics, self.envelopes(b)) for b in blocks]
         return TemplateSums.joined(sums)
 

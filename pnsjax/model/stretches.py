@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from jaxtyping import Float
-from numpy.polynomial import Legendre, legendre
+from numpy.polynomial import Legendre, chebyshev, legendre
 from scipy import interpolate
 
 from pnsjax.base.arrays import Reals, padded
@@ -33,6 +33,14 @@ def integrals(terms: int) -> Float[np.ndarray, "longer terms"]:
     slope = Legendre(legendre.legfit(nodes, (unwarped(nodes) + 1 / _WARP) * math.log1p(_WARP) / 2, _EXTRA_TERMS - 1))
     series = ((Legendre.basis(n) * slope).integ(lbnd=-1).coef for n in range(terms))
     return np.stack([padded(own, terms + _EXTRA_TERMS) for own in series], 1)
+
+
+@cache
+def _chebyshev_integrals(terms: int) -> Float[np.ndarray, "longer terms"]:
+    """The same as Chebyshev series, which take under half as long to sum."""
+    degree = terms + _EXTRA_TERMS - 1
+    nodes = chebyshev.chebpts1(degree + 1)
+    return np.linalg.solve(chebyshev.chebvander(nodes, degree), legendre.legvander(nodes, degree) @ integrals(terms))
 
 
 class Stretch(SpinLaw):
@@ -68,8 +76,9 @@ class SmoothSpin(Stretch):
         return legendre.legval(self._warped(tau), self.series, tensor=False)
 
     def phase(self, tau: Reals) -> np.ndarray:
-        integral = np.tensordot(integrals(len(self.series)), self.series, 1)
-        inside = (self.stop - self.start) * legendre.legval(self._warped(tau), integral, tensor=False)
+        series = self.series[: 1 + np.max(np.nonzero(self.series)[0], initial=0)]  # without the zeros that pad it
+        integral = np.tensordot(_chebyshev_integrals(len(series)), series, 1)
+        inside = (self.stop - self.start) * chebyshev.chebval(self._warped(tau), integral, tensor=False)
         first, last = (legendre.legval(end, self.series, tensor=False) for end in (-1.0, 1.0))
         return first * np.minimum(tau, self.start) + inside + last * np.maximum(tau - self.stop, 0)
 
