@@ -45,7 +45,9 @@ def fit_kinds(found: Search, spin: TrackName | SpinFamily | None, options: FitOp
             return result
 
         # Each model has its own random numbers, so the result does not depend on which thread runs first.
-        evidence = in_threads(integrated, zip(models, [rng, *rng.spawn(len(models) - 1)], strict=True))
+        # The last, a free track's, takes longest, and so starts first.
+        pairs = list(zip(models, [rng, *rng.spawn(len(models) - 1)], strict=True))
+        evidence = in_threads(integrated, pairs[::-1])[::-1]
         # The posterior is that of the candidate's part of the band, unless `spin` or a prior rules that out.
         beside = [own for own in evidence if own.model.search is models[0].search]
         favoured = _favoured(beside, found)
@@ -61,7 +63,7 @@ def fit_kinds(found: Search, spin: TrackName | SpinFamily | None, options: FitOp
         warnings.append("no spots were fitted, as no peak stands out that they could give; this is a sinusoid's fit")
     if unused := options.priors.unused_by(model.kind):  # one that rules a peak out for one kind can hand it to another
         warnings.append(
-            f"the fit favours spin {model.kind.name!r}, which has no use for the prior of {', '.join(unused)}"
+            f"the fit favours spin {model.kind.name!r}, which does not use the prior of {', '.join(unused)}"
         )
     if options.priors.describe() and overall.value <= CONVINCING < found.best.rarity - _SURE_MARGIN:
         warnings.append(

@@ -55,7 +55,8 @@ _begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw)
 
 def _scan(kernel: Kernel, begin: EachTrial, trials: Array, *draw: Draw) -> RawPeaks:
     # Scans that take whole blocks compile apart, so that a change in one's shapes does not recompile the others.
-    later = [k for k, scan in enumerate(kernel.scans) if scan.takes_blocks]
+    # The last starts first: the spindown and the spin-up share programs, so side by side one would wait for the other.
+    later = [k for k, scan in enumerate(kernel.scans) if scan.takes_blocks][::-1]
     first = [k for k in range(len(kernel.scans)) if k not in later]
     scans, factors = (tuple(column[k] for k in first) for column in (kernel.scans, kernel.factors))
     merged = math.gcd(*(kernel.factors[k] for k in later)) or kernel.whiten.weight.shape[-1]
