@@ -78,6 +78,7 @@ def _search_and_test(span: Span, null: NullModel) -> tuple[Plan, TestedPeaks]:
     if _is_free(peak) and any(fit.features for fit in refitted.joint):
         unbent = _compared(null, *_without_features(span, null.plan, refitted.joint))
         refitted = max(refitted, unbent, key=tested_peaks.rarity)
+    null.plan.drop_kernel()
     plan = _plan_in(span, refitted.joint)
     rescanned = _compared(null, *fit_with_wave(plan.ranked_peaks[0], refitted.joint))
     tested_peaks = TestedPeaks([rescanned, refitted], tested_peaks.all_briefs, tested_peaks.plan)

@@ -50,7 +50,7 @@ def _begin_with_draw(shared: Any, trial: Scalar, **factors: Any) -> _Begun:
     return _begin(shared[:2], shared[2](trial), **factors)
 
 
-_begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw)
+_begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw, group=32)  # a long series takes 1 MB
 
 
 def _scan(kernel: Kernel, begin: EachTrial, trials: Array, *draw: Draw) -> RawPeaks:

@@ -59,6 +59,10 @@ class Plan:
         scans = tuple(scan.kernel() for scan in self.scans)
         return on_device(Kernel(self.noise.whiten, scans, tuple(scan.factor for scan in self.scans)))
 
+    def drop_kernel(self) -> None:
+        """To make room for another plan's. It is built again if it is needed."""
+        vars(self).pop("kernel", None)
+
     @cached_property
     def values(self) -> Float[np.ndarray, "clocks bins"]:
         """The data's whitened series."""

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 from pnsjax.base.devices import block_size
 from pnsjax.base.jit import on_cpu
+from pnsjax.base.memory import release_freed_memory
 from pnsjax.base.progress import announce, progress_bar, rough_time
 from pnsjax.detect import Peaks, Plan
 from pnsjax.significance.checkpoint import Checkpoint, Table
@@ -50,6 +51,7 @@ def run_blocks(
         return min(enough and parts and enough(joined()) or count, count)
 
     wanted, first = needed(), done
+    release_freed_memory()
     try:
         with progress_bar(count, label, done=min(done, count)) as bar:
             while done < wanted:

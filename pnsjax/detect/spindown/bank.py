@@ -46,9 +46,9 @@ class Bank:
     patches: Scalar
     cluster: Int[Array, " rows"]  # which cluster of shapes each patch uses
     frequency: Float[Array, " rows"]  # coordinate 0 at each patch's middle
-    centres: Float[Array, "rows dimensions"]  # of each cluster
-    shapes: Float[Array, "rows shapes dimensions"]  # from their cluster's centre
-    reach: Float[Array, "rows shapes 2"]  # lowest and highest coordinate 0 that the search range gives a shape
+    centres: Float[Array, "clusters dimensions"]  # of each cluster
+    shapes: Float[Array, "clusters shapes dimensions"]  # from their cluster's centre
+    reach: Float[Array, "clusters shapes 2"]  # lowest and highest coordinate 0 that the search range gives a shape
     steps: Float[Array, " frequencies"]  # coordinate 0 from the patch's middle; the second half mirrors the first
     sample_basis: Float[Array, "dimensions samples"]  # the basis at the sample times [turns]
     spreading: Float[Array, "samples segments"]  # P
@@ -84,13 +84,14 @@ def build_bank(geometry: Geometry, weights: np.ndarray, harmonics: int) -> tuple
     steps = step * np.outer([1, -1], np.arange(FREQUENCIES // 2) + 0.5).ravel()
     samples, spreading = _sampling(np.asarray(geometry.basis), weights, shapes, steps, harmonics)
     rows = 512 if len(cluster) <= 512 else power_of_two(max(len(cluster), 4096))  # few sizes, so few compilations
+    clusters = power_of_two(max(len(groups), rows // 16))
     bank = Bank(
         patches=np.int32(len(cluster)),
         cluster=padded(np.array(cluster, np.int32), rows),
         frequency=padded(np.array(frequency), rows),
-        centres=padded(centres, rows),
-        shapes=padded(shapes, rows),
-        reach=padded(np.stack([padded(reach[group], SHAPES) for group in groups]), rows),
+        centres=padded(centres, clusters),
+        shapes=padded(shapes, clusters),
+        reach=padded(np.stack([padded(reach[group], SHAPES) for group in groups]), clusters),
         steps=steps,
         sample_basis=geometry.basis[:, samples] / TURN,
         spreading=spreading,
