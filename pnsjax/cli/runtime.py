@@ -12,7 +12,7 @@ from typing import Any
 
 from pnsjax.cli import cluster
 
-_MALLOC_OPTIONS = ((-4, 0), (-8, 1), (-1, 2**30))  # M_MMAP_MAX, M_ARENA_MAX and M_TRIM_THRESHOLD, of malloc.h
+_MALLOC_OPTIONS = ((-3, 2**25), (-8, 1), (-1, 2**30))  # M_MMAP_THRESHOLD, M_ARENA_MAX, M_TRIM_THRESHOLD of malloc.h
 _OBJECTS_PER_COLLECTION = 50_000  # at Python's 700, looking for cycles takes a second of importing and tracing
 
 
@@ -52,7 +52,8 @@ def start_jax(distributed: bool = False) -> bool:
 def _keep_freed_memory() -> None:
     """glibc hands each large array back to the system, and the next one then waits for fresh pages.
 
-    On a virtual machine, that can take longer than a long burst's arithmetic.
+    On a virtual machine, that can take longer than a long burst's arithmetic. Arrays of 32 MB or more still go back,
+    since the holes that they leave would add a sixth to a long burst's memory.
     """
     if sys.platform == "linux":
         with contextlib.suppress(OSError, AttributeError):
