@@ -16,14 +16,17 @@ with M and ψ on grids. `evidence` then replaces the highest peaks' parts by exa
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Bool, Float
 from scipy import special
 
-from pnsjax.base.arrays import merge_bins, single
+from pnsjax.base.arrays import Array, merge_bins, single
+from pnsjax.base.devices import batch_size, in_batches
+from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN
 from pnsjax.bayes.density import PEAK_REACH
 from pnsjax.bayes.model import SignalModel, StartingPeak
@@ -38,6 +41,7 @@ _AMPLITUDES = 40
 _QUIET = 5.0  # templates below this power are many and alike, so a random few thousand stand for them
 _QUIET_PER_CLOCK = 1.5  # more for each further clock
 _QUIET_KEPT = 4000
+_AT_ONCE = 256  # templates, whose terms then fit in a core's cache
 _OWNED = 0.92 * PEAK_REACH  # the mismatch at which an exact peak's soft wall, exp(-(d²/reach)⁴), has fallen by half
 
 
@@ -88,6 +92,17 @@ def response(
     return ((amplitude * sums.conj()) @ turn).real, information
 
 
+def log_likelihoods(M: Array, x: Array, information: Array) -> Array:
+    return M * (x - M / 2 * information)
+
+
+@jitted
+def log_phase_means(M: Float[Array, " amplitudes"], rows: tuple[Array, Array]) -> Float[Array, "templates amplitudes"]:
+    """ln Π_clocks <exp(ln L)>_ψ, from the `response` of some templates."""
+    values = log_likelihoods(M[:, None, None], *(part[:, None] for part in rows))
+    return (jax.nn.logsumexp(values, -1) - math.log(PHASES.size)).sum(-1)
+
+
 @dataclass(frozen=True)
 class WeakSignalEvidence:
     model: SignalModel
@@ -110,24 +125,13 @@ class WeakSignalEvidence:
         far = math.copysign(min(abs(far), abs(near) + reach), far)
         return np.sort(near + (far - near) * np.sinh(np.linspace(0, 2, _AMPLITUDES + 1)) / math.sinh(2))
 
-    def _log_likelihood(
-        self, rows: np.ndarray, M: Float[np.ndarray, "#rows amplitudes"]
-    ) -> Float[np.ndarray, "rows amplitudes clocks phases"]:
-        x, information = (single(part[rows, None]) for part in self._response)
-        M = single(M[..., None, None])
-        return M * (x - M / 2 * information)
-
     @cached_property
     def log_mass(self) -> Float[np.ndarray, "templates amplitudes"]:
         """ln of each one's part of B."""
-        middle = (self.m_edges[1:] + self.m_edges[:-1])[None] / 2
-        blocks = []
-        for rows in np.array_split(np.arange(len(self.shapes)), 1 + len(self.shapes) // 128):
-            values = self._log_likelihood(rows, middle)
-            top = values.max(-1)
-            blocks.append((top + np.log(np.exp(values - top[..., None]).mean(-1))).sum(-1))
+        middle, rows = single(self.m_edges[1:] + self.m_edges[:-1]) / 2, tuple(map(single, self._response))
+        means = in_batches(partial(log_phase_means, middle), rows, batch_size(len(self.shapes), _AT_ONCE))
         prior = np.diff(self.model.priors.M.cdf(self.m_edges))
-        return np.concatenate(blocks) + np.log(np.maximum(np.outer(self.templates.weight, prior), 1e-300))
+        return means + np.log(np.maximum(np.outer(self.templates.weight, prior), 1e-300))
 
     @cached_property
     def log_evidence(self) -> Float[np.ndarray, " templates"]:
@@ -167,7 +171,7 @@ class WeakSignalEvidence:
         mass = special.softmax(self.log_mass[index])
         picked, cell = np.unravel_index(rng.choice(mass.size, count, p=mass.ravel()), mass.shape)
         row, M = index[picked], rng.uniform(self.m_edges[cell], self.m_edges[cell + 1])
-        values = self._log_likelihood(row, M[:, None])[:, 0]
+        values = log_likelihoods(M[:, None, None], *(part[row] for part in self._response))
         chosen = np.argmax(values + rng.gumbel(size=values.shape), -1)  # a draw ∝ exp(values)
         phase, log_likelihood = PHASES[chosen], np.take_along_axis(values, chosen[..., None], -1).sum((1, 2))
         trends, phase = model.null.draw(count, rng), phase + PHASES[1] * rng.uniform(-0.5, 0.5, phase.shape)
