@@ -22,7 +22,7 @@ from pnsjax.bayes.nodes import DetectorWindow
 from pnsjax.bayes.parameters import Parameters, TrendChange
 from pnsjax.bayes.priors import ALPHA_WIDTH, RATE_RANGE, SHAPE_WIDTH, TERM_WIDTH
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.bayes.rate_terms import RateTerms, centred_bend, log_curve, log_ratio
+from pnsjax.bayes.rate_terms import RateTerms, centred_bend, log_curve, log_ratio, summed_log_ratio
 from pnsjax.bayes.record import Record, wrapped
 from pnsjax.detect import Search, plan_of
 from pnsjax.model.profiles import Profile
@@ -143,7 +143,7 @@ class Likelihood:
         trends = record.trends(namespace(rates).log(rates / record.rate), alpha, further)
         phases = one_for_each("phase", phase, clocks, "clock")
         terms = _rate_terms(record, star, drift, phases, trends)
-        numpyro.factor("log_likelihood", sum(map(log_ratio, record.nodes, terms)))
+        numpyro.factor("log_likelihood", summed_log_ratio(record.nodes, terms))
         mean_depth = sum(
             (record.information[part] * own.M).sum() for part, own in zip(record.parts, terms, strict=True)
         )

@@ -7,13 +7,17 @@ It is taken as a ratio to that of the search's trend λ0. With λ = λ0·(1 + ε
 Only differences from the trend and from a reference track enter the sums, so float32 is enough for them.
 """
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base.arrays import Array, computed_once, namespace
+from pnsjax.base.jit import is_traced
 from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.bayes.nodes import Nodes
 from pnsjax.model.rate import modulation
@@ -89,3 +93,18 @@ def log_ratio(nodes: Nodes, terms: RateTerms) -> Any:
     """ln L - ln L0. The times are added in the phase's own precision, as float32 would round a sum of 1e6 to 0.1."""
     by_time = log_ratio_terms(nodes, rate_excess(nodes, terms.rounded(nodes.expected.dtype)))
     return by_time.sum(-1, dtype=namespace(by_time).result_type(by_time, terms.drift))
+
+
+def summed_log_ratio(nodes: Sequence[Nodes], terms: Sequence[RateTerms]) -> Any:
+    """That of all the detectors. JAX takes those of one shape together, or its program would grow with their number."""
+    if not is_traced(terms):
+        return sum(map(log_ratio, nodes, terms))
+    alike = defaultdict(list)
+    for pair in zip(nodes, terms, strict=True):
+        alike[tuple(map(np.shape, jax.tree.leaves(pair)))].append(pair)
+    return sum(
+        jax.vmap(log_ratio)(*jax.tree.map(lambda *rows: jnp.stack(rows), *pairs)).sum()
+        if pairs[1:]
+        else log_ratio(*pairs[0])
+        for pairs in alike.values()
+    )
