@@ -16,6 +16,8 @@ from pnsjax.data.detector import offset_errors
 from pnsjax.detect import Plan
 from pnsjax.model.spin import SpinLaw
 
+_MOST_PADDED_DETECTORS = 4  # for more, the sampler's idle coordinates would cost more than compiling does
+
 
 @pytree
 class Record:
@@ -77,6 +79,8 @@ class Record:
 
     def roomy(self) -> "Record":
         """With the most terms that a trend can have, so that the device meets the same shapes whatever the trend."""
+        if len(self.nodes) > _MOST_PADDED_DETECTORS:
+            return self
         used = np.concatenate([np.arange(MOST_TERMS) < nodes.basis.shape[1] for nodes in self.nodes])
         nodes = tuple(dataclasses.replace(own, basis=resized(own.basis, MOST_TERMS)) for own in self.nodes)
         return dataclasses.replace(self, nodes=nodes, used_terms=np.delete(used, MOST_TERMS * self.lead))

@@ -26,7 +26,7 @@ from pnsjax.detect.peak import Peak
 from pnsjax.detect.scan import STRONG, Scan
 from pnsjax.noise import DEGREES, Draw, NoiseModel, Trend, as_measured, build_noise_model, gather, without_lines
 
-_MOST_PADDED_BINS = 2**17  # beyond this, the padding would cost more than compiling does
+_MOST_PADDED_BINS = 2**18  # in all detectors; beyond this, the padding would cost more than compiling does
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ def make_plan(burst: Burst, trend: Trend, options: Options, only: TrackKind | No
     bins = without_lines(gather(measured, trend.start, grid.edges), measured, trend.noise)
     # With room for any trend that the options allow, every light curve meets the same compiled programs.
     finest = lay_out(burst, options, trend.start, trend.stop)[0]  # so that one kind alone meets them too
-    roomy = not options.power_law_only and finest.size <= _MOST_PADDED_BINS
+    roomy = not options.power_law_only and finest.size * len(burst.detectors) <= _MOST_PADDED_BINS
     terms = 1 + (max(DEGREES) if roomy else trend.degree)
     noise = build_noise_model(bins, burst.clocks, trend, grid, options.statistic, options.detrend, terms)
     scans = tuple(kind.scan(ranges, harmonics, factor, noise) for kind, ranges, harmonics, factor in layout)
