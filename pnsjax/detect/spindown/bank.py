@@ -36,6 +36,9 @@ _MISMATCH = 0.3  # m; the polish wins the loss back
 _HARMONIC_MISMATCH = 0.45  # peaks of several harmonics have broader feet
 _SAMPLING_ERROR = 0.04  # rms error of a template's sum, relative to the noise; the polish is exact
 _SEGMENT_ERROR = 0.05  # likewise, from taking w as constant in a segment; it costs the square of that in power
+# The samples are fitted to so many random templates. Those far from their cluster's centre are rare but hardest to
+# follow, so they get draws of their own.
+_TYPICAL_WAVES, _FAR_WAVES = 320, 64
 _FEWEST_SEGMENTS, _FEWEST_SAMPLES = 256, 48  # enough for most banks, which then share a compiled program
 
 
@@ -153,8 +156,9 @@ def _sampling(
     Pivoted QR picks the bins that tell most about a random set of the waveforms; least squares does the rest.
     """
     rng = np.random.default_rng(0)
-    count = 384
-    tracks = shapes.reshape(-1, shapes.shape[-1])[rng.integers(0, shapes.shape[0] * SHAPES, count)]
+    count, tracks = _TYPICAL_WAVES + _FAR_WAVES, shapes.reshape(-1, shapes.shape[-1])
+    far = np.sum(tracks**2, 1) ** 2 + 1e-12
+    tracks = np.vstack([rng.choice(tracks, _TYPICAL_WAVES), rng.choice(tracks, _FAR_WAVES, p=far / far.sum())])
     tracks[:, 0] += rng.choice(steps, count)
     tracks *= np.where(np.arange(count) % 2, harmonics, rng.integers(1, harmonics + 1, count))[:, None]
     phases = (tracks @ basis + rng.uniform(0, TURN, (count, 1))).astype(np.float32)
@@ -171,13 +175,13 @@ def _sampling(
 
 
 def _in_segments(waves: Float[np.ndarray, "waves bins"], weights: np.ndarray) -> Float[np.ndarray, "waves segments"]:
-    """Their weighted means in the longest segments that keep their power."""
+    """Their weighted means in the longest segments that keep the typical ones' power."""
     weights = single(weights + 1e-20)
-    power = np.sum(waves**2 @ weights)
+    power = np.sum(waves[:_TYPICAL_WAVES] ** 2 @ weights)
     while weights.size % 2 == 0 and weights.size >= 2 * _FEWEST_SEGMENTS:
         paired = weights[::2] + weights[1::2]
         means = (waves[:, ::2] * weights[::2] + waves[:, 1::2] * weights[1::2]) / paired
-        if np.sum(means**2 @ paired) < (1 - _SEGMENT_ERROR**2) * power:
+        if np.sum(means[:_TYPICAL_WAVES] ** 2 @ paired) < (1 - _SEGMENT_ERROR**2) * power:
             break
         waves, weights = means, paired
     return waves
