@@ -5,19 +5,20 @@ from typing import Any
 
 import jax
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from pnsjax.base.arrays import Array, on_device
 from pnsjax.base.devices import workers
 from pnsjax.base.jit import jitted
 from pnsjax.base.result import Result, Rows, plain
-from pnsjax.bayes import likelihood_error
+from pnsjax.bayes import likelihood_error, log_phase_means
 from pnsjax.data.simulator import simulate
 from pnsjax.detect import MANY_PEAKS, Search, plan_of, search
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ConstantSpin, ExponentialSpin
-from pnsjax.noise import Draw, quantile_deviation
+from pnsjax.noise import Draw, LevelModel, Tiling, quantile_deviation
+from pnsjax.significance import Tilt
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,6 +62,10 @@ def check_devices() -> DeviceCheck:
     counts = np.asarray(jax.jit(quantile_deviation)(*on_device((level, mean)))) + mean
     errors["Poisson draws"] = (float(np.mean(np.abs(counts - stats.poisson.ppf(level, mean)) > 0.5)), 1e-3)
 
+    tilts = (Tilt(plan_of(found), index, power=50.0, corner=False, favoured=False) for index in (0, 1))
+    errors["importance draws"] = (max(tilt.device_error() for tilt in tilts), 1e-2)
+    errors["noise levels"] = (_level_error(), 2e-2)
+    errors["weak-signal integral"] = (_integral_error(), 1e-3)
     errors["likelihood"] = (likelihood_error(found), 1e-2)
     return DeviceCheck(
         tuple(f"{d.platform} {d.id}: {d.device_kind}, host {d.process_index}" for d in jax.devices()), errors
@@ -88,6 +93,22 @@ def _power_errors(found: Search) -> dict[str, tuple[float, float]]:
         error = scan.log_peak_mass(power[rows], theta[rows]) - scan.log_peak_mass(power, theta)[rows]
         errors[f"quick ln B, {scan.kind.name}"] = (float(np.abs(error).max()), 1e-1)
     return errors
+
+
+def _level_error() -> float:
+    """In ln Z of a flickering burst of 20 s, or relatively in a tile's level."""
+    tiling, rng = Tiling(20.0, 2**14), np.random.default_rng(0)
+    energy = (1 + 30 / tiling.hertz[tiling.tile_band]) * rng.chisquare(tiling.tile_sizes)
+    device, host = (LevelModel(tiling, np.ones(energy.size), many).posterior(energy) for many in (1, energy.size + 1))
+    return float(max(abs(device.log_evidence - host.log_evidence), np.abs(device.level / host.level - 1).max()))
+
+
+def _integral_error() -> float:
+    """In the mean over the phase of exp(M·x - M²·I/2), for x = A·cos ψ. That is a Bessel function."""
+    M, amplitude, information = np.linspace(0, 0.1, 8), np.linspace(0, 300, 16)[:, None], 1e4
+    x = amplitude[..., None] * np.cos(np.linspace(0, 2 * np.pi, 32, endpoint=False))
+    means = np.asarray(log_phase_means(*on_device((M, (x, np.full(x.shape, information))))))
+    return float(np.abs(means - np.log(special.i0(M * amplitude)) + M**2 * information / 2).max())
 
 
 @jitted

@@ -16,9 +16,11 @@ from pnsjax.bayes.priors import Priors
 from pnsjax.bayes.spots.settling import SIDE_LINES, chance_of_settling
 from pnsjax.bayes.star_rows import pulses_in_words, shown_odds
 from pnsjax.bayes.summarising import first_profile
+from pnsjax.bayes.weak_signal import log_phase_means
 
 __all__ = [
     "CONVINCING",
+    "SIDE_LINES",
     "Comparison",
     "DrawnTracks",
     "Fit",
@@ -27,7 +29,6 @@ __all__ = [
     "LogDensity",
     "PredictiveCheck",
     "Priors",
-    "SIDE_LINES",
     "Summary",
     "UpperLimit",
     "arviz",
@@ -40,6 +41,7 @@ __all__ = [
     "first_profile",
     "fit",
     "likelihood_error",
+    "log_phase_means",
     "numpyro_model",
     "pulses_in_words",
     "quick_log_bayes",

@@ -17,16 +17,18 @@ from pnsjax.noise.model import NoiseModel, build_noise_model
 from pnsjax.noise.nulls import Draw
 from pnsjax.noise.poisson import quantile_deviation
 from pnsjax.noise.series import Covariance, Filter
+from pnsjax.noise.spectrum import LevelModel
 from pnsjax.noise.standardised import Standardised
 from pnsjax.noise.standardising import even_bins, standardise
+from pnsjax.noise.tiles import Tiling
 from pnsjax.noise.trend import DEGREES, Trend, fit_origin, fit_trend
 from pnsjax.noise.wave import Wave, harmonic_rows
 from pnsjax.noise.wave_power import KnownNoise, power_as_scanned
 
 __all__ = [
+    "DEGREES",
     "AnalysisBins",
     "Covariance",
-    "DEGREES",
     "DetectorNoise",
     "Draw",
     "Feature",
@@ -34,12 +36,14 @@ __all__ = [
     "Flicker",
     "Grid",
     "KnownNoise",
+    "LevelModel",
     "Line",
     "Loss",
     "NoiseFit",
     "NoiseModel",
     "OffBurstSpectrum",
     "Standardised",
+    "Tiling",
     "Trend",
     "Wave",
     "as_measured",

@@ -12,20 +12,22 @@ from pnsjax.significance.falsealarm import (
     far_among_nulls,
     quoted_sigma,
 )
+from pnsjax.significance.importance import Tilt
 from pnsjax.significance.injection import WRONG_FREQUENCY, Campaign, Injections, inject, trials_of
 from pnsjax.significance.stopping import MOST_NULLS
 from pnsjax.significance.trials import KEPT_PEAKS
 
 __all__ = [
-    "Campaign",
     "DETECTION_FAR",
     "DETECTION_SIGMA",
     "EVIDENCE_SIGMA",
-    "FalseAlarm",
-    "Injections",
     "KEPT_PEAKS",
     "MOST_NULLS",
     "WRONG_FREQUENCY",
+    "Campaign",
+    "FalseAlarm",
+    "Injections",
+    "Tilt",
     "baluev_far",
     "check_far_options",
     "deepest_false_alarm",

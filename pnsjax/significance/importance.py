@@ -123,6 +123,17 @@ class Tilt:
             log_weight += self.strength * along - self.scan.log_phase_mean(self.strength * length)
         return _Drawn(self, deviation, values, theta, log_weight, rng)
 
+    def device_error(self) -> float:
+        """The largest difference between the device and float64 on the host, in a draw's sums s and its ln p/q."""
+        rng, law = np.random.default_rng(0), TiltedNull.of(self.scan, self.power)
+        aim = self._aim(self._propose(rng)[0], rng)
+        drawn = draw_tilted(self._on_device, aim, single(self.strength), np.uint32(0))
+        aim = Aim(np.asarray(aim.turns, float), np.asarray(aim.direction, complex))
+        exact = law.weighed(aim, law.exponent(aim, self.strength), np.asarray(drawn.deviation, float))
+        return float(
+            max(np.abs(np.asarray(drawn.sums) - exact.sums).max(), abs(float(drawn.log_ratio) - exact.log_ratio))
+        )
+
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
         """ln r(θ | x) over the prior, and -inf for a peak that belongs to this scan's other tilt."""
         scan = self.scan

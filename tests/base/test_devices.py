@@ -14,18 +14,22 @@ import pytest
 from jax import export
 
 import pnsjax as pj
-from pnsjax.base.arrays import on_device, single
+from pnsjax.base.arrays import on_device, padded, single
 from pnsjax.base.devices import EachTrial, block_size, in_threads, workers
 from pnsjax.bayes.density import log_densities
 from pnsjax.bayes.mode import Gaussian
 from pnsjax.bayes.sampler import run_chains
 from pnsjax.bayes.variational import nearest_gaussian
+from pnsjax.bayes.weak_signal import log_phase_means
 from pnsjax.detect import dense
 from pnsjax.detect.free.prior import summed_roughness
 from pnsjax.detect.kernel import RawPeaks, scan_deviations, scan_draws
 from pnsjax.detect.result import plan_of
 from pnsjax.detect.scan import peak_masses
 from pnsjax.detect.spindown.scan import centred_sums
+from pnsjax.noise.tile_levels import TileLevels, downwards_on_device, upwards_on_device
+from pnsjax.noise.tiles import Tiling
+from pnsjax.significance.tilting import Aim, TiltedNull, draw_tilted
 from tests.targets import first_target
 
 BAND = {"spin": "constant", "fmax": 100}
@@ -52,6 +56,10 @@ KERNELS = [
     "masses",
     "dense grid",
     "evidence",
+    "weak signal",
+    "importance draw",
+    "levels upwards",
+    "levels downwards",
 ]
 
 
@@ -66,7 +74,16 @@ def kernels(burst):
     units, data = rng.normal(size=(4, start.centre.size)), single(plan.deviation[None])
     shape = Gaussian(start.centre, np.diag(start.steps))
     box = on_device((model.scan.metric, np.array(model.scan.ranges)))
+    tiling, aim = Tiling(3.0, 256), Aim(turns[:1], np.ones((1, 1), np.complex64))
+    energy = single(rng.chisquare(tiling.tile_sizes))
+    tiles = TileLevels.of(tiling, np.ones(energy.size), many=1)
+    energy = padded(energy, len(tiles.band))
+    likelihoods, by_band, _ = upwards_on_device(tiles, energy)
     return {
+        "weak signal": (log_phase_means, turns[0, :8], (turns[:, None, :32], turns[:, None, :32])),
+        "importance draw": (draw_tilted, on_device(TiltedNull.of(model.scan, 30.0)), aim, np.float32(7), trials[0]),
+        "levels upwards": (upwards_on_device, tiles, energy),
+        "levels downwards": (downwards_on_device, tiles, likelihoods, np.exp(by_band)),
         "search": (scan_deviations, plan.kernel, data),
         "nulls": (scan_draws, (plan.kernel, on_device(plan.noise.draw(0))), trials),
         "stages": (lambda stage, *rest: stage.extend(stage, *rest, 3), stage, values[None], theta[None]),

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import pnsjax as pj
-from pnsjax.significance.importance import importance_far
+from pnsjax.base.arrays import on_device, single
+from pnsjax.significance.importance import Tilt, importance_far
+from pnsjax.significance.tilting import Aim, TiltedNull, draw_tilted
 
 BAND = {"spin": "constant", "fmax": 100}
 
@@ -27,3 +29,15 @@ def test_three_methods_agree(options, slack):
     log_far, error, *_ = importance_far(found, plan.rarity_at(3e-7), 2000, 0, None, None)
     assert error < 0.2
     assert -np.log(slack) - 4 * error < log_far - np.log(3e-7) < 4 * error
+
+
+@pytest.mark.pipeline
+@pytest.mark.fails_if("significance/tilting.py", "shift=law.mean_deviation(exponent)", "shift=law.null.shift")
+def test_a_draw_on_the_device_has_the_weight_that_float64_gives_it():
+    """The weights p/q undo the tilt, so their mean is 1. A weak tilt keeps their variance at exp(λ²) - 1."""
+    plan = pj.search(pj.simulate(pj.Source(), n=50_000), trend="powerlaw", **BAND)._plan
+    assert Tilt(plan, 0, 200.0, False, False).device_error() < 1e-2
+    law, strength, draws = on_device(TiltedNull.of(plan.scans[0], 1.0)), np.float32(1), 1000
+    aim = Aim(single(plan.scans[0].turns(np.array([[300.0]])) % 1), np.ones((1, 1), np.complex64))
+    weights = [np.exp(draw_tilted(law, aim, strength, trial).log_ratio) for trial in np.arange(draws, dtype=np.uint32)]
+    assert np.mean(weights) == pytest.approx(1, abs=4 * np.sqrt(np.expm1(1) / draws))
