@@ -9,7 +9,7 @@ package is instant and changes no JAX setting.
 
 import lazy_loader
 
-__version__ = "0.8.0"
+__version__ = "0.9.0"
 
 __getattr__, _, _names = lazy_loader.attach_stub(__name__, __file__)
 __all__ = [name for name in _names if name != "plots"]  # `import *` should not load Matplotlib
