@@ -46,7 +46,7 @@ from pnsjax.significance import (
 from pnsjax.store import read_run, write_run
 from pnsjax.verdict import describes_candidate, verdict
 
-_COMPILING = 20.0  # s
+_COMPILING = 15.0  # s
 _SOME_SHARE = 0.05  # of the posterior; with less on the candidate, the fit has ruled it out
 _SURE_FAR = 1e-5  # from which the Bayes factor should see the peak too, under any prior that allows it
 

@@ -9,7 +9,7 @@ from pnsjax.base.result import Result, Rows, plain
 from pnsjax.detect.plan import Plan
 
 # Rough, from profiles on two cores. `run_blocks` corrects them with the time that it measures.
-_FLOP_PER_SECOND = 3e10  # of one core, in the banks' matrix products
+_FLOP_PER_SECOND = 4e10  # of one core, in the banks' matrix products
 _SECONDS_PER_BIN = 6e-8  # to draw and whiten a null
 _SEARCH = (2.0, 100)  # [s], and in nulls on one core: the noise model and a few scans of the data
 _FIT = (5.0, 25)

@@ -61,7 +61,7 @@ class Scan(ABC):
     factor: int
     noise: NoiseModel
 
-    seconds_per_bin: ClassVar[float] = 6e-7  # of one trial on one core, beside its `flop`: to heterodyne by each peak
+    seconds_per_bin: ClassVar[float] = 3e-7  # of one trial on one core, beside its `flop`: to heterodyne by each peak
     kernel_error: ClassVar[float] = 1e-3  # the most by which its kernel's powers differ from float64's, relatively
     most_fitted_peaks: ClassVar[int | None] = None  # from which a fit starts, if each one is costly to polish
 

@@ -5,6 +5,7 @@ import pytest
 import pnsjax as pj
 from pnsjax import analysis
 from pnsjax.base.progress import rough_time
+from pnsjax.detect import searching
 
 BAND = {"spin": "constant", "fmax": 100}
 
@@ -19,10 +20,10 @@ def test_a_time_is_rounded(seconds, text):
 @pytest.mark.pipeline
 def test_the_time_comes_before_the_search_and_the_candidate_before_the_nulls(monkeypatch, capsys):
     heard = []
-    for name in ("search", "deepest_false_alarm"):
-        step = getattr(analysis, name)
+    for module, name in ((searching, "_searched"), (analysis, "deepest_false_alarm")):
+        step = getattr(module, name)
         monkeypatch.setattr(
-            analysis, name, lambda *a, step=step, **k: heard.append(capsys.readouterr().err) or step(*a, **k)
+            module, name, lambda *a, step=step, **k: heard.append(capsys.readouterr().err) or step(*a, **k)
         )
     burst = pj.simulate(pj.Source(M=0.2), n=5000)
     pj.analyze(burst, fit=False, **BAND)

@@ -45,11 +45,11 @@ class ExponentialScan(Scan):
 
     @property
     def flop(self) -> float:
-        """Each patch reduces the bins to its samples, and then multiplies those by its templates."""
+        """Each patch reduces the bins to segments and those to its samples, and multiplies these by its templates."""
         bank = self._bank[0]
-        samples, bins = bank.spreading.shape
+        samples, segments = bank.spreading.shape
         patches = len(self.noise.information) * self.harmonics * int(bank.patches)
-        return float(patches * samples * (4 * bins + 8 * SHAPES * FREQUENCIES))
+        return 4.0 * patches * (self.stages[0].bins + samples * (segments + SHAPES * FREQUENCIES))
 
     @property
     def bytes_per_trial(self) -> int:
