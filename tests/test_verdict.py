@@ -45,7 +45,7 @@ def test_a_far_above_a_half_has_no_sigma_and_one_at_its_limit_is_a_bound():
     run = saved("format-1-no-fit")
     assert "σ" not in at(run, -1.2).title() + at(run, -1.2).far.summary()
     limit = at(run, 3.09, low=0.0, method="simulate", trials=999)
-    assert "rate < 0.001 (> 3.1σ)" in limit.title() and "none of which" in limit.far.summary()
+    assert "rate < 0.001 (> 3.1σ)" in limit.title() and "as none of" in limit.far.summary()
     assert limit.to_dataframe()["bound"].tolist()[:2] == ["<", ">"]
 
 

@@ -94,9 +94,9 @@ def summarised(
 def check_warnings(checks: dict[str, PredictiveCheck], about_depth: str) -> list[str]:
     """One for each check that fails. `about_depth` says what to do if the depth changes."""
     texts = {
-        "light_curve": "the fitted model misses the light curve ({})",
-        "profile": "the fitted model misses the profile ({}); try another profile",
-        "depth": "the fitted model misses how the depth M changes with time ({}); ",
+        "light_curve": "the fitted model does not reproduce the light curve ({})",
+        "profile": "the fitted model does not reproduce the profile ({}); try another profile",
+        "depth": "the fitted model does not reproduce how the depth M changes with time ({}); ",
     }
     failed = {name: check.p_value for name, check in checks.items() if check.p_value < _FAILED_CHECK}
     return [texts[name].format(p_text(p_value)) + about_depth * (name == "depth") for name, p_value in failed.items()]

@@ -102,9 +102,9 @@ def _folding_trouble(peaks: list[UserPeak], samples: Samples, rng: np.random.Gen
         x = samples.parameters.theta[samples.peak == index]
         if len(x) and not (scatter := np.std(peak.folding_errors(rng.permutation(x)[:512]))) < MOST_FOLDING_SCATTER:
             return [
-                f"the draws leave the range in which the folded likelihood holds: it is off by {scatter:.2g} rms, so "
-                "the intervals and ln B may be wrong; the phase, M and the light curve must be smooth in time, and the "
-                "rate above zero"
+                "the draws leave the range in which the folded likelihood holds. That fast form, on a grid of time and "
+                f"phase, is off by {scatter:.2g} rms in ln L, so the intervals and ln B may be wrong; the phase, M and "
+                "the light curve must be smooth in time, and the rate above zero"
             ]
     return []
 
@@ -160,4 +160,4 @@ def _evidence_doubts(model: UserModel, fit: Fit) -> list[str]:
             "the modulation is not convincing, and the posterior holds only if this peak is a signal; peaks that were "
             "not visited may add much to ln B, which is a lower limit",
         ]
-    return doubts + check_warnings(fit.checks, "give observe another function for M")
+    return doubts + check_warnings(fit.checks, "in your model's call of observe, give M another function of time")

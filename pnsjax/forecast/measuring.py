@@ -106,7 +106,9 @@ def _with_reach(result: Sensitivity, ladder: Ladder) -> Sensitivity:
         fields |= {"reach_kpc": float(np.nanmedian(reach)), "reach_error_kpc": scatter(reach)}
         missed = (np.median(ladder.thresholds.M, 0) > abs(M)) & (ladder.distances < np.nanmin(reach))
         if missed.any():
-            where = f"at {ladder.distances[missed][-1]:.2g} kpc, within its reach, M = {M:g} is mostly missed"
+            where = (
+                f"M = {M:g} is mostly missed at {ladder.distances[missed][-1]:.2g} kpc, although that is within reach"
+            )
             fields["warnings"] = (*result.warnings, f"{where}; a dead time or flicker can hide a near star")
     else:
         fields["warnings"] = (

@@ -81,8 +81,9 @@ class FalseAlarm(Result):
         how = {"simulate": f"{self.trials} nulls", "importance": f"importance sampling, {self.trials} draws"}
         how["importance"] += "".join(f", and the analytic formula for {name} tracks" for name in self.by_formula)
         if self.is_bound and self.method == "simulate":
-            return f"{self.phrase()}, the limit of {self.trials} nulls, none of which reached it"
-        spread = "" if self.is_bound else f", from {self.low:.2g} to {self.high:.2g}"
+            return f"{self.phrase()}, as none of {self.trials} nulls reached it"
+        interval = "likely" if self.method == "analytic" else "90% interval"
+        spread = "" if self.is_bound else f", {interval} from {self.low:.2g} to {self.high:.2g}"
         return f"{self.phrase()}{spread}, by {how.get(self.method, 'the analytic formula')}"
 
     def title(self) -> str:

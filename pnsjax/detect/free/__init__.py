@@ -54,7 +54,7 @@ class Free(TrackKind):
     def covers(self, ranges: Ranges) -> str:
         return (
             "nine in ten of the smooth tracks that last for the whole window, stay within the band, and are no steeper "
-            "than a contraction to its top; by their mean frequency"
+            "than a contraction to the band's top; each is counted at its mean frequency"
         )
 
     def initial_band(self, ranges: Ranges) -> Range:
