@@ -25,7 +25,7 @@ import numpy as np
 from jaxtyping import Float, Int
 from scipy import linalg
 
-from pnsjax.base.arrays import Array, Scalar, padded, power_of_two, pytree, single
+from pnsjax.base.arrays import Array, Scalar, padded, power_of_two, pytree, resized, single
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.spindown.geometry import Geometry, extents
@@ -175,12 +175,13 @@ def _sampling(
 
 
 def _in_segments(waves: Float[np.ndarray, "waves bins"], weights: np.ndarray) -> Float[np.ndarray, "waves segments"]:
-    """Their weighted means in the longest segments that keep the typical ones' power."""
+    """Their weighted means in the longest segments that keep the typical ones' power. Each has 2ⁿ bins, or the rest."""
     weights = single(weights + 1e-20)
     power = np.sum(waves[:_TYPICAL_WAVES] ** 2 @ weights)
-    while weights.size % 2 == 0 and weights.size >= 2 * _FEWEST_SEGMENTS:
-        paired = weights[::2] + weights[1::2]
-        means = (waves[:, ::2] * weights[::2] + waves[:, 1::2] * weights[1::2]) / paired
+    while weights.size >= 2 * _FEWEST_SEGMENTS:
+        even = (resized(rows, weights.size + weights.size % 2) for rows in (weights, waves * weights))
+        paired, sums = (rows[..., ::2] + rows[..., 1::2] for rows in even)
+        means = sums / paired
         if np.sum(means[:_TYPICAL_WAVES] ** 2 @ paired) < (1 - _SEGMENT_ERROR**2) * power:
             break
         waves, weights = means, paired

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, matmul, namespace, pytree, single, static
+from pnsjax.base.arrays import Array, matmul, namespace, power_of_two, pytree, resized, single, static
 from pnsjax.base.devices import map_trials
 from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN, phasor
@@ -96,7 +96,10 @@ class Patches:
         """The powers that each patch offers, each tagged with its template's number in the patch."""
         bank, trials, harmonics = self.bank, len(series), range(1, self.harmonics + 1)
         # The trend's modes ride along as extra columns: their sums give each template's variance.
-        columns = jnp.concatenate([series.transpose(1, 2, 0), self.covariance.trend.transpose(0, 2, 1)], 2)
+        columns = jnp.concatenate([series.swapaxes(0, 1), self.covariance.trend], 1)
+        segments = bank.spreading.shape[1]
+        bins = segments * power_of_two(self.geometry.bins / segments)  # empty ones fill the last segment
+        columns, basis = resized(columns, bins).swapaxes(1, 2), resized(self.geometry.basis, bins).T
         totals = self.covariance.variance.sum(-1) + 1e-12
         upwards = bank.sample_basis[0][:, None] * bank.steps[: FREQUENCIES // 2]
         steps = [jnp.concatenate(phasor(h * upwards), 1) for h in harmonics]
@@ -107,7 +110,7 @@ class Patches:
                 for rows in (bank.cluster, bank.frequency)
             )
             centres = jnp.asarray(bank.centres[cluster]).at[:, 0].set(middle) / TURN
-            samples = [[self._sampled(clock, h * centres) for clock in columns] for h in harmonics]
+            samples = [[_sampled(clock, basis, h * centres, bank.spreading) for clock in columns] for h in harmonics]
             chirps = [phasor(h * matmul(bank.shapes[cluster], bank.sample_basis)) for h in harmonics]
             frequency = (middle[:, None] + bank.shapes[cluster, :, 0])[:, None, :, None] + bank.steps.reshape(2, 1, -1)
             low, high = (bank.reach[cluster, None, :, end, None] for end in (0, 1))
@@ -130,17 +133,21 @@ class Patches:
         maxima = jax.lax.fori_loop(0, -(-bank.patches // _TOGETHER), scan_group, empty)
         return jnp.where(np.arange(len(maxima), dtype=np.int32)[:, None] < bank.patches, maxima.swapaxes(0, 1), 0)
 
-    def _sampled(
-        self, columns: Float[jax.Array, "bins columns"], centres: Float[jax.Array, "patches dimensions"]
-    ) -> Float[jax.Array, "patches 2 columns samples"]:
-        """The real and imaginary parts of the bracket in `bank`, for these middles [turns]."""
-        samples, segments = self.bank.spreading.shape
-        # A sine is the cosine of a quarter of a turn less.
-        quarters = np.tile(single([0, 0.25]), len(centres))
-        waves = phasor(matmul(self.geometry.basis.T, jnp.repeat(centres, 2, 0).T) - quarters)[0]
-        waves, columns = (rows.reshape(segments, -1, rows.shape[1]) for rows in (waves, columns))
-        merged = matmul(waves.swapaxes(1, 2), columns).reshape(segments, -1)
-        return matmul(self.bank.spreading, merged).reshape(samples, len(centres), 2, -1).transpose(1, 2, 3, 0)
+
+def _sampled(
+    columns: Float[jax.Array, "bins columns"],
+    basis: Float[Array, "bins dimensions"],
+    centres: Float[jax.Array, "patches dimensions"],
+    spreading: Float[Array, "samples segments"],
+) -> Float[jax.Array, "patches 2 columns samples"]:
+    """The real and imaginary parts of Σ_k P_jk·middle_k·x_k, for patches with these middles [turns]."""
+    samples, segments = spreading.shape
+    # A sine is the cosine of a quarter of a turn less.
+    quarters = np.tile(single([0, 0.25]), len(centres))
+    waves = phasor(matmul(basis, jnp.repeat(centres, 2, 0).T) - quarters)[0]
+    waves, columns = (rows.reshape(segments, -1, rows.shape[1]) for rows in (waves, columns))
+    merged = matmul(waves.swapaxes(1, 2), columns).reshape(segments, -1)
+    return matmul(spreading, merged).reshape(samples, len(centres), 2, -1).transpose(1, 2, 3, 0)
 
 
 def _patch_sums(

@@ -26,15 +26,18 @@ def test_the_bank_reaches_the_dense_grid():
     assert_share_at_least(np.array(reached) > 0.99, 0.99)  # which fails at 5 misses
 
 
-@pytest.mark.parametrize("harmonics", [1, pytest.param(3, marks=pytest.mark.long)])
+@pytest.mark.parametrize(("harmonics", "bins"), [(1, 2001), pytest.param(3, None, marks=pytest.mark.long)])
 @pytest.mark.fails_if("detect/spindown/kernel.py", "single([1, -1])", "single([-1, 1])")
 @pytest.mark.fails_if("detect/spindown/bank.py", "p=far / far.sum()", "p=None")
-def test_each_patch_offers_the_power_of_a_plain_sum(harmonics):
+def test_each_patch_offers_the_power_of_a_plain_sum(harmonics, bins):
     """The samples and the segments are each off by about 0.05 of the noise in S, and a sum has |S|² = z."""
-    found = pj.search(pj.simulate(pj.Source(), n=50_000), spin="spindown", trend="powerlaw", harmonics=harmonics)
+    found = pj.search(
+        pj.simulate(pj.Source(), n=50_000), spin="spindown", trend="powerlaw", harmonics=harmonics, bins=bins
+    )
     (scan,), patches = found._plan.scans, found._plan.kernel.scans[0].patches
     bank, series = jax.tree.map(np.asarray, patches.bank), found._plan.values[:, : patches.geometry.bins]
     offers = np.asarray(jax.jit(Patches.patch_maxima)(patches, single(series[None])))[0, : bank.patches]
+    assert bank.spreading.shape[1] <= 512
     patch = np.arange(bank.patches)
     template, cluster = np.asarray(best_tagged(offers, 1)[1])[:, 0], bank.cluster[patch]
     tracks = bank.centres[cluster] + bank.shapes[cluster, template % SHAPES]
