@@ -56,14 +56,14 @@ def check_devices() -> DeviceCheck:
 
     # A bank that is computed wrongly still polishes to true powers, but of the wrong peaks.
     truth = float(found.power(2 * spin.omega1, 2 * spin.omega2, spin.f3))
-    errors["bank finds the signal"] = (max(1 - found.best.power / truth, 0.0), 1e-2)
+    errors["bank finds the signal"] = (float(np.maximum(1 - found.best.power / truth, 0)), 1e-2)
 
     level, mean = np.meshgrid((np.arange(1000) + 0.5) / 1000, np.geomspace(0.01, 1e4, 50))
     counts = np.asarray(jax.jit(quantile_deviation)(*on_device((level, mean)))) + mean
     errors["Poisson draws"] = (float(np.mean(np.abs(counts - stats.poisson.ppf(level, mean)) > 0.5)), 1e-3)
 
     tilts = (Tilt(plan_of(found), index, power=50.0, corner=False, favoured=False) for index in (0, 1))
-    errors["importance draws"] = (max(tilt.device_error() for tilt in tilts), 1e-2)
+    errors["importance draws"] = (float(np.max([tilt.device_error() for tilt in tilts])), 1e-2)
     errors["noise levels"] = (_level_error(), 2e-2)
     errors["weak-signal integral"] = (_integral_error(), 1e-3)
     errors["likelihood"] = (likelihood_error(found), 1e-2)
@@ -96,11 +96,13 @@ def _power_errors(found: Search) -> dict[str, tuple[float, float]]:
 
 
 def _level_error() -> float:
-    """In ln Z of a flickering burst of 20 s, or relatively in a tile's level."""
+    """In ln Z of a flickering burst of 20 s with a glitch, or relatively in a tile's S or 1/S."""
     tiling, rng = Tiling(20.0, 2**14), np.random.default_rng(0)
     energy = (1 + 30 / tiling.hertz[tiling.tile_band]) * rng.chisquare(tiling.tile_sizes)
+    energy[-100] *= 1e6  # so unlikely that plain float32 would underflow
     device, host = (LevelModel(tiling, np.ones(energy.size), many).posterior(energy) for many in (1, energy.size + 1))
-    return float(max(abs(device.log_evidence - host.log_evidence), np.abs(device.level / host.level - 1).max()))
+    ratios = np.r_[device.level / host.level, device.precision / host.precision]
+    return float(np.abs(np.r_[device.log_evidence - host.log_evidence, ratios - 1]).max())
 
 
 def _integral_error() -> float:

@@ -13,7 +13,6 @@ from pnsjax.bayes.density import PEAK_REACH, Density, Model, Placed, Straighteni
 from pnsjax.bayes.mode import Mode, Start, climb_peak, integrate
 from pnsjax.bayes.model import SignalModel, StartingPeak, build_models
 from pnsjax.bayes.numpyro_models import numpyro_model, tabulated_model
-from pnsjax.bayes.parameters import MOST_TERMS
 from pnsjax.bayes.priors import SHAPE_WIDTH, Marginals, Priors
 from pnsjax.bayes.pulse import Pulse, wave
 from pnsjax.bayes.rate_terms import RateTerms, log_ratio
@@ -162,9 +161,9 @@ def likelihood_error(found: Search) -> float:
     points = start.centre + start.steps * np.random.default_rng(0).normal(size=(8, start.centre.size))
     record, pulse, errors = target.density.record, model.pulse, []
     for draw in map(target.parameters(points).at, range(len(points))):
-        nodes, trend = record.nodes[0], resized(draw.trends[0].terms, MOST_TERMS)
+        nodes, trend = record.nodes[0], resized(draw.trends[0].terms, record.nodes[0].basis.shape[1])
         drift = (model.kind.law(*draw.theta).phase(record.tau) - record.reference)[record.parts[0]] + draw.phase[0]
         terms = RateTerms(drift, draw.M[None], pulse.fixed, draw.trends[0].log_rate, nodes.basis @ trend)
         exact = log_ratio(jax.tree.map(lambda leaf: leaf.astype(float), nodes), terms)
         errors.append(abs(float(with_float64(jax.jit(log_ratio))(nodes, terms)) - exact))
-    return max(errors)
+    return float(np.max(errors))

@@ -130,9 +130,7 @@ class Tilt:
         drawn = draw_tilted(self._on_device, aim, single(self.strength), np.uint32(0))
         aim = Aim(np.asarray(aim.turns, float), np.asarray(aim.direction, complex))
         exact = law.weighed(aim, law.exponent(aim, self.strength), np.asarray(drawn.deviation, float))
-        return float(
-            max(np.abs(np.asarray(drawn.sums) - exact.sums).max(), abs(float(drawn.log_ratio) - exact.log_ratio))
-        )
+        return float(np.abs(np.append(np.asarray(drawn.sums) - exact.sums, drawn.log_ratio - exact.log_ratio)).max())
 
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:
         """ln r(θ | x) over the prior, and -inf for a peak that belongs to this scan's other tilt."""
