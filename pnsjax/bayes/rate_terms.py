@@ -9,6 +9,7 @@ Only differences from the trend and from a reference track enter the sums, so fl
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -100,11 +101,13 @@ def summed_log_ratio(nodes: Sequence[Nodes], terms: Sequence[RateTerms]) -> Any:
     if not is_traced(terms):
         return sum(map(log_ratio, nodes, terms))
     alike = defaultdict(list)
-    for pair in zip(nodes, terms, strict=True):
+    for own, own_terms in zip(nodes, terms, strict=True):
+        pair = replace(own, basis=own.basis[:, :0]), own_terms  # the terms already hold the trend, of whatever degree
         alike[tuple(map(np.shape, jax.tree.leaves(pair)))].append(pair)
-    return sum(
-        jax.vmap(log_ratio)(*jax.tree.map(lambda *rows: jnp.stack(rows), *pairs)).sum()
-        if pairs[1:]
-        else log_ratio(*pairs[0])
-        for pairs in alike.values()
-    )
+    return sum(_log_ratio_together(pairs) if pairs[1:] else log_ratio(*pairs[0]) for pairs in alike.values())
+
+
+def _log_ratio_together(pairs: list[tuple[Nodes, RateTerms]]) -> Any:
+    stacked = [jnp.stack(rows) for rows in zip(*map(jax.tree.leaves, pairs), strict=True)]
+    structure = jax.tree.structure(pairs[0])
+    return jax.vmap(lambda leaves: log_ratio(*jax.tree.unflatten(structure, leaves)))(stacked).sum(0)
