@@ -45,7 +45,7 @@ def fit_kinds(found: Search, spin: TrackName | SpinFamily | None, options: FitOp
             return result
 
         # Each model has its own random numbers, so the result does not depend on which thread runs first.
-        # The last, a free track's, takes longest, and so starts first.
+        # The freest kind comes last and takes longest, so it is started first.
         pairs = list(zip(models, [rng, *rng.spawn(len(models) - 1)], strict=True))
         evidence = in_threads(integrated, pairs[::-1])[::-1]
         # The posterior is that of the candidate's part of the band, unless `spin` or a prior rules that out.

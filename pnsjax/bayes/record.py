@@ -78,7 +78,7 @@ class Record:
         return tuple(map(TrendChange, log_rates, xp.split(terms, np.cumsum(counts)[:-1])))
 
     def roomy(self) -> "Record":
-        """With the most terms that a trend can have, so that the device meets the same shapes whatever the trend."""
+        """A few detectors get the most terms that a trend can have, so that every trend meets the same programs."""
         if len(self.nodes) > _MOST_PADDED_DETECTORS:
             return self
         used = np.concatenate([np.arange(MOST_TERMS) < nodes.basis.shape[1] for nodes in self.nodes])

@@ -50,12 +50,13 @@ def _begin_with_draw(shared: Any, trial: Scalar, **factors: Any) -> _Begun:
     return _begin(shared[:2], shared[2](trial), **factors)
 
 
-_begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw, group=32)  # a long series takes 1 MB
+# A long burst's series takes 1 MB for each trial of a group, so the nulls' groups are small.
+_begin_given, _begin_drawn = EachTrial(_begin), EachTrial(_begin_with_draw, group=32)
 
 
 def _scan(kernel: Kernel, begin: EachTrial, trials: Array, *draw: Draw) -> RawPeaks:
     # Scans that take whole blocks compile apart, so that a change in one's shapes does not recompile the others.
-    # The last starts first: the spindown and the spin-up share programs, so side by side one would wait for the other.
+    # In their own order the spindown and the spin-up would start together, and both wait for one compilation.
     later = [k for k, scan in enumerate(kernel.scans) if scan.takes_blocks][::-1]
     first = [k for k in range(len(kernel.scans)) if k not in later]
     scans, factors = (tuple(column[k] for k in first) for column in (kernel.scans, kernel.factors))

@@ -14,7 +14,7 @@ from pnsjax.noise.tiles import Tiling
 STEP = 0.3  # of the grid in ln F
 LEVELS = np.arange(-8, 17, STEP)  # from nothing measurable to 1e7 times the counting noise
 TILE_SCALES = (0.25, 0.6, 1.3)
-LEAST_LOG = -100  # of a likelihood over its highest; no departure on the grid is less likely than that
+LEAST_LOG = -100  # the floor of ln(likelihood/highest); a departure across the whole grid costs no more
 MANY_TILES = 2048  # the host takes fewer in less time than a program for them would compile
 # float32 ends at exp(±87). So the likelihoods and the departures are multiplied by the exponentials of these.
 _LIKELIHOOD_LIFT, _DEPARTURE_LIFT = 20, 40

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
 from jaxtyping import Complex, Float
 
 from pnsjax.base.arrays import Array, Scalar, merge_bins, namespace, pytree, static
@@ -76,7 +75,7 @@ class TiltedNull:
 
 
 @partial(jitted, tuned=True)
-def draw_tilted(law: TiltedNull, aim: Aim, strength: Scalar, trial: np.uint32) -> Tilted:
+def draw_tilted(law: TiltedNull, aim: Aim, strength: Scalar, trial: Scalar) -> Tilted:
     exponent = law.exponent(aim, strength)
     tilted = replace(
         law.null, jumps=law.null.jumps * namespace(exponent).exp(exponent), shift=law.mean_deviation(exponent)

@@ -67,7 +67,7 @@ class Lattice:
     offset: Float[Array, "parts slopes"]  # it rules out the slopes that are padding
     steepest: Scalar  # the greatest |j| of the others
     inside: Float[Array, " nodes"]  # ln of 1 or 0
-    margin: Float[Array, "slopes slopes"]  # ln of 0; XLA would turn a constant one into padding that is 5 times slower
+    margin: Float[Array, "slopes slopes"]  # ln of 0, for `_sheared`; as a constant, XLA would add it 5 times slower
 
     @property
     def level_row(self) -> int:
