@@ -173,7 +173,7 @@ def make_plan(burst: Burst, trend: Trend, options: Options, only: TrackKind | No
     measured = as_measured(burst, trend.noise)
     bins = without_lines(gather(measured, trend.start, grid.edges), measured, trend.noise)
     # With room for any trend that the options allow, every light curve meets the same compiled programs.
-    finest = lay_out(burst, options, trend.start, trend.stop)[0]  # so that one kind alone meets them too
+    finest = lay_out(burst, options, trend.start, trend.stop)[0] if only else grid  # one kind alone meets them too
     roomy = not options.power_law_only and finest.size * len(burst.detectors) <= _MOST_PADDED_BINS
     terms = 1 + (max(DEGREES) if roomy else trend.degree)
     noise = build_noise_model(bins, burst.clocks, trend, grid, options.statistic, options.detrend, terms)
