@@ -22,7 +22,7 @@ from pnsjax.bayes.nodes import DetectorWindow
 from pnsjax.bayes.parameters import Parameters, TrendChange
 from pnsjax.bayes.priors import ALPHA_WIDTH, RATE_RANGE, SHAPE_WIDTH, TERM_WIDTH
 from pnsjax.bayes.pulse import Pulse
-from pnsjax.bayes.rate_terms import RateTerms, centred_bend, log_curve, log_ratio, summed_log_ratio
+from pnsjax.bayes.rate_terms import RateTerms, centred_bend, log_curve, summed_log_ratio
 from pnsjax.bayes.record import Record, wrapped
 from pnsjax.detect import Search, plan_of
 from pnsjax.model.profiles import Profile
@@ -190,7 +190,7 @@ class Likelihood:
         )
         phases = one_for_each("phase", phase, record.clock_count, "clock")
         terms = _rate_terms(record, star, self._drift(star, record, np.zeros(detectors)), phases, trends)
-        return sum(map(log_ratio, record.nodes, terms))
+        return summed_log_ratio(record.nodes, terms)
 
     @cached_property
     def rate(self) -> np.ndarray:
