@@ -41,7 +41,7 @@ _AMPLITUDES = 40
 _QUIET = 5.0  # templates below this power are many and alike, so a random few thousand stand for them
 _QUIET_PER_CLOCK = 1.5  # more for each further clock
 _QUIET_KEPT = 4000
-_AT_ONCE = 256  # templates, whose terms then fit in a core's cache
+_AT_ONCE = 256  # templates, whose terms take about a megabyte for each clock
 _OWNED = 0.92 * PEAK_REACH  # the mismatch at which an exact peak's soft wall, exp(-(d²/reach)⁴), has fallen by half
 
 

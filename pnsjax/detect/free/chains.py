@@ -130,7 +130,7 @@ class Lattice:
 
 
 def _higher(a: Array, b: Array) -> jax.Array:
-    """Twice as fast as `maximum`, which also looks for NaNs."""
+    """Faster than `maximum`, which also looks for NaNs."""
     return jnp.where(a > b, a, b)
 
 
