@@ -101,6 +101,8 @@ def in_threads(function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any
                 stack.enter_context(getattr(jax, name)(value))
             return jax.block_until_ready(function(item))
 
+    if len(items := list(items)) == 1:  # starting a thread would take longer than many a program
+        return [call(items[0])]
     with ThreadPoolExecutor(min(workers(), _MOST_THREADS)) as pool:
         return list(pool.map(call, items))
 
