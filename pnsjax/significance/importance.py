@@ -23,7 +23,7 @@ its p is that of its formula, exp(-rarity).
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -98,12 +98,14 @@ class Tilt:
     def strength(self) -> float:
         """The λ whose mean counts, plus the usual noise, give the threshold power."""
         rng, scan, law = np.random.default_rng(0), self.scan, TiltedNull.of(self.scan, self.power)
+        pattern = law.pattern(aim)
         aim = self._aim(self._propose(rng)[0], rng)
         # |s|² is twice the power. Noise adds 2 for each sum, and the search's choice of θ about 1 for each parameter.
         wanted = max(2 * self.power - 2 * scan.sums - (1 if self.corner else 3), 1)
+        @cache  # the root search asks again for both ends
 
         def excess(strength: float) -> float:
-            values = scan.merged(law.whiten(np.asarray(law.mean_deviation(law.exponent(aim, strength)))))
+            values = scan.merged(law.whiten(np.asarray(law.mean_deviation(law.exponent(pattern, strength)))))
             return float(squared(law.sums(aim, values - scan.bias * (not self.corner))).sum()) - wanted
 
         high = 3 * math.sqrt(wanted)
@@ -129,7 +131,7 @@ class Tilt:
         aim = self._aim(self._propose(rng)[0], rng)
         drawn = draw_tilted(self._on_device, aim, single(self.strength), np.uint32(0))
         aim = Aim(np.asarray(aim.turns, float), np.asarray(aim.direction, complex))
-        exact = law.weighed(aim, law.exponent(aim, self.strength), np.asarray(drawn.deviation, float))
+        exact = law.weighed(aim, law.exponent(law.pattern(aim), self.strength), np.asarray(drawn.deviation, float))
         return float(np.abs(np.append(np.asarray(drawn.sums) - exact.sums, drawn.log_ratio - exact.log_ratio)).max())
 
     def log_posterior(self, drawn: "_Drawn", peak: np.ndarray, power: float) -> float:

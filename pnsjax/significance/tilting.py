@@ -44,12 +44,15 @@ class TiltedNull:
     def of(cls, scan: Scan, power: float) -> "TiltedNull":
         return cls(scan.noise.draw(0), scan.noise.whiten, scan.covariance, scan.bias, power, scan.factor)
 
-    def exponent(self, aim: Aim, strength: Scalar) -> Float[Array, "detectors bins"]:
+    def pattern(self, aim: Aim) -> Float[Array, "detectors bins"]:
+        """g, the weight of each bin's counts in n·s."""
+        wave = wave_of(aim.turns[0], self._standardised(aim, aim.direction))
+        return self.whiten.transposed(namespace(wave).repeat(wave, self.factor, -1))
+
+    def exponent(self, pattern: Float[Array, "detectors bins"], strength: Scalar) -> Float[Array, "detectors bins"]:
         """ln of the tilted rate over the null's, λ·g. The second term offsets the counts that a tilt would add."""
-        xp, wave = namespace(aim.turns), wave_of(aim.turns[0], self._standardised(aim, aim.direction))
-        along = self.whiten.transposed(xp.repeat(wave, self.factor, -1))
-        per_count = strength * along - self.power * self.whiten.variance_response
-        return xp.clip(self.null.jump_size * per_count, *_EXPONENT_RANGE)
+        per_count = strength * pattern - self.power * self.whiten.variance_response
+        return namespace(pattern).clip(self.null.jump_size * per_count, *_EXPONENT_RANGE)
 
     def mean_deviation(self, exponent: Float[Array, "detectors bins"]) -> Float[Array, "detectors bins"]:
         return self.null.jump_size * self.null.jumps * namespace(exponent).expm1(exponent)
@@ -76,7 +79,7 @@ class TiltedNull:
 
 @partial(jitted, tuned=True)
 def draw_tilted(law: TiltedNull, aim: Aim, strength: Scalar, trial: Scalar) -> Tilted:
-    exponent = law.exponent(aim, strength)
+    exponent = law.exponent(law.pattern(aim), strength)
     tilted = replace(
         law.null, jumps=law.null.jumps * namespace(exponent).exp(exponent), shift=law.mean_deviation(exponent)
     )
