@@ -1,5 +1,6 @@
 """A scan: the search of one kind of track with one number of harmonics. Each kind has its own subclass."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from pnsjax.detect.power import TemplateSums, template_power, template_sums
 from pnsjax.detect.tails import SharedTail, Tail
 from pnsjax.detect.transport import TransportMap
 from pnsjax.model.spin import SpinLaw
-from pnsjax.model.stretches import Stretch
+from pnsjax.model.stretches import Stretch, seen_stretch
 from pnsjax.noise import Covariance, Grid, NoiseModel
 
 # The rarity from which a peak is `followed`. Those of nulls are not, and one null in a million has such a peak.
@@ -237,21 +238,25 @@ class Scan(ABC):
         lows, highs = np.transpose(self.favoured.ranges)
         return np.all((theta >= lows) & (theta <= highs), -1)
 
-    def envelopes(self, theta: Float[np.ndarray, "*tracks parameters"]) -> Float[np.ndarray, "*tracks bins"] | None:
-        """None if the tracks last for the whole window."""
-        laws = self.kind.laws(theta)
-        return laws.envelope(self.tau) if isinstance(laws, Stretch) else None
-
     def mean_frequency(self, theta: Float[np.ndarray, "tracks parameters"]) -> Float[np.ndarray, " tracks"]:
         return np.asarray(self.metric.slope(self.kind.laws(theta).phase(self.metric.tau)))
 
     def direct_sums(
         self, values: Float[np.ndarray, "clocks bins"], theta: Float[np.ndarray, "tracks parameters"], harmonics: int
     ) -> TemplateSums:
-        """In float64, over every bin."""
+        """In float64, over every bin in which a track is seen."""
+
+        def sums(block: np.ndarray) -> TemplateSums:
+            laws = self.kind.laws(block)
+            start, stop = seen_stretch(laws, math.inf)
+            first, last = np.searchsorted(self.tau, np.min(start)), np.searchsorted(self.tau, np.max(stop), "right")
+            seen = slice(max(first - 1, 0), last + 1)  # with a bin to spare, so that it is never empty
+            turns = np.asarray(laws.phase(self.tau[seen])) / TURN
+            envelope = laws.envelope(self.tau[seen]) if isinstance(laws, Stretch) else None
+            return template_sums(values[:, seen], self.covariance.within(seen), turns, harmonics, envelope)
+
         blocks = np.array_split(theta, min(1 + len(theta) * self.grid.size // 2**18, len(theta)))
-        sums = [template_sums(values, self.covariance, self.turns(b), harmonics, self.envelopes(b)) for b in blocks]
-        return TemplateSums.joined(sums)
+        return TemplateSums.joined([sums(block) for block in blocks])
 
     def peak_width(self, curvature: Reals) -> Any:
         """σ in phase distance [rad], for a peak whose first harmonic alone would fall as exp(-curvature·d²/2)."""

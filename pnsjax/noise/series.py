@@ -77,6 +77,9 @@ class Covariance:
     def unwhitened(self) -> "Covariance":
         return Covariance(self.variance, self.trend[:, :0], False)
 
+    def within(self, bins: slice) -> "Covariance":
+        return Covariance(self.variance[:, bins], self.trend[..., bins], self.whiten)
+
     def resized(self, bins: int) -> "Covariance":
         """That of the first bins alone, or with empty ones added."""
         return Covariance(resized(self.variance, bins), resized(self.trend, bins), self.whiten)

@@ -4,7 +4,7 @@ import pytest
 import pnsjax as pj
 from inference.long_bursts import late_spot
 from inference.tracks import Shrinking, Wandering, oscillating, track_error
-from pnsjax.detect import plan_of
+from pnsjax.detect import plan_of, template_sums
 from tests.tolerances import assert_share_at_least, assert_share_at_most
 
 pytestmark = pytest.mark.pipeline
@@ -24,6 +24,18 @@ def test_the_analytic_far_errs_on_the_safe_side():
     run = pj.inject(pj.Source(), n=50_000, trials=1024, fmax=30, **FREE)
     assert_share_at_most(run.analytic_far < 0.1, 0.1)
     assert_share_at_least(run.analytic_far < 0.1, 0.1 / 3)
+
+
+@pytest.mark.fails_if("detect/scan.py", "np.max(stop), ", "0.99 * np.max(stop), ")
+def test_direct_sums_over_a_stretch_are_those_over_every_bin():
+    plan = plan_of(pj.search(pj.simulate(pj.Source(), n=20_000), spin="free", trend="powerlaw"))
+    scan, values = plan.scans[0], plan.scans[0].merged(plan.values)
+    tracks, _ = scan.prior_tracks(np.random.default_rng(0))
+    tracks[0, :2] = scan.tau[100] + np.array([0.2, 0.8]) * scan.grid.width  # this one is seen in no bin
+    for theta in tracks[:20, None]:
+        envelope = scan.kind.laws(theta).envelope(scan.tau)
+        every_bin = template_sums(values, scan.covariance, scan.turns(theta), 2, envelope)
+        np.testing.assert_allclose(scan.direct_sums(values, theta, 2), every_bin, atol=1e-10)
 
 
 def test_the_kernels_powers_are_those_of_direct_sums():
