@@ -13,7 +13,7 @@ from pnsjax.base.jit import jitted
 from pnsjax.base.result import Result, Rows, plain
 from pnsjax.bayes import likelihood_error, log_phase_means
 from pnsjax.data.simulator import simulate
-from pnsjax.detect import MANY_PEAKS, Search, plan_of, search
+from pnsjax.detect import MANY_PEAKS, Plan, Search, plan_of, search
 from pnsjax.model.family import SpinFamily
 from pnsjax.model.source import Source
 from pnsjax.model.spin import ConstantSpin, ExponentialSpin
@@ -64,6 +64,7 @@ def check_devices() -> DeviceCheck:
 
     tilts = (Tilt(plan_of(found), index, power=50.0, corner=False, favoured=False) for index in (0, 1))
     errors["importance draws"] = (float(np.max([tilt.device_error() for tilt in tilts])), 1e-2)
+    errors["evidence"] = (_bulk_error(plan_of(found)), 1e-3)
     errors["noise levels"] = (_level_error(), 2e-2)
     errors["weak-signal integral"] = (_integral_error(), 1e-3)
     errors["likelihood"] = (likelihood_error(found), 1e-2)
@@ -93,6 +94,14 @@ def _power_errors(found: Search) -> dict[str, tuple[float, float]]:
         error = scan.log_peak_mass(power[rows], theta[rows]) - scan.log_peak_mass(power, theta)[rows]
         errors[f"quick ln B, {scan.kind.name}"] = (float(np.abs(error).max()), 1e-1)
     return errors
+
+
+def _bulk_error(plan: Plan) -> float:
+    """In the powers of spindown tracks, which the evidence and the importance weights take, over the highest."""
+    scan, theta = plan.scans[1], plan.peaks.theta[1][0]
+    values = scan.merged(plan.values)
+    device, host = scan.bulk_sums(values, theta, 1)[0].power, scan.direct_sums(values, theta, 1).power
+    return float(np.abs(device - host).max() / host.max())
 
 
 def _level_error() -> float:

@@ -12,6 +12,7 @@ one template, with the prior's mass under it.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from jaxtyping import Bool, Float
@@ -74,7 +75,7 @@ def _by_peaks(model: SignalModel, rng: np.random.Generator) -> Templates:
 def _by_sampling(model: SignalModel, rng: np.random.Generator) -> tuple[Templates, list[StartingPeak]]:
     """After the search's peaks, maps go wherever one template still holds much of the evidence."""
     scan, priors, dimensions = model.scan, model.priors, len(model.kind.parameters)
-    evaluate = scan.bulk_sums(model.values, model.summed_harmonics)
+    evaluate = partial(scan.bulk_sums, model.values, harmonics=model.summed_harmonics)
     prior_draws = power_of_two(np.clip(2**26 // scan.grid.size, 2**13, 2**16))  # N, at a cost that varies little
     theta = priors.draw_tracks(prior_draws, rng)
     (sums, frequency), mixture = evaluate(theta), np.full(prior_draws, float(prior_draws))

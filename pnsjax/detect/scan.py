@@ -185,8 +185,8 @@ class Scan(ABC):
         """For a box of one parameter: an even grid that resolves every peak, the edges of its cells, and its sums."""
         raise NotImplementedError
 
-    def bulk_sums(self, values: np.ndarray, harmonics: int) -> Callable[[np.ndarray], tuple[TemplateSums, np.ndarray]]:
-        """For a box of several: a function from many θ, a multiple of 512, to their sums and mean frequencies."""
+    def bulk_sums(self, values: np.ndarray, theta: np.ndarray, harmonics: int) -> tuple[TemplateSums, np.ndarray]:
+        """For a box of several: the sums of many tracks, taken on the device, and their mean frequencies."""
         raise NotImplementedError
 
     # The same for every kind.

@@ -40,7 +40,6 @@ from pnsjax.detect import (
     TemplateProposal,
     plan_of,
     plan_of_kind,
-    template_power,
     template_sums,
 )
 from pnsjax.significance.checkpoint import Checkpoint, Table
@@ -98,12 +97,12 @@ class Tilt:
     def strength(self) -> float:
         """The λ whose mean counts, plus the usual noise, give the threshold power."""
         rng, scan, law = np.random.default_rng(0), self.scan, TiltedNull.of(self.scan, self.power)
-        pattern = law.pattern(aim)
         aim = self._aim(self._propose(rng)[0], rng)
+        pattern = law.pattern(aim)
         # |s|² is twice the power. Noise adds 2 for each sum, and the search's choice of θ about 1 for each parameter.
         wanted = max(2 * self.power - 2 * scan.sums - (1 if self.corner else 3), 1)
-        @cache  # the root search asks again for both ends
 
+        @cache  # the root search asks again for both ends
         def excess(strength: float) -> float:
             values = scan.merged(law.whiten(np.asarray(law.mean_deviation(law.exponent(pattern, strength)))))
             return float(squared(law.sums(aim, values - scan.bias * (not self.corner))).sum()) - wanted
@@ -154,8 +153,8 @@ class Tilt:
         transport = scan.kind.transport(scan.metric, scan.ranges, peak, width)
         rivals = transport.at_quantiles(drawn.rng.uniform(1e-9, 1, (_RIVALS, peak.size)))
         points = np.vstack([transport.relative(drawn.theta), rivals])
-        turns = within_a_turn(scan.turns(points + np.asarray(transport.anchor)))
-        powers = template_power(drawn.values, scan.covariance, turns, scan.harmonics)
+        sums, _ = scan.bulk_sums(drawn.values, points + np.asarray(transport.anchor), scan.harmonics)
+        powers = sums.power.sum((-1, -2))
         heights = scan.log_phase_mean(self.strength * np.sqrt(2 * powers))
         return float(heights[0] - special.logsumexp(heights - transport.log_ratio(points), b=1 / len(points)))
 

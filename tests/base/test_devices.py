@@ -91,7 +91,7 @@ def kernels(burst):
         "ranking": (summed_roughness, turns[:, :13] + 1),
         "masses": (partial(peak_masses, kind=model.kind), *box, (theta, np.full(4, 0.2, np.float32))),
         "dense grid": (dense._grid_slice, values, patches.covariance, turns, turns),
-        "evidence": (partial(centred_sums, harmonics=2), patches.geometry, patches.covariance, values, theta),
+        "evidence": (partial(centred_sums, harmonics=2), (patches.geometry, patches.covariance, values), theta[None]),
         "likelihood": (log_densities, target.density, target.straightening.place_all(shape.at(units))),
         "sampler": (partial(run_chains, room=512), (target, *shape, np.int32(500), 0.9), (units, units[:, 0], trials)),
         "variational": (nearest_gaussian, target, shape, np.tile(units, (3, 2, 1))),

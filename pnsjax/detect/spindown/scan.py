@@ -1,7 +1,6 @@
 """The scan of the exponential law, on the host: its stages and its bank, and the sums that a fit asks of it."""
 
 import math
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import ClassVar
 
@@ -10,10 +9,9 @@ import numpy as np
 from jaxtyping import Float
 
 from pnsjax.base import limits
-from pnsjax.base.arrays import Array, matmul, on_device, power_of_two, single
-from pnsjax.base.devices import in_threads, map_trials
+from pnsjax.base.arrays import Array, matmul, on_device, padded, single
+from pnsjax.base.devices import EachTrial, in_threads
 from pnsjax.base.errors import InputError
-from pnsjax.base.jit import jitted
 from pnsjax.base.phasors import TURN
 from pnsjax.detect.metric import harmonic_scale
 from pnsjax.detect.power import TemplateSums, template_sums
@@ -27,8 +25,8 @@ from pnsjax.noise import Covariance
 
 _LEAST_FIRST_STAGE = 0.02  # share of the information, below which the search is refused
 _SMALL_FIRST_STAGE = 0.25  # and below which it warns
-_BLOCK = 512  # tracks in one compiled call
-_CACHED_PHASES = 2**17  # that a CPU works on at a time
+_GROUP = 16  # tracks that a CPU works on at a time, so that their phases stay in its cache
+_GROUPS_AT_ONCE = 32  # in one compiled call
 
 
 class ExponentialScan(Scan):
@@ -115,22 +113,28 @@ class ExponentialScan(Scan):
 
         return propose
 
-    def bulk_sums(self, values: np.ndarray, harmonics: int) -> Callable[[np.ndarray], tuple[TemplateSums, np.ndarray]]:
-        """On the device, whose tracks have no mean phase; the host puts it back, so that the phase counts from t0."""
-        shared, metric = on_device((self.stages[-1], self.covariance, values)), self.metric
+    def bulk_sums(self, values: np.ndarray, theta: np.ndarray, harmonics: int) -> tuple[TemplateSums, np.ndarray]:
+        """The device's tracks have no mean phase. The host puts it back, so that the phase counts from t0."""
+        count, shared = len(theta), (*self._on_device, on_device(values))
+        groups = padded(single(theta), count + -count % _GROUP, mode="edge").reshape(-1, _GROUP, 3)
+        blocks = np.split(groups, range(_GROUPS_AT_ONCE, len(groups), _GROUPS_AT_ONCE))
+        parts = in_threads(partial(centred_sums, shared, harmonics=harmonics), blocks)
+        (sums, variance, pseudo_variance), coordinate = jax.tree.map(
+            lambda *fields: np.concatenate(fields).reshape(-1, *fields[0].shape[2:])[:count], *parts
+        )
+        mean_phase = theta[:, 0] * self.metric.mean_time + theta[:, 1] * np.interp(theta[:, 2], *self._mean_decay)
+        turn = np.exp(-1j * np.outer(mean_phase, np.arange(1, harmonics + 1)))[:, None]
+        return TemplateSums(sums * turn, variance, pseudo_variance * turn**2), coordinate / self.metric.spread
+
+    @cached_property
+    def _on_device(self) -> tuple[Geometry, Covariance]:
+        return on_device((self.stages[-1], self.covariance))
+
+    @cached_property
+    def _mean_decay(self) -> tuple[np.ndarray, np.ndarray]:
+        """A table of f3, and of the mean over the window of the phase that ω2 = 1 gives."""
         rates = np.linspace(*self.ranges[2], 1025)
-        mean_decay = metric.mean(unit_phase(metric.tau, rates[:, None], self.rising))
-
-        def evaluate(theta: np.ndarray) -> tuple[TemplateSums, np.ndarray]:
-            blocks = single(theta).reshape(-1, _BLOCK, 3)
-            parts = in_threads(lambda block: centred_sums(*shared, block, harmonics=harmonics), blocks)
-            sums, variance, pseudo_variance = TemplateSums.joined([part[0] for part in parts])
-            mean_phase = theta[:, 0] * metric.mean_time + theta[:, 1] * np.interp(theta[:, 2], rates, mean_decay)
-            turn = np.exp(-1j * np.outer(mean_phase, np.arange(1, harmonics + 1)))[:, None]
-            frequency = np.concatenate([part[1] for part in parts]) / metric.spread
-            return TemplateSums(sums * turn, variance, pseudo_variance * turn**2), frequency
-
-        return evaluate
+        return rates, np.asarray(self.metric.mean(unit_phase(self.metric.tau, rates[:, None], self.rising)))
 
     @cached_property
     def _signal_weights(self) -> Float[np.ndarray, " bins"]:
@@ -163,22 +167,14 @@ class SpindownScan(ExponentialScan):
         return omega1, omega2
 
 
-@partial(jitted, tuned=True)
+@partial(EachTrial, tuned=True, group=_GROUPS_AT_ONCE)
 def centred_sums(
-    geometry: Geometry,
-    covariance: Covariance,
-    values: Float[Array, "clocks bins"],
+    shared: tuple[Geometry, Covariance, Float[Array, "clocks bins"]],
     theta: Float[jax.Array, "tracks 3"],
     *,
     harmonics: int,
 ) -> tuple[TemplateSums, Float[jax.Array, " tracks"]]:
-    """Sums over tracks without a mean phase, and each track's coordinate 0."""
+    """The sums of a series over a group of tracks without a mean phase, and each track's coordinate 0."""
+    geometry, covariance, values = shared
     tracks = jax.vmap(geometry.track)(theta)
-
-    def sums(group: jax.Array) -> TemplateSums:
-        return template_sums(values, covariance, matmul(group / TURN, geometry.basis), harmonics)
-
-    size = min(max(_CACHED_PHASES // power_of_two(geometry.bins), 8), len(tracks))
-    return jax.tree.map(
-        lambda array: array.reshape(-1, *array.shape[2:]), map_trials(sums, tracks.reshape(-1, size, tracks.shape[1]))
-    ), tracks[:, 0]
+    return template_sums(values, covariance, matmul(tracks / TURN, geometry.basis), harmonics), tracks[:, 0]
