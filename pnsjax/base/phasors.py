@@ -26,15 +26,9 @@ _COSINE, _SINE_OVER_X = _series(lambda x: np.cos(TURN * x)), _series(lambda x: n
 @jax.custom_jvp
 def _device_phasor(turns: jax.Array) -> tuple[jax.Array, jax.Array]:
     """By polynomials, as XLA's own sine is not vectorised on CPUs."""
-    x = turns - jax.lax.round(turns, jax.lax.RoundingMethod.TO_NEAREST_EVEN)
-    return _polynomial(_COSINE, x * x), x * _polynomial(_SINE_OVER_X, x * x)
-
-
-def _polynomial(terms: list[float], x: jax.Array) -> jax.Array:
-    total = jnp.full_like(x, terms[0])
-    for term in terms[1:]:
-        total = total * x + term
-    return total
+    x = turns - jnp.round(turns)
+    cosine, sine_over_x = (jnp.polyval(np.asarray(terms, x.dtype), x * x) for terms in (_COSINE, _SINE_OVER_X))
+    return cosine, x * sine_over_x
 
 
 @_device_phasor.defjvp
