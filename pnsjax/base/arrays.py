@@ -37,11 +37,6 @@ def matmul(a: Array, b: Array) -> Any:
     return a @ b if namespace(a, b) is np else jnp.matmul(a, b, precision=jax.lax.Precision.HIGHEST)
 
 
-def computed_once(tree: T) -> T:
-    """XLA would work out an elementwise result again for each use of it, however costly it is."""
-    return jax.lax.optimization_barrier(tree) if namespace(*jax.tree.leaves(tree)) is jnp else tree
-
-
 def static(**options: Any) -> Any:
     """A pytree field that shapes the compiled program."""
     return dataclasses.field(metadata={"static": True}, **options)

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
-from pnsjax.base.arrays import Array, computed_once, namespace
+from pnsjax.base.arrays import Array, namespace
 from pnsjax.base.jit import is_traced
 from pnsjax.base.phasors import TURN, harmonic_phasors
 from pnsjax.bayes.nodes import Nodes
@@ -58,7 +58,7 @@ def pulse_wave(nodes: Nodes, terms: RateTerms) -> Float[Array, "*draws times pha
     harmonics = terms.series.shape[-1]
     # A node's phase is its time's plus its column's. So by the addition formulas, only the times need sines.
     columns = (np.arange(nodes.expected.shape[-1]) / nodes.expected.shape[-1]).astype(terms.drift.dtype)
-    of_times = computed_once(list(harmonic_phasors((nodes.turns + terms.drift / TURN)[..., None], harmonics)))
+    of_times = harmonic_phasors((nodes.turns + terms.drift / TURN)[..., None], harmonics)
     wave: Any = 0.0
     for h, ((cos, sin), of_columns) in enumerate(zip(of_times, harmonic_phasors(columns, harmonics), strict=True)):
         along, across = (nodes.smear[:, h, None] * terms.series[..., part, h, None, None] for part in (0, 1))

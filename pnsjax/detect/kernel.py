@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Float, UInt
 
-from pnsjax.base.arrays import Array, Scalar, computed_once, merge_bins, pytree, static
+from pnsjax.base.arrays import Array, Scalar, merge_bins, pytree, static
 from pnsjax.base.devices import EachTrial, in_threads
 from pnsjax.base.jit import is_traced
 from pnsjax.detect.scan import ScanKernel
@@ -40,7 +40,7 @@ def _begin(
     factors: tuple[int, ...],
     series_factor: int,
 ) -> _Begun:
-    (whiten, scans), deviation = shared, computed_once(deviation)
+    whiten, scans = shared
     series = jnp.asarray(whiten(deviation))
     found = [scan(merge_bins(series, factor)) for scan, factor in zip(scans, factors, strict=True)]
     return found, merge_bins(series, series_factor), jnp.sum(whiten.alpha_response * deviation)
