@@ -102,12 +102,12 @@ def heterodyne_on_device(
     size, filled = len(basis) // count, jnp.pad(tracks, ((0, -len(tracks) % _LANES), (0, 0)))
 
     def part(index: jax.Array) -> Heterodyned:
-        own = jax.tree.map(
-            lambda rows: jax.lax.dynamic_slice_in_dim(rows, index * size, size, -1), (series, covariance)
-        )
-        turns = matmul(jax.lax.dynamic_slice_in_dim(basis, index * size, size), filled.T).T
-        terms = heterodyne(own[0], own[1], turns, harmonics, segments // count)
-        return jax.tree.map(lambda own: own[: len(tracks)], terms)
+        def cut(rows: Array, axis: int = -1) -> jax.Array:
+            return jax.lax.dynamic_slice_in_dim(rows, index * size, size, axis)
+
+        turns = matmul(cut(basis, 0), filled.T).T
+        terms = heterodyne(cut(series), jax.tree.map(cut, covariance), turns, harmonics, segments // count)
+        return jax.tree.map(lambda by_track: by_track[: len(tracks)], terms)
 
     parts = map_trials(part, np.arange(count, dtype=np.int32))
     return jax.tree.map(lambda terms: jnp.moveaxis(terms, 0, -2).reshape(*terms.shape[1:-1], segments), parts)
