@@ -34,7 +34,7 @@ class Free(TrackKind):
     importance_sampled = False
     auto_harmonics = (1,)
     bins_per_cycle = BINS_PER_CYCLE
-    analytic_slack = 3.0
+    analytic_slack = 4.2  # `inference.tracks_nulls`, for the default band
     freedom = 2
 
     def law(self, *parameters: Reals) -> SmoothSpin:
