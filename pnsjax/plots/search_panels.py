@@ -147,17 +147,23 @@ def spectrogram(result: Any, *, ax: Axes | None = None) -> Axes:
 
 
 def draw_sliding_power(ax: Axes, scan: Scan, series: np.ndarray, tau: np.ndarray, length: float, ends: Range) -> None:
-    """A series' power in Hann windows of this length [s], about each time and between two frequencies."""
+    """A series' power in Hann windows of this length [s], about each time and between two frequencies.
+
+    A window that expects less than one event is scaled as if it expected one. Otherwise a lone event in it, as at the
+    end of a sparse record, would outshine every wave.
+    """
     half = max(int(length / scan.grid.width / 2), 4)
     series, t0 = scan.merged(series), scan.noise.trend.start
-    values, variance = (np.pad(own, ((0, 0), (half, half + 1))) for own in (series, scan.covariance.variance))
+    by_bin = series, scan.covariance.variance, scan.merged(np.asarray(scan.noise.whiten.by_clock(scan.noise.expected)))
+    values, variance, expected = (np.pad(rows, ((0, 0), (half, half + 1))) for rows in by_bin)
     taper, size = np.hanning(2 * half), fft.next_fast_len(8 * half)
     hertz = fft.rfftfreq(size, scan.grid.width)
     band, power = (hertz > min(ends[0], hertz[-3])) & (hertz < ends[1]), []
     for first in (tau / scan.grid.width).astype(int):
         part = slice(first, first + 2 * half)
         sums = fft.rfft(values[:, part] * taper, size)[:, band]
-        power.append((squared(sums) / np.maximum(variance[:, part] @ taper**2, 1e-12)[:, None]).sum(0))
+        scale = np.minimum(expected[:, part] @ taper**2, 1) / np.maximum(variance[:, part] @ taper**2, 1e-12)
+        power.append(scale @ squared(sums))
     time = t0 - style.clock(t0)[0] + tau
     mesh = ax.pcolormesh(time, hertz[band], np.transpose(power), cmap=COLOURMAP, vmin=0, rasterized=True)
     ax.figure.colorbar(mesh, ax=ax, label="power")

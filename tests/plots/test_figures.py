@@ -3,6 +3,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 import pnsjax as pj
@@ -82,3 +83,18 @@ def test_the_noise_panel_puts_counting_noise_at_one():
     found = pj.search(pj.simulate(pj.Source(), n=5e4, background=3e3), spin="constant", fmax=300)
     _, level = pj.plots.noise_level(found).containers[0][0].get_data()
     assert level[-5:].mean() == pytest.approx(1, abs=4 * 0.03)  # the last five bands hold over 1000 frequencies
+
+
+@pytest.fixture(scope="module")
+def sparse_burst():
+    """Two detectors of a few events each. The second one's record ends early, with an event."""
+    records = {"long": np.geomspace(0.1, 24, 16), "short": np.array([0.1, 0.4, 1.7, 7.7, 9.1])}
+    return pj.Burst.combine({name: pj.Burst.from_times(times) for name, times in records.items()})
+
+
+@pytest.mark.pipeline
+@pytest.mark.fails_if("plots/search_panels.py", "np.minimum(expected[:, part] @ taper**2, 1)", "1")
+def test_a_lone_event_does_not_outshine_the_spectrogram(sparse_burst):
+    """N events of equal weight have a power of N at most."""
+    ax = pj.plots.spectrogram(pj.search(sparse_burst, spin="constant", fmax=100))
+    assert ax.collections[0].get_array().max() < sparse_burst.n_events
