@@ -54,7 +54,8 @@ def light_curve(result: Any, *, ax: Axes | None = None, bins: int = 150) -> Axes
     for d, (detector, rate) in enumerate(zip(burst.detectors, rates, strict=True)):
         name = style.as_text(detector.name) if len(rates) > 1 else "data"
         colour = DETECTORS[d % len(DETECTORS)]
-        ax.stairs(rate, start - zero + gathered.edges, baseline=None, color=colour, lw=0.9, label=name)
+        edges = np.clip(start + gathered.edges, detector.live.min(), detector.live.max())
+        ax.stairs(rate, edges - zero, baseline=None, color=colour, lw=0.9, label=name)
         if found:
             tau = found.trend.duration * np.linspace(0, 1, 300) ** 2
             tau = np.union1d(tau, found.trend.knots(d))

@@ -98,3 +98,8 @@ def test_a_lone_event_does_not_outshine_the_spectrogram(sparse_burst):
     """N events of equal weight have a power of N at most."""
     ax = pj.plots.spectrogram(pj.search(sparse_burst, spin="constant", fmax=100))
     assert ax.collections[0].get_array().max() < sparse_burst.n_events
+
+
+def test_a_detectors_light_curve_ends_with_its_record(sparse_burst):
+    ends = [stairs.get_data().edges[-1] for stairs in pj.plots.light_curve(sparse_burst).patches]
+    assert ends == pytest.approx([24, 9.1])
