@@ -33,3 +33,8 @@ def interval_decimals(low: float, median: float, high: float) -> int:
 def p_text(p_value: float, digits: int = 1) -> str:
     """A p-value as "p = 0.03". One that has underflowed is given as a bound, since it is not truly zero."""
     return f"p = {p_value:.{digits}g}" if p_value else "p < 1e-300"
+
+
+def chance_text(chance: float) -> str:
+    """A posterior probability in percent. It is never rounded to a certainty."""
+    return "under 1%" if chance < 0.01 else "over 99%" if chance > 0.99 else f"{chance:.0%}"

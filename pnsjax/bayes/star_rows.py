@@ -4,7 +4,7 @@ import math
 from typing import TYPE_CHECKING
 
 from pnsjax.base.result import Rows
-from pnsjax.base.rounding import interval
+from pnsjax.base.rounding import chance_text, interval
 from pnsjax.base.tables import Quantity
 from pnsjax.bayes.naming import Names
 from pnsjax.bayes.turning import DECIDED, MOMENT_OF_INERTIA, Quoted
@@ -70,12 +70,15 @@ def _spot_rows(fit: "Fit") -> Rows:
         two, swapped = fit.draws["second_spot"].mean(), "the data cannot tell the inclination from the colatitude"
         return [
             ("pulses per turn", pulses_in_words(chances, fit.spots_p_value)),
-            ("spots", f"one spot has a probability of {1 - two:.0%}, and two of {two:.0%}; {swapped}"),
+            (
+                "spots",
+                f"one spot has a probability of {chance_text(1 - two)}, and two of {chance_text(two)}; {swapped}",
+            ),
         ]
     if fit.spots > 1:
         assumed = f"{fit.spots} identical spots: the star turns at 1/{fit.spots} of the modulation's frequency"
     elif chances:
-        assumed = f"one spot; there is a {chances[2]:.0%} probability of {_PULSES[2]}, which would double them"
+        assumed = f"one spot; {_PULSES[2]}, which would double them, have a probability of {chance_text(chances[2])}"
     else:
         assumed = f"one spot; {TWO_SPOTS}"
     return [("spots", f"periods are for {assumed}")]
