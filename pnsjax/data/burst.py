@@ -153,7 +153,9 @@ class Burst(Result):
             raise InputError(f"{len(detectors)} detectors are past the limit of {limits.MAX_DETECTORS}")
         refuse_copies(detectors)
         keys = dict.fromkeys(key for part in parts for key in part.provenance)
-        provenance = {k: ", ".join(dict.fromkeys(p.provenance.get(k, "-") for p in parts)) for k in keys}
+        by_part = {key: [part.provenance.get(key, "-") for part in parts] for key in keys}
+        # What all share is said once. Anything else is listed for each part, in the order of the files.
+        provenance = {key: ", ".join(said if len(set(said)) > 1 else said[:1]) for key, said in by_part.items()}
         for key in (key for key in keys if key.endswith("_reason")):
             reasons = {part.provenance.get("file"): part.provenance[key] for part in parts if key in part.provenance}
             provenance[key] = "; ".join(f"{file}: {reason}" for file, reason in reasons.items())

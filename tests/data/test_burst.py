@@ -76,3 +76,13 @@ def test_one_offset_cannot_align_two_detectors():
         pj.Burst.combine(parts, offsets=0.02)
     again = pj.Burst.combine([pj.Burst.combine(parts[:2], offsets=[0, 0.02]), parts[2]], offsets=[0, 0.02, 0])
     assert again.detectors[1].times == pytest.approx(parts[1].times - 0.02)
+
+
+def test_a_combined_burst_says_which_file_was_read_in_which_unit(tmp_path):
+    bursts = []
+    for seed, unit in enumerate(["s", "ms", "s"]):
+        times = np.sort(np.random.default_rng(seed).uniform(1, 900, 50))
+        np.savetxt(path := tmp_path / f"{seed}.csv", times, header=f"time_{unit}", comments="")
+        bursts.append(pj.read(path))
+    said = pj.Burst.combine(bursts).to_dict()
+    assert (said["file"], said["unit"], said["format"]) == ("0.csv, 1.csv, 2.csv", "s, ms, s", "table")
