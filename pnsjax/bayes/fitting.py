@@ -6,6 +6,7 @@ from typing import Any, get_args
 from pnsjax.base.choices import FitMethod, FitProfile, TrackName
 from pnsjax.base.devices import with_serial_algebra
 from pnsjax.base.errors import InputError, check_choice, check_count, check_seed
+from pnsjax.base.memory import release_freed_memory
 from pnsjax.bayes.kind_fit import fit_kinds
 from pnsjax.bayes.mixture import Sampling
 from pnsjax.bayes.periods import PERIOD_PRIORS
@@ -84,6 +85,7 @@ def fit(
     check_choice("method", method, get_args(FitMethod))
     sampling = Sampling(method, int(chains), int(draws))
     options = FitOptions(profile, completed, spots and int(spots), check_seed(seed), sampling)
+    release_freed_memory()
     if model is None:
         return fit_kinds(found, spin, options)
     given = {"spin": spin, "priors": priors and completed}
