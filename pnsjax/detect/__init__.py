@@ -14,7 +14,7 @@ from pnsjax.detect.options import Options, Part, SearchKeywords
 from pnsjax.detect.overlap import is_same_star, overlap
 from pnsjax.detect.peak import Peak
 from pnsjax.detect.plan import Peaks, Plan
-from pnsjax.detect.power import TemplateSums, template_power, template_sums, wave_of
+from pnsjax.detect.power import TemplateSums, template_sums, wave_of
 from pnsjax.detect.result import (
     TWO_SPOTS,
     Search,
@@ -79,7 +79,6 @@ __all__ = [
     "score_plan_of",
     "search",
     "search_after_estimate",
-    "template_power",
     "template_sums",
     "wave_of",
 ]

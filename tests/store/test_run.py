@@ -13,7 +13,8 @@ import pytest
 import pnsjax as pj
 from inference.curves import flickering_curve
 from pnsjax.bayes.arviz_bridge import arviz
-from pnsjax.detect import plan_of, template_power
+from pnsjax.detect import plan_of
+from pnsjax.detect.power import template_power
 from pnsjax.plots import report
 from pnsjax.store import schema
 from pnsjax.store.schema import FORMAT
