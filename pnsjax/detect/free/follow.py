@@ -125,9 +125,8 @@ class Follower:
         def whole(rows: Array) -> np.ndarray:
             return padded(single(rows), segments * factor, -1)
 
-        covariance = Covariance(
-            whole(scan.covariance.variance[:, inside]), whole(scan.covariance.trend[..., inside]), True
-        )
+        seen = scan.covariance.within(inside)
+        covariance = Covariance(whole(seen.variance), whole(seen.trend), True)
         turns = whole(scan.kind.law(*theta).phase(tau)[None] / TURN % 1)
         heterodyned = heterodyne(whole(self.values[:, inside]), covariance, turns, scan.harmonics, segments)
         return heterodyned, segment_variance(covariance, segments), tau[::factor] + (factor - 1) / 2 * scan.grid.width
