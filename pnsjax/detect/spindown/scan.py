@@ -25,7 +25,7 @@ from pnsjax.noise import Covariance
 
 _LEAST_FIRST_STAGE = 0.02  # share of the information, below which the search is refused
 _SMALL_FIRST_STAGE = 0.25  # and below which it warns
-_GROUP = 16  # tracks that a CPU works on at a time, so that their phases stay in its cache
+_GROUP = 16  # tracks that a CPU works on at a time; an importance draw asks for just this many
 _GROUPS_AT_ONCE = 32  # in one compiled call
 
 
